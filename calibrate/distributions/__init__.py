@@ -1,0 +1,1 @@
+"""Random variables as functions x(u) of standard normal ones, for many designs at once."""

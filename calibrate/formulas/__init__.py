@@ -1,0 +1,1 @@
+"""Formulas as trees: parsed against a whitelist, differentiated, and evaluated on arrays."""

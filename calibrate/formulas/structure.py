@@ -1,0 +1,88 @@
+"""What the shape of a formula shows: whether it is linear, a sum, or made of smooth pieces."""
+
+from collections.abc import Collection
+
+from calibrate.formulas.tree import Node, node, rewrite, walk
+
+MAX_PIECES = 64
+
+
+def _only_added(root: Node, names: Collection[str], terms: set[Node]) -> bool:
+    """Whether `root` is made of `terms` by adding them and scaling them by what is free of `names`."""
+    good: set[Node] = set()
+    for item in walk([root]):
+        free = [arg.names.isdisjoint(names) for arg in item.args]
+        keeps = item.op in ("+", "-", "neg") or (
+            (item.op == "*" and any(free)) or (item.op == "/" and free[1]) or (item.op == "where" and free[0])
+        )
+        if item in terms or item.names.isdisjoint(names) or (keeps and good.issuperset(item.args)):
+            good.add(item)
+    return root in good
+
+
+def is_linear(root: Node, variable: str) -> bool:
+    return _only_added(root, [variable], {node("name", value=variable)})
+
+
+def is_sum(root: Node, variables: Collection[str]) -> bool:
+    """Whether the formula is a sum of terms that have one of the variables each."""
+    return _only_added(root, variables, {item for item in walk([root]) if len(item.names & set(variables)) == 1})
+
+
+def is_smooth(root: Node) -> bool:
+    return not any(item.op in ("min", "max", "abs", "where") for item in walk([root]))
+
+
+def _ways(condition: Node, holds: bool) -> list[list[Node]] | None:
+    """The ways for a condition to hold, or not to: in each, all the formulas are ≤ 0."""
+    a, b = condition.args
+    if condition.op in ("==", "!="):
+        return None
+    if condition.op not in ("and", "or"):
+        return [[a - b if (condition.op in ("<", "<=")) == holds else b - a]]
+    left, right = _ways(a, holds), _ways(b, holds)
+    if left is None or right is None or len(left) * len(right) > MAX_PIECES:
+        return None
+    return [x + y for x in left for y in right] if (condition.op == "and") == holds else left + right
+
+
+def _branches(item: Node, variables: Collection[str]) -> list[tuple[Node, list[Node]]]:
+    """The values that a switching node takes, each with the conditions for it."""
+    if item.names.isdisjoint(variables):
+        return []
+    if item.op == "abs":
+        return [(item.args[0], [-item.args[0]]), (-item.args[0], [item.args[0]])]
+    if item.op in ("min", "max"):
+        return [
+            (arg, [arg - other if item.op == "min" else other - arg for other in item.args if other is not arg])
+            for arg in item.args
+        ]
+    if item.op == "where" and not item.args[0].names.isdisjoint(variables):
+        condition, a, b = item.args
+        yes, no = _ways(condition, True), _ways(condition, False)
+        if yes is not None and no is not None:
+            return [(a, way) for way in yes] + [(b, way) for way in no]
+    return []
+
+
+def _replaced(formulas: list[Node], old: Node, new: Node) -> list[Node]:
+    return [rewrite(formula, lambda item: new if item is old else item) for formula in formulas]
+
+
+def smooth_pieces(root: Node, variables: Collection[str]) -> list[list[Node]] | None:
+    """The branches of `min`, `max`, `abs` and `where` that the variables choose between.
+
+    A piece is a smooth formula, followed by the conditions (≤ 0) under which `root` equals it.
+    The list is empty for a smooth formula, and None where there are too many pieces.
+    """
+    waiting, pieces = [[root]], list[list[Node]]()
+    while waiting:
+        piece = waiting.pop()
+        switches = ((item, _branches(item, variables)) for item in reversed(walk(piece[:1])))
+        switch, branches = next((found for found in switches if found[1]), (root, []))
+        if not branches:
+            pieces.append(piece)
+        waiting += [_replaced(piece, switch, value) + conditions for value, conditions in branches]
+        if len(waiting) + len(pieces) > MAX_PIECES:
+            return None
+    return pieces if len(pieces) > 1 else []

@@ -1,0 +1,1 @@
+"""The reliability index of a block of designs, by FORM, SORM, convolution or sampling."""

@@ -1,0 +1,92 @@
+"""The wide search: follow many rays from the origin, and start from the most promising."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+
+from calibrate.arrays import Array, blocks
+from calibrate.reliability.points import Points
+from calibrate.reliability.space import HORIZON, Standard
+
+_RANDOM_RAYS = 160
+_STARTS = 12
+#: Starts are at least this far apart, as the cosine of their angle.
+_APART = 0.92
+#: Radii as shares of β, or outright where no design point is known yet.
+_SHARES = np.array([0.25, 0.5, 0.7, 0.85, 0.99, 1.2, 1.5, 2.0])
+_RADII = np.array([0.1, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 27, HORIZON])
+
+
+@dataclass
+class Survey:
+    starts: Array
+    rows: Array
+    #: The distance of the nearest failing point met, for each design.
+    nearest_failure: Array
+
+
+@cache
+def _directions(count: int) -> Array:
+    axes = np.eye(count)
+    rays = [axes, -axes]
+    if 2 <= count <= 6:
+        rays += [a * axes[[i]] + b * axes[[j]] for i, j in combinations(range(count), 2) for a, b in product((1, -1), repeat=2)]
+    if count > 1:
+        random = np.random.default_rng(0).standard_normal((_RANDOM_RAYS // 2, count))
+        rays += [random, -random]
+    stacked = np.vstack(rays)
+    return (stacked / np.linalg.norm(stacked, axis=1, keepdims=True)).T
+
+
+def survey(g: Standard, known: Points, at_origin: Array) -> Survey:
+    own = _directions(len(g.axes))
+    directions = np.zeros((g.dimension, own.shape[1]))
+    directions[list(g.axes)] = own
+    starts, rows, nearest_failure = [], [], np.empty(g.size)
+    for have in (True, False):
+        group = np.flatnonzero(known.found == have)
+        for block in blocks(len(group), 64):
+            part = group[block]
+            if have:
+                radii = np.minimum(_SHARES[:, None] * known.beta[part], HORIZON)
+            else:
+                radii = np.tile(_RADII[:, None], len(part))
+            score, radius, nearest_failure[part] = _follow(g.take(part), directions, radii, at_origin[part])
+            ray, design = _choose(directions, score)
+            starts.append(directions[:, ray] * radius[ray, design])
+            rows.append(part[design])
+    return Survey(np.hstack(starts), np.hstack(rows), nearest_failure)
+
+
+def _follow(g: Standard, directions: Array, radii: Array, at_origin: Array) -> tuple[Array, Array, Array]:
+    """For each ray and design, a score (less is better) and the radius to start from."""
+    values = np.array([g.value(directions[:, :, None] * radius) for radius in radii]) / at_origin
+    values = np.concatenate([np.ones((1, *values.shape[1:])), np.nan_to_num(values, nan=1e300)])
+    radii = np.broadcast_to(np.vstack([np.zeros(g.size), radii])[:, None], values.shape)
+
+    def at(array: Array, index: Array) -> Array:
+        return np.take_along_axis(array, index[None], 0)[0]
+
+    fails = values < 0
+    crosses, outer, lowest = fails.any(axis=0), fails.argmax(axis=0), 1 + values[1:].argmin(axis=0)
+    before, after = at(values, outer - 1), at(values, outer)
+    crossing = at(radii, outer - 1) + (at(radii, outer) - at(radii, outer - 1)) * before / (before - after)
+    # A ray that never fails ranks after all that do, by how low g gets on it.
+    score = np.where(crosses, crossing, 2 * HORIZON + np.minimum(at(values, lowest), 1e6))
+    radius = np.where(crosses, at(radii, outer), np.minimum(at(radii, lowest), 8))
+    return score, radius, np.where(crosses, at(radii, outer), np.inf).min(axis=0)
+
+
+def _choose(directions: Array, score: Array) -> tuple[Array, Array]:
+    """The best rays of each design that point different ways."""
+    close = directions.T @ directions > _APART
+    rays, designs = [], []
+    for _ in range(_STARTS):
+        best = score.argmin(axis=0)
+        left = np.flatnonzero(np.isfinite(score.min(axis=0)))
+        rays.append(best[left])
+        designs.append(left)
+        score = np.where(close[:, best], np.inf, score)
+    return np.hstack(rays), np.hstack(designs)

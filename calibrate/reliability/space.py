@@ -1,0 +1,110 @@
+"""The seam to the limit states, and a limit state as the methods see it: in standard normal space."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from calibrate.arrays import Array, Values, take
+from calibrate.distributions.joint import Joint
+
+#: Beyond this distance from the median point, probabilities are too small for a float.
+HORIZON = 37.0
+
+
+class LimitState(Protocol):
+    """A function of a block of points, NaN outside its domain. Failure is a value ≤ 0."""
+
+    @property
+    def uses(self) -> Sequence[int]:
+        """The variables that it depends on."""
+
+    def take(self, rows: Array | slice) -> LimitState: ...
+
+    def value(self, x: Sequence[Values]) -> Values: ...
+
+    def gradient(self, x: Sequence[Values]) -> Sequence[Values]:
+        """g, then ∂g/∂x for each variable, then ∂g/∂(ln z)."""
+
+    def pieces(self) -> Sequence[Sequence[LimitState]] | None:
+        """Its smooth pieces, each followed by the conditions (≤ 0) under which it applies.
+
+        Empty if it is smooth, and None if its pieces are not known.
+        """
+
+
+def _full(values: Values, shape: tuple[int, ...]) -> Array:
+    return values if np.shape(values) == shape else np.broadcast_to(values, shape).copy()
+
+
+@dataclass(frozen=True)
+class Standard:
+    """g(u) for `size` designs, times `sign`."""
+
+    joint: Joint
+    state: LimitState
+    size: int
+    sign: Values = 1.0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.joint.marginals)
+
+    @property
+    def axes(self) -> Sequence[int]:
+        """The components of u that g can depend on."""
+        return self.state.uses if self.joint.roots is None else range(self.dimension)
+
+    def take(self, rows: Array | slice) -> Standard:
+        size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
+        return Standard(self.joint.take(rows), self.state.take(rows), size, take(self.sign, rows))
+
+    def origin(self) -> Array:
+        return np.zeros((self.dimension, self.size))
+
+    def _signed(self, values: Values) -> Values:
+        return values if isinstance(self.sign, float) and self.sign == 1 else self.sign * values
+
+    def value(self, u: Array) -> Array:
+        return _full(self._signed(self.state.value(self.joint.physical(u))), (*u.shape[1:-1], self.size))
+
+    def gradient(self, u: Array) -> tuple[Array, Array, Array]:
+        """g, ∂g/∂u and ∂g/∂(ln z)."""
+        x, slopes = self.joint.physical_with_slopes(u)
+        g, *by_x, by_size = self.state.gradient(x)
+        by_y = np.empty(u.shape)
+        for row, outer, inner in zip(by_y, by_x, slopes, strict=True):
+            np.multiply(outer, inner, out=row)
+        if np.isnan(by_y.sum()):
+            # A constant has no slope, even where the formula's is infinite.
+            for row, inner in zip(by_y, slopes, strict=True):
+                row[np.broadcast_to(inner == 0, row.shape)] = 0
+        shape = u.shape[1:]
+        by_u = self._signed(self.joint.correlate(by_y))
+        return _full(self._signed(g), shape), by_u, _full(self._signed(by_size), shape)
+
+    def along(self, u: Array, groups: Iterable[Sequence[int]], median: Sequence[Values]) -> Iterator[Array]:
+        """g at points that keep one group of the components of `u`, and are zero in the others."""
+        x = self.joint.physical(u) if self.joint.roots is None else None
+        for group in groups:
+            if x is None:
+                point = np.zeros(u.shape)
+                point[list(group)] = u[list(group)]
+                yield self.value(point)
+            else:
+                mixed = list(median)
+                for axis in group:
+                    mixed[axis] = x[axis]
+                yield _full(self._signed(self.state.value(mixed)), (*u.shape[1:-1], self.size))
+
+    def pieces(self) -> list[list[Standard]] | None:
+        pieces = self.state.pieces()
+        if pieces is None:
+            return None
+        return [
+            [replace(self, state=piece[0]), *(Standard(self.joint, condition, self.size) for condition in piece[1:])]
+            for piece in pieces
+        ]

@@ -1,0 +1,131 @@
+"""The careful route to a local design point: the nearest point at which several functions are all ≤ 0.
+
+Sequential quadratic programming with a damped BFGS matrix (Nocedal and Wright, chapter 18), for a
+block of designs at once. It copes with tightly curved surfaces, and with corners between pieces.
+Inside this module the designs run along the first axis, as NumPy's stacked algebra wants.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.reliability.points import Points
+from calibrate.reliability.space import HORIZON, Standard
+
+_ITERATIONS = 100
+_HALVINGS = 20
+_TOLERANCE = 1e-6
+_LONGEST_STEP = 3.0
+
+
+def _linearise(functions: Sequence[Standard], u: Array) -> tuple[Array, Array, Array]:
+    values, gradients, by_size = zip(*(function.gradient(u.T) for function in functions), strict=True)
+    return np.array(values).T, np.transpose(gradients, (2, 0, 1)), np.array(by_size).T
+
+
+def _multipliers(matrix: Array, right: Array) -> Array:
+    """The least of ½ λ'Mλ − λ'r over λ ≥ 0, by Murty's pivoting."""
+    count = right.shape[1]
+    identity, rows = np.eye(count), np.arange(len(right))
+    matrix = matrix + 1e-11 * (1 + np.abs(matrix).max(axis=(1, 2), keepdims=True)) * identity
+    active = right > 0
+    for _ in range(4 * count):
+        system = np.where(active[:, :, None] & active[:, None, :], matrix, identity)
+        weights = np.linalg.solve(system, (right * active)[..., None])[..., 0]
+        wrong = np.where(active, weights < 0, np.einsum("mkl,ml->mk", matrix, weights) < right - 1e-12)
+        if not wrong.any():
+            break
+        active[rows, wrong.argmax(axis=1)] ^= wrong.any(axis=1)
+    return np.maximum(weights, 0)
+
+
+def _updated(hessian: Array, s: Array, y: Array) -> Array:
+    bs = np.einsum("mij,mj->mi", hessian, s)
+    sbs, sy = (s * bs).sum(axis=1), (s * y).sum(axis=1)
+    damping = np.where(sy < 0.2 * sbs, 0.8 * sbs / (sbs - sy), 1)[:, None]
+    y = damping * y + (1 - damping) * bs
+    new = hessian + np.einsum("mi,mj,m->mij", y, y, 1 / (s * y).sum(axis=1)) - np.einsum("mi,mj,m->mij", bs, bs, 1 / sbs)
+    sound = np.abs(new).max(axis=(1, 2)) < 1e6
+    return np.where(sound[:, None, None], new, np.eye(s.shape[1]))
+
+
+def _merit(u: Array, values: Array, penalty: Array) -> Array:
+    return (u * u).sum(axis=1) / 2 + (penalty * np.maximum(values, 0)).sum(axis=1)
+
+
+def _line_search(functions: Sequence[Standard], u: Array, step: Array, penalty: Array, merit: Array) -> Array:
+    """The share of each step that lowers the merit; 0 where none does."""
+    share = np.minimum(1, _LONGEST_STEP / np.linalg.norm(step, axis=1))
+    worse = np.arange(len(u))
+    for _ in range(_HALVINGS):
+        trial = u[worse] + share[worse, None] * step[worse]
+        values = np.array([function.take(worse).value(trial.T) for function in functions]).T
+        worse = worse[~(_merit(trial, values, penalty[worse]) < merit[worse] + 1e-11)]
+        if not len(worse):
+            break
+        share[worse] /= 2
+    share[worse] = 0
+    return share
+
+
+def _fails_inside(whole: Standard, u: Array, normals: Array, touching: Array) -> Array:
+    """Whether the limit state itself fails just inside the functions that touch at u.
+
+    A piece that has no inside, such as x ≥ 0 with x ≤ 0, is not part of the failure domain.
+    """
+    inward = -np.einsum("mik,mk->mi", np.linalg.pinv(normals * touching[..., None], rcond=1e-6), touching)
+    return ~(whole.value((u + 10 * _TOLERANCE * inward).T) > 0)
+
+
+def nearest(functions: Sequence[Standard], start: Array, whole: Standard) -> Points:
+    """The local design point of `whole` in the region where all the functions are ≤ 0."""
+    dimension, size = start.shape
+    found = Points.none(dimension, size)
+    rows, u, identity = np.arange(size), start.T, np.eye(dimension)
+    hessian = np.tile(identity, (size, 1, 1))
+    values, gradients, by_size = _linearise(functions, u)
+    penalty = np.zeros(values.shape)
+    for _ in range(_ITERATIONS):
+        norms = np.linalg.norm(gradients, axis=2)
+        flat = norms == 0
+        norms[flat] = 1
+        normals, distances = gradients / norms[..., None], values / norms
+        sound = np.isfinite(normals).all(axis=(1, 2)) & np.isfinite(distances).all(axis=1)
+        sound &= ~(flat & (values > 0)).any(axis=1)
+        normals[~sound], distances[~sound] = 0, 0
+
+        solved = np.linalg.solve(hessian + 1e-8 * identity, np.concatenate([u[:, None], normals], 1).swapaxes(1, 2))
+        products = normals @ solved
+        weights = _multipliers(products[..., 1:], distances - products[..., 0])
+        step = -solved[..., 0] - np.einsum("mik,mk->mi", solved[..., 1:], weights)
+        multipliers, radius = weights / norms, np.linalg.norm(u, axis=1)
+
+        pull = np.einsum("mk,mki->mi", weights, normals)
+        residual = np.where(weights > 0, np.abs(distances), distances).max(axis=1)
+        settled = sound & (residual < _TOLERANCE) & (np.linalg.norm(u + pull, axis=1) < 20 * _TOLERANCE * (1 + radius))
+        done = np.flatnonzero(settled & (radius > 0))
+        if len(done):
+            touching = (distances[done] > -100 * _TOLERANCE) & ~flat[done]
+            done = done[_fails_inside(whole.take(rows[done]), u[done], normals[done], touching)]
+            slope = (multipliers[done] * by_size[done]).sum(axis=1) / radius[done]
+            corner = (weights[done, 1:] > 1e-4).any(axis=1)
+            alpha = pull[done].T / np.linalg.norm(pull[done], axis=1)
+            found.put(rows[done], Points(radius[done], alpha, slope, corner))
+
+        penalty = np.maximum(1.5 * multipliers, (penalty + 1.5 * multipliers) / 2)
+        share = np.zeros(len(u))
+        going = np.flatnonzero(sound & ~settled & (radius < HORIZON))
+        if len(going):
+            merit = _merit(u, values, penalty)[going]
+            share[going] = _line_search([f.take(going) for f in functions], u[going], step[going], penalty[going], merit)
+        keep = np.flatnonzero(share > 0)
+        if not len(keep):
+            break
+        functions, moved, before = [f.take(keep) for f in functions], (share[:, None] * step)[keep], gradients[keep]
+        rows, u, penalty = rows[keep], u[keep] + moved, penalty[keep]
+        values, gradients, by_size = _linearise(functions, u)
+        hessian = _updated(hessian[keep], moved, moved + np.einsum("mk,mki->mi", multipliers[keep], gradients - before))
+        # Far from the surface the multipliers, and so the curvature learnt, mean little.
+        hessian[residual[keep] > 1] = identity
+    return found
