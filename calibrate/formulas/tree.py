@@ -6,6 +6,7 @@ No walk here is recursive: a sum of a thousand terms is a tree a thousand deep.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from threading import RLock
 from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
@@ -62,13 +63,15 @@ class Node:
 
 
 _known: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_lock = RLock()
 
 
 def node(op: str, *args: Node, value: Any = None) -> Node:
     key = (op, value, *map(id, args))
-    found = _known.get(key)
-    if found is None:
-        found = _known[key] = Node(op, args, value)
+    with _lock:
+        found = _known.get(key)
+        if found is None:
+            found = _known[key] = Node(op, args, value)
     return found
 
 
@@ -88,8 +91,8 @@ def output(external: External, arguments: Sequence[Node], which: Any = None) -> 
 ZERO, ONE = number(0), number(1)
 
 
-def walk(roots: Iterable[Node]) -> list[Node]:
-    """Every node once, each after its arguments."""
+def walk(roots: Iterable[Node], closed: Callable[[Node], bool] = lambda _: False) -> list[Node]:
+    """Every node once, each after its arguments. The arguments of a `closed` node are left out."""
     done: dict[Node, None] = {}
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
@@ -98,7 +101,7 @@ def walk(roots: Iterable[Node]) -> list[Node]:
             done[item] = None
         elif item not in done:
             stack.append((item, True))
-            stack.extend((arg, False) for arg in reversed(item.args))
+            stack.extend((arg, False) for arg in reversed(() if closed(item) else item.args))
     return list(done)
 
 

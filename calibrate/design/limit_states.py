@@ -1,0 +1,63 @@
+"""A formula as a limit state for the reliability methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from calibrate.arrays import Array, Values
+from calibrate.formulas.derivatives import derivative
+from calibrate.formulas.program import Bound, Program
+from calibrate.formulas.structure import smooth_pieces
+from calibrate.formulas.tree import ZERO, Node, name
+
+
+class Compiled:
+    """The programs of one limit state, which serve every block of designs."""
+
+    def __init__(self, formula: Node, variables: Sequence[str], parameter: str | None) -> None:
+        self.formula, self.variables, self.parameter = formula, variables, parameter
+        self.uses = [index for index, variable in enumerate(variables) if variable in formula.names]
+
+    @cached_property
+    def value(self) -> Program:
+        return Program([self.formula], self.variables)
+
+    @cached_property
+    def gradient(self) -> Program:
+        by_size = name(self.parameter) * derivative(self.formula, self.parameter) if self.parameter else ZERO
+        return Program([self.formula, *(derivative(self.formula, x) for x in self.variables), by_size], self.variables)
+
+    @cached_property
+    def pieces(self) -> list[list[Compiled]] | None:
+        pieces = smooth_pieces(self.formula, self.variables)
+        if pieces is None:
+            return None
+        return [[Compiled(formula, self.variables, self.parameter) for formula in piece] for piece in pieces]
+
+
+class FormulaState:
+    """A limit state for some designs. What depends on the design alone is computed once, when first needed."""
+
+    def __init__(self, compiled: Compiled, bind: Callable[[Program], Bound]) -> None:
+        self._compiled, self._bind = compiled, bind
+        self._bound: dict[Program, Bound] = {}
+        self.uses = compiled.uses
+
+    def _ready(self, program: Program) -> Bound:
+        if program not in self._bound:
+            self._bound[program] = self._bind(program)
+        return self._bound[program]
+
+    def take(self, rows: Array | slice) -> FormulaState:
+        return FormulaState(self._compiled, lambda program: self._ready(program).take(rows))
+
+    def value(self, x: Sequence[Values]) -> Values:
+        return self._ready(self._compiled.value)(x)[0]
+
+    def gradient(self, x: Sequence[Values]) -> Sequence[Values]:
+        return self._ready(self._compiled.gradient)(x)
+
+    def pieces(self) -> list[list[FormulaState]] | None:
+        pieces = self._compiled.pieces
+        return None if pieces is None else [[FormulaState(part, self._ready) for part in piece] for piece in pieces]

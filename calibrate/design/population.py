@@ -1,0 +1,171 @@
+"""The designs that a code covers: the product of the axes, with a weight each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from calibrate.arrays import Array, Values
+from calibrate.errors import Faults, InputError, listed
+from calibrate.problem.document import join_key
+from calibrate.problem.schema import Axis
+from calibrate.problem.table import Column, Table, label_of
+
+MAX_DESIGNS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Population:
+    #: The table of each axis, and each design's row in it.
+    tables: dict[str, Table]
+    index: dict[str, Array]
+    weights: Array
+    #: Each design's number in reports, from 1.
+    numbers: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def homes(self) -> dict[str, tuple[str, str]]:
+        """The axis and header of each column. A header that two axes share is told apart by the axis."""
+        pairs = [(axis, name) for axis, table in self.tables.items() for name in table.columns if name != "weight"]
+        names = [name for _, name in pairs]
+        return {name if names.count(name) == 1 else f"{name} ({axis})": (axis, name) for axis, name in pairs}
+
+    def column(self, name: str) -> tuple[Column, Array]:
+        """A column of an axis, and each design's row in it."""
+        axis, header = self.homes[name]
+        return self.tables[axis].columns[header], self.index[axis]
+
+    def values(self, name: str) -> Values:
+        column, index = self.column(name)
+        return float(column.numbers[0]) if (column.numbers == column.numbers[0]).all() else column.numbers[index]
+
+    def labels(self, name: str) -> tuple[list[str], Array]:
+        """The labels that designs have in a column, in order of appearance, and which each design has."""
+        column, index = self.column(name)
+        codes, labels = pd.factorize(column.labels())
+        chosen, used = pd.factorize(codes[index])
+        return list(labels[used]), chosen
+
+    def place(self, name: str, design: int) -> str:
+        axis, header = self.homes[name]
+        return self.tables[axis].place(int(self.index[axis][design]), header)
+
+    def take(self, rows: Array) -> Population:
+        return Population(self.tables, {a: i[rows] for a, i in self.index.items()}, self.weights[rows], self.numbers[rows])
+
+    def filtered(self, keep: Array) -> Population:
+        kept = self.take(np.flatnonzero(keep))
+        if not kept.weights.any():
+            raise InputError("keeps no design with a weight above 0")
+        return Population(kept.tables, kept.index, kept.weights / kept.weights.sum(), np.arange(1, kept.size + 1))
+
+    def frame(self) -> pd.DataFrame:
+        data = {}
+        for name in self.homes:
+            column, index = self.column(name)
+            data[name] = column.numbers[index] if column.text is None else np.array(column.cells(), object)[index]
+        return pd.DataFrame(data, index=pd.Index(self.numbers, name="design"))
+
+    def key_column(self, axis: str) -> str | None:
+        """The column that names an axis's rows best."""
+        own = [name for name, home in self.homes.items() if home[0] == axis]
+        named = [name for name in own if name == axis] + [name for name in own if self.column(name)[0].text is not None]
+        return next(iter(named + own), None)
+
+    def describe(self, design: int) -> str:
+        parts = []
+        for name in filter(None, map(self.key_column, self.tables)):
+            column, index = self.column(name)
+            row = index[design]
+            parts.append(f"{name} = {column.text[row] if column.text is not None else f'{column.numbers[row]:.6g}'}")
+        return f"design {self.numbers[design]}" + (f" ({', '.join(parts)})" if parts else "")
+
+    def named(self, chosen: Values, most: int = 5) -> str:
+        """The first few of the designs that a mask picks, and how many more there are."""
+        rows = np.flatnonzero(np.broadcast_to(chosen, self.size))
+        more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+        return listed([self.describe(row) for row in rows[:most]], most) + more
+
+    def require(self, holds: Values, message: str, values: Values = None) -> None:
+        """Refuse the designs in which a rule on the input does not hold."""
+        broken = ~np.broadcast_to(holds, self.size)
+        if broken.any():
+            found = "" if values is None else f", not {np.broadcast_to(values, self.size)[broken.argmax()]:.6g}"
+            raise InputError(message + found + ("" if broken.all() else f"; see {self.named(broken)}"))
+
+
+def _table(name: str, axis: Axis) -> Table:
+    origin = join_key(("population", name))
+    if axis.rows is not None:
+        return axis.rows if isinstance(axis.rows, Table) else Table.of_rows(axis.rows, origin)
+    if axis.sample and axis.columns is not None:
+        from scipy.stats import qmc
+
+        if not axis.columns or any(low > high for low, high in axis.columns.values()):
+            raise InputError("columns: give each column a range [low, high]")
+        points = qmc.Halton(len(axis.columns), seed=axis.seed or 0).random(axis.sample).T
+        ranges = zip(axis.columns.items(), points, strict=True)
+        return Table({key: Column(low + (high - low) * share) for (key, (low, high)), share in ranges}, origin)
+    if axis.start is not None and axis.to is not None and axis.count:
+        if axis.count == 1 and axis.start != axis.to:
+            raise InputError("count: must be at least 2, as both ends are included")
+        steps = np.linspace(axis.start, axis.to, axis.count)
+        # Without this, the third of 0.1 … 0.9 would not equal 0.3 in a comparison.
+        digits = 14 - math.ceil(math.log10(max(abs(axis.start), abs(axis.to), 1e-280)))
+        column = Column(np.round(steps, digits) if 0 <= digits <= 22 else steps)
+    elif axis.values:
+        column = Table.of_rows([{name: value} for value in axis.values], origin).columns[name]
+    else:
+        raise InputError("has no values")
+    if axis.weights is None:
+        return Table({name: column}, origin)
+    if len(axis.weights) != len(column.numbers):
+        raise InputError(f"has {len(column.numbers)} values but {len(axis.weights)} weights")
+    return Table({name: column, "weight": Column(np.array(axis.weights))}, origin)
+
+
+def _weights(table: Table) -> Array:
+    if "weight" not in table.columns:
+        return np.full(len(table), 1 / len(table))
+    column = table.columns["weight"]
+    if not (column.numbers >= 0).all():
+        row = int((~(column.numbers >= 0)).argmax())
+        found = label_of(column.cells()[row])
+        raise InputError(f"{table.place(row, 'weight')}: a weight is a number of 0 or more, not {found or 'empty'}")
+    if not column.numbers.any():
+        raise InputError("all its weights are 0")
+    return (scaled := column.numbers / column.numbers.max()) / scaled.sum()
+
+
+def _length(axis: Axis) -> int:
+    listing = axis.rows if isinstance(axis.rows, Table | list) else axis.values
+    return axis.sample or axis.count or len(listing or [0])
+
+
+def expand(axes: Mapping[str, Axis]) -> Population:
+    size = math.prod(map(_length, axes.values()))
+    if size > MAX_DESIGNS:
+        lengths = " × ".join(f"{_length(axis):,} ({name})" for name, axis in axes.items())
+        raise InputError(f"population: {lengths} is more than the limit of 5 million designs")
+    faults, tables, weights = Faults(), {}, np.ones(1)
+    for name, axis in axes.items():
+        with faults.at(join_key(("population", name))):
+            if name == "weight" and axis.rows is None:
+                raise InputError("this name is kept for the weights of the designs; choose another")
+            tables[name] = _table(name, axis)
+            weights = np.outer(weights, _weights(tables[name])).ravel()
+    faults.raise_any()
+    index, run = {}, size
+    for name, table in tables.items():
+        run //= len(table)
+        index[name] = np.tile(np.repeat(np.arange(len(table), dtype=np.int32), run), size // (run * len(table)))
+    return Population(tables, index, weights, np.arange(1, size + 1))

@@ -1,0 +1,71 @@
+"""Where work runs: in turn, on threads, on local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from calibrate.errors import InputError, NoAnswerError
+
+T = TypeVar("T")
+#: Called with what is being done, how much of it is done, and how much there is.
+Progress = Callable[[str, int, int], None]
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """The progress callback that shows nothing."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(job: Callable[[Any], T], items: Sequence[Any], threaded: bool = True) -> Iterator[T]:
+    """The results in order. NumPy releases the interpreter, so blocks of designs gain from threads."""
+    if not threaded or len(items) < 4 or cores() == 1 or multiprocessing.parent_process():
+        yield from map(job, items)
+        return
+    pool = ThreadPoolExecutor(min(cores(), 4))
+    try:
+        yield from pool.map(job, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_turn(job: Callable[[Any], T], items: Sequence[Any]) -> Iterator[tuple[int, T]]:
+    """Each result with the number of its item, as it is finished. The two below do the same."""
+    return enumerate(map(job, items))
+
+
+def on_processes(job: Callable[[Any], T], items: Sequence[Any], workers: int) -> Iterator[tuple[int, T]]:
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        futures = {pool.submit(job, item): number for number, item in enumerate(items)}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    except BrokenProcessPool:
+        raise NoAnswerError("a worker process ended, perhaps for lack of memory; try again with fewer workers") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(job: Callable[[Any], T], items: Sequence[Any], scheduler: str) -> Iterator[tuple[int, T]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler: needs Dask; in the checkout, run pip install ".[cluster]"') from None
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler} ({error})") from None
+    with client:
+        futures = {client.submit(job, item, pure=False): number for number, item in enumerate(items)}
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield futures.pop(future), future.result()
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
+            raise NoAnswerError(f"the cluster at {scheduler} did not finish the study ({error})") from None

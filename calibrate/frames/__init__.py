@@ -1,0 +1,1 @@
+"""Linear analysis of plane frames, for blocks of points at once."""

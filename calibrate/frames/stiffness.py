@@ -1,0 +1,110 @@
+"""K d = F for many frames that share one layout.
+
+The frames of a block stand along the diagonal of a single banded matrix, which LAPACK factorises in
+one call. A displacement's derivatives come from one more solution with that factor (the adjoint method).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from calibrate.arrays import Array, Values
+
+#: A pivot this small, of a matrix scaled to a unit diagonal, leaves the displacements too few digits.
+_LEAST_PIVOT = 1e-11
+
+
+def _patterns() -> Array:
+    """A member's global stiffness matrix is the sum of these six, times xx, xy, yy, xr, yr and rr."""
+    x, y, first, second = np.array([[1, 0, 0, -1, 0, 0], [0, 1, 0, 0, -1, 0], [0, 0, 1, 0, 0, 0], [0, 0, 0, 0, 0, 1]])
+    both = first + second
+    pairs = [(x, x / 2), (x, y), (y, y / 2), (x, both), (y, both)]
+    rotations = np.outer(both, both) / 2 + (np.outer(first, first) + np.outer(second, second)) / 2
+    return np.array([*(np.outer(a, b) + np.outer(b, a) for a, b in pairs), rotations])
+
+
+PATTERNS = _patterns()
+
+
+class Stiffness:
+    """Its arguments: six coefficients for each member, three forces for each node, and whether the frame is valid.
+
+    An output is the number of a degree of freedom, 3 × node + (0, 1, 2 for ux, uy, rz).
+    """
+
+    def __init__(self, members: Sequence[tuple[int, int]], held: Array) -> None:
+        ends = np.array(members)
+        graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(held), len(held))).tocsr()
+        order = (3 * reverse_cuthill_mckee(graph)[:, None] + np.arange(3)).ravel()
+        #: The degrees of freedom that can move, in the order of the equations.
+        self.free = order[~held.ravel()[order]]
+        self.count = held.size
+        self.freedoms = (3 * ends[:, :, None] + np.arange(3)).reshape(-1, 6)
+        equation = np.full(held.size, -1)
+        equation[self.free] = np.arange(len(self.free))
+        member, term, a, b = np.nonzero(np.broadcast_to(PATTERNS, (len(ends), 6, 6, 6)))
+        row, column = equation[self.freedoms[member, a]], equation[self.freedoms[member, b]]
+        lower = (row >= column) & (column >= 0)
+        self.width = int((row - column)[lower].max(initial=0)) + 1
+        entries = PATTERNS[term, a, b][lower], ((6 * member + term)[lower], (column * self.width + row - column)[lower])
+        self.assembly = sparse.csr_array(entries, shape=(6 * len(ends), len(self.free) * self.width))
+
+    def solve(self, arguments: Sequence[Values], differentiate: bool) -> Displacements:
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        table = np.empty((len(arguments), *shape))
+        for index, values in enumerate(arguments):
+            table[index] = values
+        table = table.reshape(len(arguments), -1)
+        valid = (table[-1] > 0) & np.isfinite(table).all(axis=0)
+        table[:, ~valid] = 0
+        split = self.assembly.shape[0]
+        band = np.ascontiguousarray(table[:split].T @ self.assembly).reshape(len(valid), len(self.free), self.width)
+        return Displacements(self, band, table[split:-1], valid, shape)
+
+
+class Displacements:
+    """The solved frames. One that is not valid, or is too near to singular, has NaN throughout."""
+
+    def __init__(self, layout: Stiffness, band: Array, forces: Array, valid: Array, shape: tuple[int, ...]) -> None:
+        self._layout, self._shape, self._valid = layout, shape, valid
+        self._adjoints: dict[int, Array] = {}
+        if len(layout.free):
+            band[~valid, :, 0] = 1
+            diagonal = band[:, :, 0].copy()
+            flat = band.reshape(-1, layout.width).T
+            self._factor, failed = lapack.dpbtrf(flat, lower=1)
+            if failed:
+                # Only round-off can make a valid frame indefinite. The shift lets the block finish; the pivots show who.
+                band[:, :, 0] *= 1 + _LEAST_PIVOT / 100
+                self._factor, failed = lapack.dpbtrf(flat, lower=1)
+            pivots = self._factor[0].reshape(diagonal.shape) ** 2 / diagonal
+            self._valid = valid & (pivots.min(axis=1) > _LEAST_PIVOT) & (not failed)
+        self._d = self._solved(forces)
+
+    def _solved(self, forces: Array) -> Array:
+        free, found = self._layout.free, np.zeros(forces.shape)
+        if len(free):
+            found[free] = lapack.dpbtrs(self._factor, forces[free].T.ravel(), lower=1)[0].reshape(-1, len(free)).T
+        found[:, ~self._valid] = np.nan
+        return found
+
+    def output(self, which: int) -> Values:
+        return self._d[which].reshape(self._shape)
+
+    def partial(self, which: int, argument: int) -> Values:
+        if which not in self._adjoints:
+            unit = np.zeros(self._d.shape)
+            unit[which] = 1
+            self._adjoints[which] = self._solved(unit)
+        adjoint, layout = self._adjoints[which], self._layout
+        member, term = divmod(argument, 6)
+        if member < len(layout.freedoms):
+            own = layout.freedoms[member]
+            return -((PATTERNS[term] @ self._d[own]) * adjoint[own]).sum(axis=0).reshape(self._shape)
+        force = argument - 6 * len(layout.freedoms)
+        return adjoint[force].reshape(self._shape) if force < layout.count else 0.0

@@ -1,0 +1,92 @@
+"""A table of the population, wherever it came from, in which every cell knows its place."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.errors import InputError
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def number_in(text: str) -> float | None:
+    """The finite number that a text spells with a decimal point, if it does. `13%` is 0.13."""
+    digits = text.strip().replace("−", "-")
+    percent = digits.endswith("%")
+    digits = digits.removesuffix("%").rstrip()
+    if not _NUMBER.fullmatch(digits):
+        return None
+    # Moving the exponent gives the very float that 0.13 does, which a division may miss.
+    value = float(digits + "e-2") if percent and "e" not in digits.lower() else float(digits) / (100 if percent else 1)
+    return value if math.isfinite(value) else None
+
+
+def label_of(value: Any) -> str:
+    """A cell as a label: 2.0 is `2`."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    return f"{value:.15g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    #: NaN where a cell is empty or is no number.
+    numbers: Array
+    #: The cells as typed, if this is a column of labels.
+    text: Array | None = None
+
+    @classmethod
+    def of(cls, cells: Sequence[Any]) -> Column:
+        """From numbers, texts and None."""
+        values = [number_in(cell) if isinstance(cell, str) else cell for cell in cells]
+        labels = any(isinstance(cell, str) for cell in cells)
+        return cls(np.array(values, float), np.array([label_of(cell) for cell in cells], object) if labels else None)
+
+    def labels(self) -> Array:
+        return self.text if self.text is not None else np.array([label_of(cell) for cell in self.cells()], object)
+
+    def cells(self) -> list[Any]:
+        if self.text is not None:
+            return [text or None for text in self.text]
+        return [None if math.isnan(value) else value for value in self.numbers.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: dict[str, Column]
+    #: The file or key that it came from.
+    origin: str
+    #: In a file: the line of each row, and the letter of each column.
+    lines: Array | None = None
+    letters: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_rows(cls, rows: Any, origin: str) -> Table:
+        if not isinstance(rows, list) or not rows or not all(isinstance(row, Mapping) for row in rows):
+            raise InputError('must be a list of rows, such as [{ material = "steel", cov_R = 0.05 }]')
+        for line, row in enumerate(rows, 1):
+            for name, cell in row.items():
+                finite = isinstance(cell, int | float) and abs(cell) < 1.7e308
+                if not (finite or cell is None or isinstance(cell, str)):
+                    raise InputError(f'row {line}, "{name}": must be a finite number or a label, not {cell!r:.40}')
+        names = dict.fromkeys(name for row in rows for name in row)
+        return cls({str(name): Column.of([row.get(name) for row in rows]) for name in names}, origin)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())).numbers) if self.columns else 0
+
+    def place(self, row: int, name: str) -> str:
+        if self.lines is None or name not in self.letters:
+            return f'{self.origin}, row {row + 1}, "{name}"'
+        return f'{self.origin}, cell {self.letters[name]}{self.lines[row]} (row {self.lines[row]}, column "{name}")'
+
+    def rows(self) -> list[dict[str, Any]]:
+        cells = zip(*(column.cells() for column in self.columns.values()), strict=True)
+        return [{name: cell for name, cell in zip(self.columns, row, strict=True) if cell is not None} for row in cells]

@@ -1,0 +1,82 @@
+"""The kinds of value that the keys of a problem take, and the base of its sections."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+from calibrate.errors import unknown
+from calibrate.problem.function import Function
+from calibrate.problem.table import label_of, number_in
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+def number(value: Any) -> float:
+    if isinstance(value, str) and (found := number_in(value)) is not None:
+        return found
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1.7e308:
+        raise ValueError(f"must be a finite number, not {value!r:.60}")
+    return float(value)
+
+
+def _positive(value: Any) -> float:
+    if number(value) <= 0:
+        raise ValueError(f"must be above 0, not {value}")
+    return number(value)
+
+
+def _whole(least: int) -> Callable[[Any], int]:
+    def check(value: Any) -> int:
+        if not number(value).is_integer() or number(value) < least:
+            raise ValueError(f"must be a whole number of at least {least}, not {value}")
+        return value if isinstance(value, int) else int(number(value))
+
+    return check
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise ValueError(f"must be text, not {value!r:.60}")
+    return label_of(value)
+
+
+def _formula(value: Any) -> float | str:
+    if isinstance(value, str) and number_in(value) is None:
+        return value
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise ValueError(f"must be a number or a formula, not {value!r:.60}")
+    return number(value)
+
+
+def _computed(value: Any) -> float | str | Function:
+    return value if isinstance(value, Function) else Function(value) if callable(value) else _formula(value)
+
+
+def _by_label(value: Any) -> float | dict[str, float]:
+    return {label_of(key): number(item) for key, item in value.items()} if isinstance(value, Mapping) else number(value)
+
+
+def one_of(kind: str, *valid: str) -> PlainValidator:
+    def check(value: Any) -> str:
+        if (word := _text(value).strip().lower()) not in valid:
+            raise ValueError(unknown(kind, _text(value), valid))
+        return word
+
+    return PlainValidator(check)
+
+
+Number = Annotated[float, PlainValidator(number)]
+Positive = Annotated[float, PlainValidator(_positive)]
+Count = Annotated[int, PlainValidator(_whole(1))]
+Seed = Annotated[int, PlainValidator(_whole(0))]
+Text = Annotated[str, PlainValidator(_text)]
+Formula = Annotated[float | str, PlainValidator(_formula)]
+Computed = Annotated[float | str | Function, PlainValidator(_computed)]
+ByLabel = Annotated[float | dict[str, float], PlainValidator(_by_label)]
