@@ -21,7 +21,7 @@ from calibrate.formulas.tree import walk
 from calibrate.reliability.convolution import Convolution
 from calibrate.reliability.form import Form, distinct_points, form
 from calibrate.reliability.points import Status
-from calibrate.reliability.sampling import sample
+from calibrate.reliability.sampling import Effort, sample
 from calibrate.reliability.series import ditlevsen
 from calibrate.reliability.sorm import breitung
 from calibrate.reliability.space import Standard
@@ -60,6 +60,7 @@ class Analysis:
     def __init__(self, model: Model, cases: Sequence[int] | None = None, progress: Progress = silent) -> None:
         self.model, self.progress = model, progress
         self.method = model.problem.reliability.method
+        self.effort = Effort(model.problem.reliability.seed, model.problem.reliability.standard_error)
         self.cases = list(model.cases) if cases is None else [model.cases[index] for index in cases]
         self.series = model.problem.reliability.combine == "series" and cases is None
         keys = [case.leading if self.series else case for case in self.cases]
@@ -166,7 +167,7 @@ class Analysis:
         return self._sample([states[index] for index in can_fail], [forms[index] for index in can_fail], row)
 
     def _sample(self, states: list[Standard], forms: list[Form], row: int) -> tuple[float, float]:
-        alone, keys = [g.take(np.array([row])) for g in states], self.model.problem.reliability
+        alone = [g.take(np.array([row])) for g in states]
 
         def least(u: Array) -> Array:
             x = alone[0].joint.physical(u[..., None])
@@ -177,7 +178,7 @@ class Analysis:
         relevant = forms if betas.min() >= 0 else [forms[betas.argmin()]]
         centres = np.hstack([distinct_points(found, row) for found in relevant])
         axes = sorted({axis for g in states for axis in g.axes})
-        return sample(least, centres, axes, tuple(self.model.random), keys.seed, keys.standard_error, bool(betas.min() >= 0))
+        return sample(least, centres, axes, tuple(self.model.random), self.effort, bool(betas.min() >= 0))
 
     @cached_property
     def _convolutions(self) -> list[Convolution]:

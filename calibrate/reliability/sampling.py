@@ -6,6 +6,7 @@ A point at which the limit state is undefined counts as a failure.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import sha256
 
@@ -16,7 +17,6 @@ from calibrate.arrays import Array, dot
 from calibrate.distributions.families import log_density
 
 _CHUNK = 4096
-_MOST_DRAWS = 1024 * _CHUNK
 _WIDE_SHARE = 1 / 8
 _LEAST_FAILURES = 200
 #: Design points this much further out than the nearest add nothing to the probability.
@@ -28,6 +28,14 @@ def _draws(seed: int, names: tuple[str, ...], chunk: int) -> Array:
     """Standard normal draws that depend on the seed and each variable's name, and on nothing else."""
     keys = [int.from_bytes(sha256(text.encode()).digest()[:8]) for text in names]
     return np.array([np.random.default_rng([seed, key, chunk]).standard_normal(_CHUNK) for key in keys])
+
+
+@dataclass(frozen=True)
+class Effort:
+    seed: int
+    #: The standard error in β at which to stop, and the number of draws at which to give up.
+    error: float
+    most_draws: int = 1024 * _CHUNK
 
 
 class _Mixture:
@@ -53,11 +61,10 @@ def sample(
     centres: Array,
     axes: Sequence[int],
     names: tuple[str, ...],
-    seed: int,
-    wanted_error: float,
+    effort: Effort,
     survives: bool,
 ) -> tuple[float, float]:
-    """β and its standard error for one design; NaN if `wanted_error` is out of reach.
+    """β and its standard error for one design; NaN if the wanted error is out of reach.
 
     `survives` is whether the median point does. The side without it is the rare one, and is counted.
     """
@@ -68,7 +75,7 @@ def sample(
     width[list(axes)] = np.sqrt(1 + radii.min() ** 2 / len(axes))
 
     def weighted(mixture: _Mixture, chunk: int) -> tuple[Array, Array]:
-        u, log_ratio = mixture.sample(_draws(seed, names, chunk))
+        u, log_ratio = mixture.sample(_draws(effort.seed, names, chunk))
         with np.errstate(all="ignore"):
             return u, np.where((g(u) > 0) != survives, np.exp(log_ratio - scale), 0)
 
@@ -83,7 +90,7 @@ def sample(
         mixture = _Mixture(np.hstack([centres, moved[:, mass > 0]]), np.hstack([mass, mass[mass > 0]]), width)
 
     total = squares = failures = 0.0
-    for chunk in range(1, _MOST_DRAWS // _CHUNK + 1):
+    for chunk in range(1, effort.most_draws // _CHUNK + 1):
         weights = weighted(mixture, chunk)[1]
         total, squares, failures = total + weights.sum(), squares + weights @ weights, failures + np.count_nonzero(weights)
         if chunk < 2 or failures < _LEAST_FAILURES:
@@ -92,6 +99,6 @@ def sample(
         log_p = np.log(total / count) + scale
         beta = -special.ndtri_exp(log_p)
         error = np.sqrt(max(squares / total**2 - 1 / count, 0)) * np.exp(log_p - log_density(beta))
-        if error <= wanted_error:
+        if error <= effort.error:
             return float(beta if survives else -beta), float(error)
     return np.nan, np.nan

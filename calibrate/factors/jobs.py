@@ -1,0 +1,158 @@
+"""The two main jobs: assess the current factors, and calibrate the free ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from hashlib import sha256
+from typing import TYPE_CHECKING, Any
+
+from calibrate.arrays import Array
+from calibrate.design.curves import Curves, spacing
+from calibrate.design.model import Model
+from calibrate.design.stated_targets import target_keys
+from calibrate.errors import Caution, InputError, listed
+from calibrate.executors import Progress, silent
+from calibrate.factors.assessment import ROUND_OFF, Assessment, Assessor
+from calibrate.factors.relations import relations_of
+from calibrate.factors.self_check import SelfCheck, cautions_of, self_check
+
+if TYPE_CHECKING:
+    from calibrate.factors.profiles import Profile
+    from calibrate.factors.search import Search, Verified
+
+#: Called with a key and a way to make its value, it may return a value made earlier for the same designs.
+Share = Callable[[Hashable, Callable[[], Any]], Any]
+#: Another local optimum is listed if its objective is within this ratio of the least.
+_CLOSE = 1.25
+#: FORM is checked again under the calibrated factors if they move the mean β further than this.
+_MOVED = 0.5
+
+
+def unshared(key: Hashable, make: Callable[[], Any]) -> Any:
+    return make()
+
+
+@dataclass
+class Findings:
+    model: Model
+    #: "current", and after a calibration "calibrated" and perhaps "rounded".
+    sets: dict[str, Assessment]
+    warnings: list[Caution] = field(default_factory=list)
+    self_checks: dict[str, SelfCheck] = field(default_factory=dict)
+    solver: str | None = None
+    search: Search | None = None
+    #: The factors and objective of other local optima that come close.
+    other_optima: list[tuple[dict[str, float], float]] = field(default_factory=list)
+    #: Whether the rest of the grid was ruled out. None where no factor has a step.
+    rounding_proven: bool | None = None
+
+    @property
+    def proposed(self) -> str:
+        """The name of the last set."""
+        return list(self.sets)[-1]
+
+    def profiles(self) -> list[Profile]:
+        if self.search is None:
+            return []
+        from calibrate.factors.profiles import profiles_of
+
+        best = self.sets["calibrated"]
+        return profiles_of(self.search, best.theta[self.model.factors.free], best.objective or 0.0)
+
+    def note(self, name: str, assessment: Assessment, share: Share = unshared) -> None:
+        """Add a set of factors, with its warnings and FORM's self-check."""
+        self.sets[name], found = assessment, assessment.cautions()
+        moved = abs((assessment.figures["mean"] or 0) - (self.sets["current"].figures["mean"] or 0)) > _MOVED
+        if assessment.assessor.analysis.method == "form" and (name == "current" or (name == "calibrated" and moved)):
+            key = ("check", _digest(assessment.beta), _digest(assessment.system))
+            self.self_checks[name] = share(key, lambda: self_check(assessment))
+            found += cautions_of(self.self_checks[name], assessment, name)
+        earlier = {caution.code for caution in self.warnings}
+        self.warnings += [caution for caution in found if caution.code not in earlier]
+
+
+def _digest(values: Array) -> bytes:
+    return sha256(values.tobytes()).digest()
+
+
+def curves_of(assessment: Assessment, share: Share = unshared) -> Curves:
+    step = spacing(assessment.outcome.slope)
+    return share(("curves", _digest(step)), lambda: Curves(assessment.assessor.analysis, assessment.t, step))
+
+
+def assess(model: Model, progress: Progress = silent, share: Share = unshared) -> Findings:
+    relations_of(model, [])
+    current, findings = Assessor(model, progress).current, Findings(model, {}, list(model.warnings))
+    findings.note("current", current, share)
+    if (below := current.shortfall > ROUND_OFF).any():
+        count = f"{below.sum():,} of {len(below):,} designs"
+        findings.warnings.append(Caution("below_floor", f"Under the current factors, {count} are below min_beta: {model.population.named(below, 3)}."))
+    return findings
+
+
+def require_calibration(model: Model) -> None:
+    missing = {
+        "design.checks: is missing, and a calibration needs the code's equations": not model.checks,
+        "calibration.target: is missing, and a calibration needs it": not target_keys(model.problem),
+        "factors: none is free. Write one as { value = 1.5, min = 1.0, max = 2.5 }, or use calibrate assess": not len(model.factors.free),
+    }
+    if any(missing.values()):
+        raise InputError(*(fault for fault, applies in missing.items() if applies))
+    used = set(model.sizer.inputs)
+    if idle := dict.fromkeys(entry.name for entry in model.factors.entries if entry.free and not {entry.key, entry.name} & used):
+        raise InputError(*(f"factors.{name}: is free, but no check depends on it. Use it in a check, or fix it" for name in idle))
+    if not any(model.parameter in formula.names for formula in model.formulas.values()):
+        raise InputError(f'limit_states: none depends on the design parameter "{model.parameter}", so no factor can change β')
+
+
+def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
+    """The best free factors, the other local optima that come close, and the warnings."""
+    from calibrate.factors.identify import caution_of, idle_directions, nearest_equivalent
+
+    optima = search.explore()
+    if search.objective.parts[0].assessor.analysis.method != "form" and len(optima) > 1:
+        # FORM's curves may rank the optima otherwise than the method does.
+        search.verify(optima[0].x, correct=True)
+        optima = search.explore()
+    best, warnings = search.settle(optima[0].x if optima else search.feasible_start(search.current)), []
+    directions = idle_directions(search, best.x)
+    if len(directions):
+        nearer = search.settle(nearest_equivalent(search, best.x), solver="scipy")
+        best = nearer if nearer.value <= best.value * (1 + 1e-4) + 1e-8 else best
+        there = idle_directions(search, best.x)
+        warnings.append(caution_of(search.names, there if len(there) else directions))
+    ends = [
+        f"{entry.name} at its {side} of {bound:g}"
+        for entry, value in zip(search.entries, best.x, strict=True)
+        for side, bound in (("min", entry.low), ("max", entry.high))
+        if abs(value - bound) < 1e-6 and entry.low < entry.high
+    ]
+    if ends:
+        warnings.append(Caution("at_bound", f"The calibration ends with {listed(ends, 8)}. A wider bound may come closer to the target."))
+    return best, [found.x for found in optima[1:] if found.value <= _CLOSE * optima[0].value + 1e-3], warnings
+
+
+def calibrate(model: Model, solver: str | None = None, progress: Progress = silent, share: Share = unshared) -> Findings:
+    from calibrate.factors.optimiser.solvers import chosen_solver
+    from calibrate.factors.rounding import rounded
+    from calibrate.factors.search import Search
+
+    solver = chosen_solver(solver)
+    require_calibration(model)
+    findings = assess(model, progress, share)
+    current, entries = findings.sets["current"], [entry for entry in model.factors.entries if entry.free]
+    findings.solver, findings.search = solver, (search := Search(entries, [current], [curves_of(current, share)], solver))
+    best, others, warnings = optimum_of(search)
+    findings.note("calibrated", best.assessments[0], share)
+    findings.warnings += warnings
+    findings.other_optima = [(dict(zip(search.names, x.tolist(), strict=True)), search.optimiser.judged(x).value) for x in others]
+    if any(entry.step for entry in entries):
+        rounding = rounded(search, [best.x, *others[:3]])
+        findings.rounding_proven = rounding.proven
+        if rounding.best:
+            findings.note("rounded", rounding.best.assessments[0], share)
+        else:
+            found = "There is no point" if rounding.proven else "The search found no point"
+            findings.warnings.append(Caution("no_rounded_factors", f"{found} of the grid of steps that keeps the bounds, min_beta and the constraints. Choose finer steps or wider bounds."))
+    return findings
