@@ -80,8 +80,9 @@ def _population(problem: Problem) -> Population:
 
 
 class Model:
-    def __init__(self, problem: Problem, shifts: Mapping[str, Shift] | None = None, population: Population | None = None) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, shifts: Mapping[str, Shift] | None = None, population: Population | None = None, target_shift: float = 0.0) -> None:
+        """`shifts`, `population` and `target_shift` vary the problem, for its sensitivities."""
+        self.problem, self.target_shift = problem, target_shift
         self.population = population or _population(problem)
         self.resolver, self.variables = _names(problem, self.population, shifts or {})
         self.scope = self.resolver.scope
@@ -145,7 +146,7 @@ class Model:
         found = stated_target(*targets.popitem(), self.resolver) if len(targets) == 1 else None
         if found is None:
             raise InputError('calibration.target: [practical] needs one target for all limit states, and not "current" or a cost')
-        return found
+        return found + self.target_shift
 
     def _joint(self, leading: str | None) -> Joint:
         marginals = {

@@ -68,12 +68,18 @@ class Population:
             raise InputError("keeps no design with a weight above 0")
         return Population(kept.tables, kept.index, kept.weights / kept.weights.sum(), np.arange(1, kept.size + 1))
 
+    def cells(self, name: str) -> Array:
+        """Each design's number or label in a column."""
+        column, index = self.column(name)
+        return column.numbers[index] if column.text is None else np.array(column.cells(), object)[index]
+
     def frame(self) -> pd.DataFrame:
-        data = {}
-        for name in self.homes:
-            column, index = self.column(name)
-            data[name] = column.numbers[index] if column.text is None else np.array(column.cells(), object)[index]
-        return pd.DataFrame(data, index=pd.Index(self.numbers, name="design"))
+        return pd.DataFrame({name: self.cells(name) for name in self.homes}, pd.Index(self.numbers, name="design"))
+
+    def mean(self, values: Array) -> float:
+        """The weighted mean over the designs that have a value."""
+        known = np.isfinite(values) & (self.weights > 0)
+        return float(np.average(values[known], weights=self.weights[known])) if known.any() else math.nan
 
     def key_column(self, axis: str) -> str | None:
         """The column that names an axis's rows best."""

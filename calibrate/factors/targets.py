@@ -41,7 +41,7 @@ def targets_of(analysis: Analysis, current: Callable[[], Outcome]) -> Array | No
             found[systems] = _at_least_cost(key, target, Analysis(model, cases, analysis.progress))
         else:
             found[systems] = stated_target(key, target, model.resolver)
-    return found
+    return found + model.target_shift
 
 
 def _at_least_cost(key: str, target: Target, analysis: Analysis) -> Array:

@@ -34,9 +34,14 @@ def is_name(text: str) -> bool:
     return re.fullmatch(_NAME, text) is not None and text not in ("and", "or")
 
 
-def names_in(text: str) -> set[str]:
-    """The names in a text, whether or not it is a valid formula."""
-    return {match["name"] for match in _TOKEN.finditer(text[:MAX_LENGTH].rstrip()) if match["name"]}
+def names_in(text: str, compared_with_text: bool = False) -> set[str]:
+    """The names in a text, whether or not it is a valid formula; or only those compared with a label."""
+    tokens = list(_TOKEN.finditer(text[:MAX_LENGTH].rstrip()))
+    if compared_with_text:
+        triples = zip(tokens, tokens[1:], tokens[2:], strict=False)
+        pairs = [(a, b) for a, sign, b in triples if sign["sign"] in ("==", "!=")]
+        tokens = [token for a, b in pairs if a["text"] or b["text"] for token in (a, b)]
+    return {token["name"] for token in tokens if token["name"]}
 
 
 @lru_cache(maxsize=1024)

@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from calibrate.errors import InputError, unknown
-from calibrate.problem.document import Document, join_key, leaves
+from calibrate.problem.document import Document, join_key
 from calibrate.problem.schema import Problem
 from calibrate.problem.values import Section
 
@@ -46,9 +46,6 @@ def validated(document: Document) -> Problem:
     if isinstance(data.get("population"), dict) and "where" in data["population"]:
         data["population"] = dict(data["population"])
         data["population.where"] = data["population"].pop("where")
-    if isinstance(data.get("sweep"), dict):
-        # A dotted key that was not quoted arrives as nested tables.
-        data["sweep"] = {".".join(key): values for key, values in leaves(data["sweep"])}
     try:
         return Problem.model_validate(data)
     except ValidationError as error:

@@ -1,0 +1,1 @@
+"""What a job found, as JSON, pandas frames, a workbook and plots."""

@@ -1,0 +1,41 @@
+"""The finished scenarios of a study, kept as JSON so that an interrupted study resumes."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from calibrate.errors import InputError
+
+
+class Checkpoints:
+    """A key is a digest of everything that a result depends on. With no folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    def read(self, key: str) -> dict[str, Any] | None:
+        # A file that an interruption cut short is not valid JSON, and its scenario runs again.
+        with suppress(OSError, ValueError):
+            found = self._folder and json.loads((self._folder / f"{key}.json").read_text("utf-8"))
+            return found if isinstance(found, dict) else None
+        return None
+
+    def write(self, key: str, data: dict[str, Any]) -> None:
+        if self._folder is None or "error" in data:
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            (self._folder / f"{key}.json").write_text(json.dumps(data), "utf-8")
+        except OSError as error:
+            raise InputError(f"{self._folder}: finished scenarios cannot be kept there ({error.strerror})") from None
+
+    def clear(self) -> None:
+        """Remove this folder's results, and the folder if it holds nothing else."""
+        with suppress(OSError):
+            for path in self._folder.glob("*.json") if self._folder else ():
+                if re.fullmatch("[0-9a-f]{64}", path.stem):
+                    path.unlink()
+            if self._folder:
+                self._folder.rmdir()

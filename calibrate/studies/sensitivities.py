@@ -1,0 +1,65 @@
+"""How the calibrated factors move with each COV, each bias and the target.
+
+Each input is moved down and up, and the problem is calibrated again from its optimum. These
+calibrations use FORM, and a spread of a large population, and only their changes are reported.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from calibrate.arrays import Array, spread
+from calibrate.design.curves import Curves
+from calibrate.design.model import Model
+from calibrate.design.variables import Shift
+from calibrate.errors import InputError, NoAnswerError
+from calibrate.factors.assessment import Assessor
+from calibrate.factors.identify import idle_directions, nearest_equivalent
+from calibrate.factors.jobs import curves_of
+from calibrate.factors.search import Search
+from calibrate.problem.document import Document
+from calibrate.problem.validation import validated
+
+#: A COV and a bias move by this share, and the target by this amount.
+STEPS = {"cov": 0.1, "bias": 0.05, "target": 0.1}
+_MOST_DESIGNS = 5000
+
+
+def _recalibrated(model: Model, start: Array, curves: Curves | None = None) -> tuple[Array, Curves]:
+    assessor = Assessor(model, method="form")
+    curves = curves or curves_of(assessor.current)
+    search = Search([entry for entry in model.factors.entries if entry.free], [assessor.current], [curves], "scipy")
+    x = search.settle(start).x
+    return search.settle(nearest_equivalent(search, x)).x if len(idle_directions(search, x)) else x, curves
+
+
+def sensitivities(document: Document, calibrated: dict[str, float]) -> dict[str, Any]:
+    problem = validated(document)
+    model = Model(problem)
+    population = model.population
+    if population.size > _MOST_DESIGNS:
+        rows, weights = spread(population.weights, _MOST_DESIGNS)
+        model = Model(problem, population=(population := replace(population.take(rows), weights=weights)))
+    names = [model.factors.names[index] for index in model.factors.free]
+    centre, curves = _recalibrated(model, np.array([calibrated[name] for name in names]))
+    inputs = [("target", "")] + [(kind, name) for name in model.variables.names for kind in ("cov", "bias") if kind == "bias" or name in model.random]
+
+    def change(kind: str, variable: str, step: float) -> dict[str, float] | None:
+        try:
+            own = Model(problem, {variable: Shift(**{kind: 1 + step})}, population) if variable else Model(problem, population=population, target_shift=step)
+            x = _recalibrated(own, centre, curves)[0]
+        except (InputError, NoAnswerError):
+            return None
+        return dict(zip(names, (x - centre).tolist(), strict=True))
+
+    found = [
+        {"input": f"{kind} of {variable}" if variable else kind, "step": STEPS[kind], "down": change(kind, variable, -STEPS[kind]), "up": change(kind, variable, STEPS[kind])}
+        for kind, variable in inputs
+    ]
+    return {"inputs": sorted(found, key=lambda entry: -max(swing(entry, name) for name in names))}
+
+
+def swing(entry: dict[str, Any], factor: str) -> float:
+    """The largest change of a factor with one input."""
+    return max((abs(entry[side][factor]) for side in ("down", "up") if entry[side]), default=0.0)
