@@ -48,7 +48,9 @@ def on_processes(job: Callable[[Any], T], items: Sequence[Any], workers: int) ->
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     except BrokenProcessPool:
-        raise NoAnswerError("a worker process ended, perhaps for lack of memory; try again with fewer workers") from None
+        raise NoAnswerError(
+            "a worker process ended, perhaps for lack of memory; try again with fewer workers"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 

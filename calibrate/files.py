@@ -3,8 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from calibrate.errors import InputError
@@ -20,7 +19,10 @@ def _refusal(path: Path, error: OSError) -> InputError:
 
 
 def same_file(a: Path, b: Path) -> bool:
-    return a.samefile(b) if a.exists() and b.exists() else a.resolve() == b.resolve()
+    try:
+        return a.samefile(b)
+    except OSError:
+        return os.path.realpath(a) == os.path.realpath(b)
 
 
 def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -42,21 +44,24 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise _refusal(path, error) from None
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` only if the block ends well."""
-    target = path.resolve()
-    draft = _beside(target)
+def write_files(files: Mapping[Path, bytes], inputs: Collection[Path] = ()) -> None:
+    """Each goes to a temporary file first. They take their places only once all of them are whole."""
+    for path in files:
+        check_writable(path, inputs)
+    drafts = {path: _beside(path.resolve()) for path in files}
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        for path, draft in drafts.items():
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                file.write(files[path])
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+        for path, draft in drafts.items():
+            draft.replace(path.resolve())
     except OSError as error:
         raise _refusal(path, error) from None
     finally:
-        if draft.exists():
-            draft.unlink()
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

@@ -57,12 +57,24 @@ class Group:
 
     @property
     def chosen(self) -> str:
-        return next((c.dist for c in self.candidates if c.dist == "lognormal" and c.aic < self.candidates[0].aic + _CLEARLY_BETTER), self.candidates[0].dist)
+        return next(
+            (
+                c.dist
+                for c in self.candidates
+                if c.dist == "lognormal" and c.aic < self.candidates[0].aic + _CLEARLY_BETTER
+            ),
+            self.candidates[0].dist,
+        )
 
     @property
     def keys(self) -> dict[str, Any]:
         """As `[variables]` takes them."""
-        return {"dist": self.chosen, "bias": float(f"{self.bias:.4g}"), "cov": float(f"{self.cov:.3g}"), "source": f"{len(self.ratios)} tests"}
+        return {
+            "dist": self.chosen,
+            "bias": float(f"{self.bias:.4g}"),
+            "cov": float(f"{self.cov:.3g}"),
+            "source": f"{len(self.ratios)} tests",
+        }
 
 
 def _positions(count: int) -> Array:
@@ -78,7 +90,9 @@ def _group(name: str, ratios: Array, not_positive: str | None) -> Group:
     low, high = bias + stats.t.ppf(tails, count - 1) * std / math.sqrt(count)
     # Vangel's (1996) form of McKay's interval for the COV of a normal sample.
     squares = stats.chi2.ppf(tails[::-1], count - 1)
-    least, most = (cov / math.sqrt(r) if r > 0 else math.inf for r in ((squares + 2) / count - 1) * cov**2 + squares / (count - 1))
+    least, most = (
+        cov / math.sqrt(r) if r > 0 else math.inf for r in ((squares + 2) / count - 1) * cov**2 + squares / (count - 1)
+    )
     candidates, excluded = [], {}
     for dist, (family, held) in _CANDIDATES.items():
         if held and not_positive:
@@ -88,8 +102,26 @@ def _group(name: str, ratios: Array, not_positive: str | None) -> Group:
             fitted = family(*family.fit(ratios / bias, **held))
             aic = 4 - 2 * float(fitted.logpdf(ratios / bias).sum() - count * math.log(bias))
             distance = float(stats.kstest(ratios / bias, fitted.cdf).statistic)
-            candidates.append(Candidate(dist, bias * float(fitted.mean()), float(fitted.std() / fitted.mean()), aic, distance, bias * fitted.ppf(_positions(count))))
-    return Group(name, np.sort(ratios), bias, cov, (float(low), float(high)), (least, most), sorted(candidates, key=lambda c: c.aic), excluded)
+            candidates.append(
+                Candidate(
+                    dist,
+                    bias * float(fitted.mean()),
+                    float(fitted.std() / fitted.mean()),
+                    aic,
+                    distance,
+                    bias * fitted.ppf(_positions(count)),
+                )
+            )
+    return Group(
+        name,
+        np.sort(ratios),
+        bias,
+        cov,
+        (float(low), float(high)),
+        (least, most),
+        sorted(candidates, key=lambda c: c.aic),
+        excluded,
+    )
 
 
 def _numbers(table: Table, name: str) -> Array:
@@ -97,17 +129,26 @@ def _numbers(table: Table, name: str) -> Array:
     if np.isnan(column.numbers).any():
         row = int(np.isnan(column.numbers).argmax())
         found = column.cells()[row]
-        raise InputError(f"{table.place(row, name)}: " + ("is empty" if found is None else f'"{found}" is not a number'))
+        raise InputError(
+            f"{table.place(row, name)}: " + ("is empty" if found is None else f'"{found}" is not a number')
+        )
     return column.numbers
 
 
 def fit_groups(table: Table, measured: str, predicted: str, by: str | None) -> list[Group]:
     wanted = {"--measured": measured, "--predicted": predicted, "--by": by}
-    if wrong := [f"{table.origin}: {unknown('column', name, table.columns)} ({flag} names it)" for flag, name in wanted.items() if name and name not in table.columns]:
+    if wrong := [
+        f"{table.origin}: {unknown('column', name, table.columns)} ({flag} names it)"
+        for flag, name in wanted.items()
+        if name and name not in table.columns
+    ]:
         raise InputError(*wrong)
     top, bottom = _numbers(table, measured), _numbers(table, predicted)
     labels = table.columns[by].labels() if by else np.full(len(top), "all", object)
-    for name, bad, fault in ((predicted, bottom <= 0, "a predicted strength must be above 0"), (str(by), labels == "", "is empty, but a label is needed")):
+    for name, bad, fault in (
+        (predicted, bottom <= 0, "a predicted strength must be above 0"),
+        (str(by), labels == "", "is empty, but a label is needed"),
+    ):
         if bad.any():
             raise InputError(f"{table.place(int(bad.argmax()), name)}: {fault}")
     groups, faults = [], Faults()
@@ -115,7 +156,15 @@ def fit_groups(table: Table, measured: str, predicted: str, by: str | None) -> l
         with faults.at(table.origin + (f', {by} "{label}"' if by else "")):
             rows = np.flatnonzero(labels == label)
             if len(rows) < LEAST_TESTS:
-                raise InputError(f"has {len(rows)} row{'s' * (len(rows) > 1)} of tests, and at least {LEAST_TESTS} are needed")
-            groups.append(_group(label, top[rows] / bottom[rows], next((table.place(row, measured) for row in rows if top[row] <= 0), None)))
+                raise InputError(
+                    f"has {len(rows)} row{'s' * (len(rows) > 1)} of tests, and at least {LEAST_TESTS} are needed"
+                )
+            groups.append(
+                _group(
+                    label,
+                    top[rows] / bottom[rows],
+                    next((table.place(row, measured) for row in rows if top[row] <= 0), None),
+                )
+            )
     faults.raise_any()
     return groups

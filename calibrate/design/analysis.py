@@ -78,7 +78,14 @@ class Analysis:
         state = FormulaState(model.limit_states[case.limit_state], lambda program: program.bind(column))
         return Standard(model.joints[case.leading].take(rows), state, size)
 
-    def evaluate(self, t: Array | None, rows: Array | None = None, method: str | None = None, slopes: bool = False, wide: bool = True) -> Outcome:
+    def evaluate(
+        self,
+        t: Array | None,
+        rows: Array | None = None,
+        method: str | None = None,
+        slopes: bool = False,
+        wide: bool = True,
+    ) -> Outcome:
         """At the sizes ln z = `t` of the designs `rows`. Unless `slopes` is set, the slopes are FORM's.
 
         Without `wide`, a design gets the wide search only if it is in doubt or its case is hard.
@@ -93,11 +100,15 @@ class Analysis:
         everywhere = (wide and size <= _ALWAYS_WIDE) or method == "sampling"
 
         def job(block: slice) -> Outcome:
-            return self._block(take(t, block), block if rows is None else rows[block], designs[block], method, slopes, everywhere)
+            return self._block(
+                take(t, block), block if rows is None else rows[block], designs[block], method, slopes, everywhere
+            )
 
         length = _BLOCK[method] if self.model.is_plain else min(_BLOCK[method], 1024)
         parts, whole = list(blocks(size, length)), None
-        for block, found in zip(parts, on_threads(job, parts, method in ("form", "sorm") and not self.model.runs_python), strict=True):
+        for block, found in zip(
+            parts, on_threads(job, parts, method in ("form", "sorm") and not self.model.runs_python), strict=True
+        ):
             if len(parts) == 1:
                 return found
             arrays = [getattr(found, field.name) for field in fields(found)]
@@ -107,7 +118,9 @@ class Analysis:
             self.progress(f"β by {method}", block.stop, size)
         return Outcome(*(whole or ()))
 
-    def _block(self, t: Array | None, rows: Array | slice, designs: Array, method: str, slopes: bool, wide: bool) -> Outcome:
+    def _block(
+        self, t: Array | None, rows: Array | slice, designs: Array, method: str, slopes: bool, wide: bool
+    ) -> Outcome:
         states = [self._standard(index, t, rows, len(designs)) for index in range(len(self.cases))]
         # Curvatures are first order in the error of the design point, where β is second order.
         search = partial(form, tolerance=2e-5) if method == "sorm" else form
@@ -124,15 +137,22 @@ class Analysis:
                 beta[index, own], least = breitung(g.take(own), found.points.take(own))
                 strained[index, own], fault = least < 0.1, Status.TOO_CURVED
             elif method == "exact":
-                beta[index, own], error[index, own] = self._convolutions[index].beta(g.take(own), first[index, own], designs[own])
+                beta[index, own], error[index, own] = self._convolutions[index].beta(
+                    g.take(own), first[index, own], designs[own]
+                )
                 fault = Status.GRID_TOO_COARSE
             else:
                 beta[index, own], error[index, own] = np.transpose([self._sample([g], [found], row) for row in own])
                 fault = Status.TOO_NOISY
             status[index, own[np.isnan(beta[index, own])]] = fault
 
-        alpha, undefined = np.array([found.points.alpha for found in forms]), np.array([found.undefined for found in forms])
-        outcome = Outcome(beta, status, first, alpha, undefined, strained, beta, slope, error, np.empty((0, 2, len(designs))))
+        alpha, undefined = (
+            np.array([found.points.alpha for found in forms]),
+            np.array([found.undefined for found in forms]),
+        )
+        outcome = Outcome(
+            beta, status, first, alpha, undefined, strained, beta, slope, error, np.empty((0, 2, len(designs)))
+        )
         if self.series:
             self._unite(outcome, partial(self._sample_union, states, forms) if method == "sampling" else None)
         if slopes and t is not None and method in ("sorm", "exact"):
@@ -144,7 +164,12 @@ class Analysis:
 
     def _unite(self, outcome: Outcome, by_sampling: Callable[[list[int], int], tuple[float, float]] | None) -> None:
         shape = len(self.systems), outcome.beta.shape[1]
-        beta, slope, error, bounds = np.empty(shape), np.empty(shape), np.zeros(shape), np.empty((shape[0], 2, shape[1]))
+        beta, slope, error, bounds = (
+            np.empty(shape),
+            np.empty(shape),
+            np.zeros(shape),
+            np.empty((shape[0], 2, shape[1])),
+        )
         for index, own in enumerate(self.systems):
             modes, rates, alpha = outcome.case_beta[own], outcome.slope[own], outcome.alpha[own]
             with np.errstate(all="ignore"):
@@ -189,7 +214,9 @@ class Analysis:
         model = self.model
         slope = derivative(model.formulas[limit_state], str(model.parameter))
         axes = [axis for axis, name in enumerate(model.random) if name in slope.names]
-        switches = any(item.op == "where" and model.parameter in item.args[0].names for item in walk([model.formulas[limit_state]]))
+        switches = any(
+            item.op == "where" and model.parameter in item.args[0].names for item in walk([model.formulas[limit_state]])
+        )
         return axes[0] if len(axes) == 1 and not switches else None
 
     def design_points(self, outcome: Outcome, case: Array) -> tuple[Array, Array]:
@@ -202,8 +229,14 @@ class Analysis:
         for index, own in enumerate(self.cases):
             rows = np.flatnonzero(case == index)
             for part in (rows[block] for block in blocks(len(rows), 65536)):
-                joint, direction, beta = model.joints[own.leading].take(part), outcome.alpha[index][:, part], outcome.form_beta[index, part]
+                joint, direction, beta = (
+                    model.joints[own.leading].take(part),
+                    outcome.alpha[index][:, part],
+                    outcome.form_beta[index, part],
+                )
                 with np.errstate(all="ignore"):
-                    for axis, a, x in zip(axes, joint.importance(direction), joint.physical(-beta * direction), strict=True):
+                    for axis, a, x in zip(
+                        axes, joint.importance(direction), joint.physical(-beta * direction), strict=True
+                    ):
                         alpha[axis, part], point[axis, part] = a + 0.0, x
         return alpha, point

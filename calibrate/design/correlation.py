@@ -22,7 +22,9 @@ def _attained(a: Marginal, b: Marginal, pearson: Values, resolver: Resolver) -> 
         with np.errstate(all="ignore"):
             shape = np.nan_to_num((x[[0, 3, 4]] - x[2]) / (x[2] - x[1]))
         marks += list(np.broadcast_to(shape.round(10), (3, population.size)))
-    _, first, back = np.unique(np.round(np.cos(np.arange(7.0)) @ np.array(marks), 13), return_index=True, return_inverse=True)
+    _, first, back = np.unique(
+        np.round(np.cos(np.arange(7.0)) @ np.array(marks), 13), return_index=True, return_inverse=True
+    )
     found = normal_correlation(a.take(first), b.take(first), marks[0][first], len(first))
     rho, least, greatest = (values[back] for values in found)
     holds = (least - 1e-9 <= pearson) & (pearson <= greatest + 1e-9)

@@ -60,7 +60,9 @@ class Curves:
         cubic = rise + next_rise - 2 * (right - left)
         square = right - left - rise - cubic
         beta = left + s * (rise + s * (square + s * cubic))
-        return beta if usable.all() else np.where(usable, beta, np.nan), (rise + s * (2 * square + 3 * s * cubic)) / self.step
+        return beta if usable.all() else np.where(usable, beta, np.nan), (
+            rise + s * (2 * square + 3 * s * cubic)
+        ) / self.step
 
     def _cover(self, first: int, last: int) -> None:
         before, after = max(self._first - first, 0), max(last + 1 - self._first - len(self._known), 0)
@@ -92,7 +94,9 @@ class Guide:
     def through(cls, curves: Curves, t: Array, outcome: Outcome, tilted: bool = True) -> Guide:
         beta, slope = curves.at(t)
         finite = np.isfinite(outcome.beta) & np.isfinite(beta)
-        return cls(curves, t, np.where(finite, outcome.beta - beta, 0), np.where(finite & tilted, outcome.slope - slope, 0))
+        return cls(
+            curves, t, np.where(finite, outcome.beta - beta, 0), np.where(finite & tilted, outcome.slope - slope, 0)
+        )
 
     def take(self, rows: Array) -> Guide:
         return Guide(self.curves.take(rows), self.t[rows], self.shift[:, rows], self.tilt[:, rows])

@@ -47,7 +47,9 @@ class FactorTable:
 
     def _add(self, key: str, factor: Factor, resolver: Resolver) -> None:
         if factor.by is None:
-            if any(isinstance(v, dict | list) for v in (factor.value, factor.min, factor.max, factor.step, factor.fixed)):
+            if any(
+                isinstance(v, dict | list) for v in (factor.value, factor.min, factor.max, factor.step, factor.fixed)
+            ):
                 raise InputError("has values by label, so it needs by = the column of the labels")
             self._add_entry(key, key, factor, "")
             return
@@ -63,7 +65,9 @@ class FactorTable:
             self._add_entry(f"{key}[{label}]", key, factor, label)
 
     def _add_entry(self, name: str, key: str, factor: Factor, label: str) -> None:
-        value, low, high, step = (v.get(label) if isinstance(v, dict) else v for v in (factor.value, factor.min, factor.max, factor.step))
+        value, low, high, step = (
+            v.get(label) if isinstance(v, dict) else v for v in (factor.value, factor.min, factor.max, factor.step)
+        )
         if value is None:
             raise InputError(f'value: has no entry for the label "{label}"')
         high = math.inf if high is None else high
@@ -83,7 +87,9 @@ def _labels(column: str, resolver: Resolver) -> tuple[list[str], list[str], Arra
     if column in population.homes:
         labels, index = population.labels(column)
         if "" in labels:
-            raise InputError(f"{population.place(column, int((index == labels.index('')).argmax()))}: is empty, but a label is needed")
+            raise InputError(
+                f"{population.place(column, int((index == labels.index('')).argmax()))}: is empty, but a label is needed"
+            )
         known = list(dict.fromkeys(population.column(column)[0].labels()))
     elif column in resolver.scope.named("definition"):
         values, index = np.unique(np.broadcast_to(resolver.values(column), population.size), return_inverse=True)

@@ -48,7 +48,14 @@ class _Member:
         c, s, turn = self.cos, self.sin, n(6) * self.bending / self.length
         sway = n(2) * turn / self.length
         pull = self.axial
-        return [pull * c * c + sway * s * s, (pull - sway) * c * s, pull * s * s + sway * c * c, -(turn * s), turn * c, n(4) * self.bending]
+        return [
+            pull * c * c + sway * s * s,
+            (pull - sway) * c * s,
+            pull * s * s + sway * c * c,
+            -(turn * s),
+            turn * c,
+            n(4) * self.bending,
+        ]
 
     def equivalent_loads(self) -> list[Node]:
         (p, q), (a, b), length = self.along, self.across, self.length
@@ -110,12 +117,21 @@ class _Loaded:
         dx, dy = (ZERO if a is b else _folded(b - a) for a, b in zip(self.points[i], self.points[j], strict=True))
         length = _folded(node("sqrt", dx * dx + dy * dy))
         modulus, area, inertia = (
-            self.stiffnesses.setdefault((name, key), self._read(("members", name, key), getattr(self._frame.keys.members[name], key)))
+            self.stiffnesses.setdefault(
+                (name, key), self._read(("members", name, key), getattr(self._frame.keys.members[name], key))
+            )
             for key in "EAI"
         )
         if length is ZERO:
             raise InputError(f"{join_key(('frame', 'members', name))}: has zero length")
-        self.members[name] = _Member((i, j), length, _folded(dx / length), _folded(dy / length), modulus * area / length, modulus * inertia / length)
+        self.members[name] = _Member(
+            (i, j),
+            length,
+            _folded(dx / length),
+            _folded(dy / length),
+            modulus * area / length,
+            modulus * inertia / length,
+        )
 
     def _add_load(self, load: Load) -> None:
         read = partial(self._frame.resolver.number, in_check=self._in_check)
@@ -126,7 +142,9 @@ class _Loaded:
                 self.nodal[at + freedom] += factor * read(formula or 0.0)
             return
         member = self.member(str(load.member))
-        (x1, x2), (y1, y2), (n1, n2) = ([factor * read(end) for end in ends or (0.0, 0.0)] for ends in (load.qx, load.qy, load.qn))
+        (x1, x2), (y1, y2), (n1, n2) = (
+            [factor * read(end) for end in ends or (0.0, 0.0)] for ends in (load.qx, load.qy, load.qn)
+        )
         c, s, (p, q), (a, b) = member.cos, member.sin, member.along, member.across
         member.along = p + c * x1 + s * y1, q + c * x2 + s * y2
         member.across = a + c * y1 - s * x1 + n1, b + c * y2 - s * x2 + n2
@@ -200,13 +218,17 @@ class FrameFunctions:
         count = 2 if function in _FORCES else 1
         arity(function, args, count, count + 1)
         if any(arg.op not in ("text", "name", "number") for arg in (args[0], *args[count:])):
-            raise InputError(f'{function}() takes the name of a node or member first, and a load case last, as in "top"')
+            raise InputError(
+                f'{function}() takes the name of a node or member first, and a load case last, as in "top"'
+            )
         name, loaded = label_of(args[0].value), self.loaded(in_check, *(label_of(arg.value) for arg in args[count:]))
         if function in _FORCES:
             share = resolve(args[1])
             if self.resolver.scope.only_columns(share):
                 at = self.resolver.scope.values(share)
-                self.resolver.scope.population.require((at >= 0) & (at <= 1), f"{function}() takes a share of the length, from 0 to 1", at)
+                self.resolver.scope.population.require(
+                    (at >= 0) & (at <= 1), f"{function}() takes a share of the length, from 0 to 1", at
+                )
             return loaded.force(function, name, share)
         if function in FREEDOMS:
             return loaded.displacement(3 * self.node(name) + FREEDOMS.index(function))
@@ -218,7 +240,9 @@ class FrameFunctions:
     def geometry(self, at_median: Callable[[Node], Values]) -> tuple[Array, Array]:
         """x and y by (node, design)."""
         size = self.resolver.scope.population.size
-        x, y = np.array([[np.broadcast_to(at_median(value), size) for value in xy] for xy in self.loaded(False).points]).swapaxes(0, 1)
+        x, y = np.array(
+            [[np.broadcast_to(at_median(value), size) for value in xy] for xy in self.loaded(False).points]
+        ).swapaxes(0, 1)
         return x, y
 
     def check(self, at_median: Callable[[Node], Values], skip: str | None = None) -> None:
@@ -226,7 +250,9 @@ class FrameFunctions:
         loaded, population, faults = self.loaded(False), self.resolver.scope.population, Faults()
         for (name, key), formula in loaded.stiffnesses.items():
             with faults.at(join_key(("frame", "members", name, key))):
-                self.resolver.scope.allow(formula, ("variable", "design parameter"), "a factor stands only in checks and in a load's factor")
+                self.resolver.scope.allow(
+                    formula, ("variable", "design parameter"), "a factor stands only in checks and in a load's factor"
+                )
                 self.resolver.scope.require_filled(formula)
                 if skip not in formula.names:
                     population.require((value := at_median(formula)) > 0, "a stiffness must be above 0", value)

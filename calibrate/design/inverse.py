@@ -16,7 +16,11 @@ def balanced(model: Model, limit_state: str) -> Array:
     """ln z at which the limit state is 0 at the median point, and so β is; 0 where there is none."""
     formula = model.formulas[limit_state]
     check = Check(*formula.args) if formula.op == "-" else Check(formula, ZERO)
-    t = Sizer([check], str(model.parameter), [], model.scope.reader(model.medians), 0.0, model.population.size).sizes([]).t
+    t = (
+        Sizer([check], str(model.parameter), [], model.scope.reader(model.medians), 0.0, model.population.size)
+        .sizes([])
+        .t
+    )
     return np.where(np.isfinite(t), t, 0.0)
 
 

@@ -76,11 +76,19 @@ def _population(problem: Problem) -> Population:
         return population
     resolver = _names(problem, population, {})[0]
     with located("population.where"):
-        return population.filtered(np.broadcast_to(resolver.scope.values(resolver.condition(problem.where)) != 0, population.size))
+        return population.filtered(
+            np.broadcast_to(resolver.scope.values(resolver.condition(problem.where)) != 0, population.size)
+        )
 
 
 class Model:
-    def __init__(self, problem: Problem, shifts: Mapping[str, Shift] | None = None, population: Population | None = None, target_shift: float = 0.0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        shifts: Mapping[str, Shift] | None = None,
+        population: Population | None = None,
+        target_shift: float = 0.0,
+    ) -> None:
         """`shifts`, `population` and `target_shift` vary the problem, for its sensitivities."""
         self.problem, self.target_shift = problem, target_shift
         self.population = population or _population(problem)
@@ -102,11 +110,15 @@ class Model:
             self.frame.loaded(False)
         self._read_sections()
         #: The variables that are not constants. They are the axes of the standard normal space.
-        self.random = [name for name in self.variables.names if np.any(self.variables[name].std) or name in self.variables.leading]
+        self.random = [
+            name for name in self.variables.names if np.any(self.variables[name].std) or name in self.variables.leading
+        ]
         leaders: list[str | None] = [*self.variables.leading] or [None]
         self.joints = {leading: self._joint(leading) for leading in leaders}
         self.cases = [Case(name, leading) for name in self.formulas for leading in leaders]
-        self.limit_states = {name: Compiled(formula, self.random, self.parameter) for name, formula in self.formulas.items()}
+        self.limit_states = {
+            name: Compiled(formula, self.random, self.parameter) for name, formula in self.formulas.items()
+        }
         if self.frame:
             self.frame.check(self.at_median(1.0), self.parameter)
         self._check_method()
@@ -121,7 +133,9 @@ class Model:
         for name, text in problem.limit_states.items():
             with faults.at(join_key(("limit_states", name))):
                 formula = self.formulas[name] = self.resolver.number(text)
-                self.scope.allow(formula, ("variable", "design parameter"), "factors stand in checks and constraints only")
+                self.scope.allow(
+                    formula, ("variable", "design parameter"), "factors stand in checks and constraints only"
+                )
                 self.scope.require_filled(formula)
         for name, check in problem.design.checks.items() if problem.design else ():
             with faults.at(join_key(("design", "checks", name))):
@@ -145,12 +159,18 @@ class Model:
         targets = dict(target_keys(self.problem).values())
         found = stated_target(*targets.popitem(), self.resolver) if len(targets) == 1 else None
         if found is None:
-            raise InputError('calibration.target: [practical] needs one target for all limit states, and not "current" or a cost')
+            raise InputError(
+                'calibration.target: [practical] needs one target for all limit states, and not "current" or a cost'
+            )
         return found + self.target_shift
 
     def _joint(self, leading: str | None) -> Joint:
         marginals = {
-            name: (self.variables.companion(name) if name in self.variables.leading and name != leading else self.variables[name]).marginal
+            name: (
+                self.variables.companion(name)
+                if name in self.variables.leading and name != leading
+                else self.variables[name]
+            ).marginal
             for name in self.random
         }
         return joint_of(marginals, self.problem, self.resolver)
@@ -162,13 +182,19 @@ class Model:
         for name, formula in self.formulas.items():
             if not is_sum(formula, self.random):
                 return f"{join_key(('limit_states', name))} is not a sum of terms with one random variable each"
-        return "the variables have a correlation" if any(joint.roots is not None for joint in self.joints.values()) else None
+        return (
+            "the variables have a correlation"
+            if any(joint.roots is not None for joint in self.joints.values())
+            else None
+        )
 
     def _check_method(self) -> None:
         if self.problem.reliability.method == "exact" and (reason := self.no_convolution()):
             raise InputError(f'reliability.method: "exact" does not apply, as {reason}. Use "sampling"')
         if self.problem.reliability.combine == "series" and self.problem.calibration.targets:
-            raise InputError('calibration.targets: a series system has one β, so give it one target, or set reliability.combine = "lowest"')
+            raise InputError(
+                'calibration.targets: a series system has one β, so give it one target, or set reliability.combine = "lowest"'
+            )
 
     @property
     def warnings(self) -> list[Caution]:
@@ -176,7 +202,10 @@ class Model:
 
     @cached_property
     def runs_python(self) -> bool:
-        return any(not isinstance(body, str | float) for body in (*self.problem.define.values(), *self.problem.limit_states.values()))
+        return any(
+            not isinstance(body, str | float)
+            for body in (*self.problem.define.values(), *self.problem.limit_states.values())
+        )
 
     @cached_property
     def is_plain(self) -> bool:
@@ -218,13 +247,21 @@ class Model:
             if self.frame:
                 self.frame.check(self.at_median(1.0))
             row = int(np.isnan(sizes.t).argmax())
-            margins = self.sizer.take(np.array([row])).margins(np.linspace(-27, 34, 500)[:, None], [np.broadcast_to(f, len(sizes.t))[row] for f in factors])
+            margins = self.sizer.take(np.array([row])).margins(
+                np.linspace(-27, 34, 500)[:, None], [np.broadcast_to(f, len(sizes.t))[row] for f in factors]
+            )
             for (name, _), margin in zip(self.checks, margins, strict=True):
                 if np.isneginf(margin).all():
-                    raise InputError(f"{join_key(('design', 'checks', name))}: is not finite at any size in {self.population.describe(row)}")
+                    raise InputError(
+                        f"{join_key(('design', 'checks', name))}: is not finite at any size in {self.population.describe(row)}"
+                    )
             never = [name for (name, _), margin in zip(self.checks, margins, strict=True) if np.max(margin) < 0]
             raise NoAnswerError(
                 f"design.checks: no size of {self.parameter} passes every check in {named(np.isnan(sizes.t))}. "
-                + (f'In the first, the check "{never[0]}" fails at every size' if never else "The checks pass at different sizes only")
+                + (
+                    f'In the first, the check "{never[0]}" fails at every size'
+                    if never
+                    else "The checks pass at different sizes only"
+                )
             )
         return sizes

@@ -60,7 +60,9 @@ class Population:
         return self.tables[axis].place(int(self.index[axis][design]), header)
 
     def take(self, rows: Array) -> Population:
-        return Population(self.tables, {a: i[rows] for a, i in self.index.items()}, self.weights[rows], self.numbers[rows])
+        return Population(
+            self.tables, {a: i[rows] for a, i in self.index.items()}, self.weights[rows], self.numbers[rows]
+        )
 
     def filtered(self, keep: Array) -> Population:
         kept = self.take(np.flatnonzero(keep))

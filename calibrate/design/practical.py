@@ -84,7 +84,10 @@ class PracticalFactors:
         cov_r = self._cov(resistance)
         with faults.at(f"practical.resistance ({keys.resistance})"):
             plain = (self._family(resistance) == "lognormal") & (resistance.count == 1) & (not resistance.truncated)
-            require(plain & (resistance.nominal > 0), "must be lognormal with a nominal value above 0, and without maximum_of or bounds")
+            require(
+                plain & (resistance.nominal > 0),
+                "must be lognormal with a nominal value above 0, and without maximum_of or bounds",
+            )
             if keys.approximation == "improved_table":
                 require(_between(cov_r, 0.1, 0.4), "improved_table needs a cov from 0.1 to 0.4", cov_r)
         with faults.at("calibration.target"):
@@ -102,28 +105,52 @@ class PracticalFactors:
         total = np.sqrt(spread_r**2 + squares.sum(axis=0))
         total[total == 0] = 1
         weak = squares.max(axis=0) < _DOMINANT**2 * (squares.sum(axis=0) - squares.max(axis=0))
-        self._warn("no_dominant_load", weak, "No load dominates (its standard deviation is less than 3 times that of the others together), so the practical factors can be unsafe")
+        self._warn(
+            "no_dominant_load",
+            weak,
+            "No load dominates (its standard deviation is less than 3 times that of the others together), so the practical factors can be unsafe",
+        )
 
         zeta_r, share = zeta_of(cov_r), spread_r / total
-        terms = {keys.resistance: _Term(np.exp(-(zeta_r**2) / 2) * resistance.mean / resistance.nominal, -share * target * zeta_r, share)}
+        terms = {
+            keys.resistance: _Term(
+                np.exp(-(zeta_r**2) / 2) * resistance.mean / resistance.nominal, -share * target * zeta_r, share
+            )
+        }
         for name, (mean, zeta) in loads.items():
             ratio = np.divide(mean, self._variables[name].nominal, out=np.ones(len(mean)), where=mean != 0)
-            terms[name] = _Term(np.exp(-(zeta**2) / 2) * ratio, spreads[name] / total * target * zeta, spreads[name] / total)
+            terms[name] = _Term(
+                np.exp(-(zeta**2) / 2) * ratio, spreads[name] / total * target * zeta, spreads[name] / total
+            )
         return terms
 
     def _check_load(self, name: str, target: Array) -> None:
         load, require, variant = self._variables[name], self._population.require, self._keys.approximation
         family, cov = self._family(load), self._cov(load)
-        require((np.isin(family, LOAD_FAMILIES) | (cov == 0)) & (not load.truncated), "must be normal, lognormal, gumbel or frechet, without bounds")
+        require(
+            (np.isin(family, LOAD_FAMILIES) | (cov == 0)) & (not load.truncated),
+            "must be normal, lognormal, gumbel or frechet, without bounds",
+        )
         require((load.count == 1) | (load.count == 50), "maximum_of must be 1 or 50", load.count)
-        require((load.mean == 0) & (load.std == 0) | (load.mean > 0) & (load.nominal > 0), "needs a mean and a nominal value above 0")
+        require(
+            (load.mean == 0) & (load.std == 0) | (load.mean > 0) & (load.nominal > 0),
+            "needs a mean and a nominal value above 0",
+        )
         approximated = (cov > 0) & ((family != "lognormal") | (load.count != 1))
         if variant == "improved_table":
             require(~approximated | _between(cov, 0.1, 1), "improved_table needs a cov from 0.1 to 1", cov)
             narrow = approximated & np.isin(family, ("normal", "gumbel")) & (load.count == 1) & (target < 1.5 - 1e-9)
-            require(~narrow | _between(cov, 0.1, 0.6), "with a target below 1.5, improved_table needs a cov from 0.1 to 0.6", cov)
+            require(
+                ~narrow | _between(cov, 0.1, 0.6),
+                "with a target below 1.5, improved_table needs a cov from 0.1 to 0.6",
+                cov,
+            )
         if variant == "aij_table":
-            self._warn("outside_table", approximated & ~_between(cov, 0.1, 1.2), f"The cov of {name} is outside 0.1 to 1.2, the range that Table 1 fits")
+            self._warn(
+                "outside_table",
+                approximated & ~_between(cov, 0.1, 1.2),
+                f"The cov of {name} is outside 0.1 to 1.2, the range that Table 1 fits",
+            )
 
     def _equivalent(self, name: str, target: Array, cov_r: Array) -> tuple[Array, Array]:
         load, variant = self._variables[name], self._keys.approximation
@@ -134,7 +161,9 @@ class PracticalFactors:
                 ratio[own], zeta[own] = equivalent(variant, kind, period, cov[own], target[own], cov_r[own])
             if repair := REPAIRS.get((variant, period, kind)):
                 used = own & ((kind != "frechet") | (target <= HIGH_TARGET))
-                self._warn("repaired_cell", used, f"{name} uses a coefficient that no published copy confirms ({repair})")
+                self._warn(
+                    "repaired_cell", used, f"{name} uses a coefficient that no published copy confirms ({repair})"
+                )
         if not (zeta >= 0).all():
             raise NoAnswerError(
                 f"practical: {variant} has no solution for the load {name} in {self._population.named(~(zeta >= 0))}. "

@@ -103,7 +103,9 @@ class Resolver:
             if self._is_special(item) and item.value == "root":
                 done[item] = self._root(item.args, local, in_check)
             elif self._is_special(item):
-                done[item] = self.special[item.value](item.args, lambda a: _numeric(self._resolve(a, local, in_check)), in_check)
+                done[item] = self.special[item.value](
+                    item.args, lambda a: _numeric(self._resolve(a, local, in_check)), in_check
+                )
             elif item.op != "name":
                 done[item] = self._operation(item, [done[arg] for arg in item.args], in_check)
         return done[tree]
@@ -137,7 +139,15 @@ class Resolver:
             arity(function, args, 3, 3)
             return node(function, _condition(args[0]), *map(_numeric, args[1:]))
         if function not in (*FUNCTIONS, "min", "max"):
-            valid = [*FUNCTIONS, "min", "max", "where", "root", *self.special, *filter(self._takes_arguments, self._defines)]
+            valid = [
+                *FUNCTIONS,
+                "min",
+                "max",
+                "where",
+                "root",
+                *self.special,
+                *filter(self._takes_arguments, self._defines),
+            ]
             raise InputError(unknown("function", function, valid))
         arity(function, args, *((1, 1) if function in FUNCTIONS else (2, math.inf)))
         return node(function, *map(_numeric, args))

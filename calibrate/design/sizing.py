@@ -46,7 +46,15 @@ class Sizes:
 class Sizer:
     """Factors are given as a list of values in the order of `inputs`."""
 
-    def __init__(self, checks: Sequence[Check], parameter: str, inputs: Sequence[str], column: Callable[[str], Values], least: Values, size: int) -> None:
+    def __init__(
+        self,
+        checks: Sequence[Check],
+        parameter: str,
+        inputs: Sequence[str],
+        column: Callable[[str], Values],
+        least: Values,
+        size: int,
+    ) -> None:
         self.size, self.inputs = size, list(inputs)
         self._linear = all(is_linear(check.margin, parameter) for check in checks)
         with np.errstate(divide="ignore"):
@@ -58,7 +66,9 @@ class Sizer:
         margins = [check.margin for check in checks]
         self._sides = bound(*(side for check in checks for side in (check.larger, check.smaller)))
         self._lines = [bound(margin, derivative(margin, parameter)) for margin in margins]
-        self._rates = [bound(m, name(parameter) * derivative(m, parameter), *(derivative(m, f) for f in inputs)) for m in margins]
+        self._rates = [
+            bound(m, name(parameter) * derivative(m, parameter), *(derivative(m, f) for f in inputs)) for m in margins
+        ]
 
     def take(self, rows: Array | slice) -> Sizer:
         other = copy(self)
@@ -99,7 +109,10 @@ class Sizer:
         """Each check's margin as a share of its two sides, so that units do not matter."""
         with np.errstate(all="ignore"):
             sides = self._sides([np.exp(t), *factors])
-            shares = [np.where(a == b, 0.0, np.divide(a - b, np.abs(a) + np.abs(b))) for a, b in zip(sides[::2], sides[1::2], strict=True)]
+            shares = [
+                np.where(a == b, 0.0, np.divide(a - b, np.abs(a) + np.abs(b)))
+                for a, b in zip(sides[::2], sides[1::2], strict=True)
+            ]
         return [np.where(np.isnan(share), -np.inf, share) for share in shares]
 
     def _margin(self, t: Array, factors: Sequence[Values]) -> Array:
@@ -152,7 +165,9 @@ class Sizer:
                 # A root at a jump of its check does not move.
                 moves = (by_size > 0) & (np.abs(value) < 1e-6 * by_size)
                 scale = np.where(moves, -1 / by_size, 0.0)
-                rates.append([scale * rate if np.all(moves) else np.where(moves, scale * rate, 0.0) for rate in by_factor])
+                rates.append(
+                    [scale * rate if np.all(moves) else np.where(moves, scale * rate, 0.0) for rate in by_factor]
+                )
         return rates
 
 

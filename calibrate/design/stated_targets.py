@@ -17,7 +17,9 @@ def target_keys(problem: Problem) -> dict[str, tuple[str, Target]]:
     """The key and the target of each limit state. Empty if the problem has no target."""
     own, shared = problem.calibration.targets, problem.calibration.target
     if wrong := [name for name in own if name not in problem.limit_states]:
-        raise InputError(*(f"calibration.targets: {unknown('limit state', name, problem.limit_states)}" for name in wrong))
+        raise InputError(
+            *(f"calibration.targets: {unknown('limit state', name, problem.limit_states)}" for name in wrong)
+        )
     found = {}
     for name in problem.limit_states:
         if name in own:
@@ -54,7 +56,9 @@ def stated_target(key: str, target: Target, resolver: Resolver) -> Values:
         positive("failure_cost")
         with located(f"{key}.cost"):
             cost = resolver.number(target.cost)
-            resolver.scope.allow(cost, ("design parameter",), "a cost is a formula of the size and of population columns")
+            resolver.scope.allow(
+                cost, ("design parameter",), "a cost is a formula of the size and of population columns"
+            )
             resolver.scope.require_filled(cost)
             if resolver.scope.only_columns(cost):
                 raise InputError("must depend on the design parameter")

@@ -72,7 +72,9 @@ class _Reader:
             raise InputError(unknown("distribution", text, [*FAMILIES, *self.population.homes]))
         return [family_named(text)], 0
 
-    def read(self, key: str, rule: Callable[[Values], Values] | None = None, must: str = "", designs: Values = True) -> Values:
+    def read(
+        self, key: str, rule: Callable[[Values], Values] | None = None, must: str = "", designs: Values = True
+    ) -> Values:
         formula = getattr(self.keys, key)
         if formula is None:
             return None
@@ -88,7 +90,9 @@ class _Reader:
             own = np.equal(self.index, number)
             if family.positive:
                 with located(self.place):
-                    self.population.require(~own | (mean > 0) | (std == 0), f"a {family.name} variable needs a mean above 0", mean)
+                    self.population.require(
+                        ~own | (mean > 0) | (std == 0), f"a {family.name} variable needs a mean above 0", mean
+                    )
             plain = Plain.fitted(family, mean, np.where(own, std, 0))
             choices.append(plain if all(bound is None for bound in bounds) else self._truncated(plain, own, *bounds))
         return choices[0] if len(choices) == 1 else Mixed(tuple(choices), self.index)
@@ -97,7 +101,9 @@ class _Reader:
         low = -np.inf if lower is None else np.where(own, plain.standard_value(lower), -np.inf)
         high = np.inf if upper is None else np.where(own, plain.standard_value(np.nextafter(upper, np.inf)), np.inf)
         with located(self.place):
-            self.population.require((low < high) & (low < 30) & (high > -30), "no probability lies between lower and upper")
+            self.population.require(
+                (low < high) & (low < 30) & (high > -30), "no probability lies between lower and upper"
+            )
         return Truncated(plain, compact(low), compact(high))
 
     def _check_keys(self) -> None:
@@ -119,11 +125,15 @@ class _Reader:
             return keys.fractile is not None and (keys.mean is not None or self.random)
         with located(self.place):
             if not {keys.nominal, keys.fractile} <= self.population.homes.keys():
-                raise InputError("with mean, nominal and fractile, the last two must name columns, and each design fills one")
+                raise InputError(
+                    "with mean, nominal and fractile, the last two must name columns, and each design fills one"
+                )
             filled = []
             for name in (str(keys.nominal), str(keys.fractile)):
                 cells, index = self.population.column(name)
-                filled.append((cells.labels() != "")[index] if cells.text is not None else ~np.isnan(scope.column(name)))
+                filled.append(
+                    (cells.labels() != "")[index] if cells.text is not None else ~np.isnan(scope.column(name))
+                )
             wrong = np.broadcast_to(filled[0] == filled[1], self.population.size)
             if wrong.any():
                 place = self.population.place(str(keys.nominal), int(wrong.argmax()))
@@ -151,7 +161,9 @@ class _Reader:
                 got[key] = self.read(key, *rule)
         faults.raise_any()
         mean, nominal, bounds = got["mean"], got["nominal"], (got["lower"], got["upper"])
-        cov, std = (None if got[key] is None else np.where(self.random, got[key] * self.shift.cov, 0) for key in ("cov", "std"))
+        cov, std = (
+            None if got[key] is None else np.where(self.random, got[key] * self.shift.cov, 0) for key in ("cov", "std")
+        )
         p = np.where(by_fractile, got["fractile"], 0.5) if got["fractile"] is not None else 0.5
         if got["bias"] is not None:
             nominal = nominal if nominal is not None else own.nominal if own else 1.0
@@ -167,7 +179,9 @@ class _Reader:
         count = 1.0 if got["maximum_of"] is None else compact(got["maximum_of"])
         marginal = maximum_of(self.fitted(mean, spread, bounds), count)
         truncated = any(bound is not None for bound in bounds)
-        return Described(self.families, self.index, mean, spread, compact(nominal), count, truncated, marginal, self.population.size)
+        return Described(
+            self.families, self.index, mean, spread, compact(nominal), count, truncated, marginal, self.population.size
+        )
 
     def _mean_from(self, nominal: Values, p: Values, cov: Values, std: Values, bounds: Sequence[Values]) -> Values:
         """The mean at which the fractile `p` is the nominal value."""
@@ -187,9 +201,14 @@ class _Reader:
             settled = np.abs(miss) <= 1e-13 * (np.abs(nominal) + std)
             if settled.all():
                 break
-            mean = np.where(positive & (std > 0), np.maximum(mean - miss, np.maximum(mean / 2, 1e-3 * std)), mean - miss)
+            mean = np.where(
+                positive & (std > 0), np.maximum(mean - miss, np.maximum(mean / 2, 1e-3 * std)), mean - miss
+            )
         with located(self.place):
-            self.population.require(np.abs(miss) <= 1e-9 * (np.abs(nominal) + std), "no mean has this nominal value at this fractile and std")
+            self.population.require(
+                np.abs(miss) <= 1e-9 * (np.abs(nominal) + std),
+                "no mean has this nominal value at this fractile and std",
+            )
         return mean
 
 

@@ -81,7 +81,9 @@ class Assessment:
     def objective(self) -> float | None:
         if self.target is None:
             return None
-        return float(self.assessor.penalty.total(self.beta - self.target, self.target, self.assessor.model.population.weights))
+        return float(
+            self.assessor.penalty.total(self.beta - self.target, self.target, self.assessor.model.population.weights)
+        )
 
     @cached_property
     def shortfall(self) -> Array:
@@ -130,9 +132,18 @@ class Assessment:
     def cautions(self) -> list[Caution]:
         outcome, named = self.outcome, self.assessor.model.population.named
         doubts = {
-            "cannot_fail": (outcome.status == Status.CANNOT_FAIL, "has no β, as no point within 37 standard deviations fails; the other cases govern"),
-            "undefined_region": (outcome.undefined, "is undefined at points nearer than β. FORM and SORM ignore them; exact and sampling count them as failures"),
-            "sorm_doubtful": (outcome.strained, 'curves almost as the sphere of radius β does, where SORM is unreliable. Check it with method = "sampling"'),
+            "cannot_fail": (
+                outcome.status == Status.CANNOT_FAIL,
+                "has no β, as no point within 37 standard deviations fails; the other cases govern",
+            ),
+            "undefined_region": (
+                outcome.undefined,
+                "is undefined at points nearer than β. FORM and SORM ignore them; exact and sampling count them as failures",
+            ),
+            "sorm_doubtful": (
+                outcome.strained,
+                'curves almost as the sphere of radius β does, where SORM is unreliable. Check it with method = "sampling"',
+            ),
         }
         return [
             Caution(code, f"The limit state {case}, in {named(designs, 3)}, {message}.")
@@ -164,7 +175,9 @@ class Assessor:
         if model.checks:
             sizes = sizes or model.sizes(theta)
         elif sizes is None and any(model.parameter in formula.names for formula in model.formulas.values()):
-            raise InputError(f'design.checks: is missing, and the limit states need the size "{model.parameter}" that the checks give')
+            raise InputError(
+                f'design.checks: is missing, and the limit states need the size "{model.parameter}" that the checks give'
+            )
         if model.frame and sizes:
             model.frame.check(model.at_median(np.exp(sizes.t)))
         outcome = self.analysis.evaluate(sizes.t if sizes else None, slopes=slopes)

@@ -8,11 +8,11 @@ from calibrate.arrays import Array
 from calibrate.design.analysis import Analysis
 from calibrate.design.inverse import balanced, size_for
 from calibrate.design.model import Case, Model
+from calibrate.design.sizing import Sizes
 from calibrate.errors import Caution, InputError, located
 from calibrate.executors import Progress, silent
 from calibrate.factors.assessment import Assessor, require_answers
 from calibrate.factors.self_check import SelfCheck, cautions_of, self_check
-from calibrate.design.sizing import Sizes
 from calibrate.problem.document import join_key
 
 
@@ -75,9 +75,23 @@ def design_values(model: Model, progress: Progress = silent) -> DesignValues:
             t = t if analysis.method == "form" else size_for(analysis, target, t, analysis.method)
         require_answers(analysis, outcome := analysis.evaluate(t))
         if case.limit_state not in sized:
-            found.warnings.append(Caution("not_sized", f"The limit state {case} does not depend on the size, so its design point is at its own β (least {outcome.beta.min():.3f}), not at the target."))
+            found.warnings.append(
+                Caution(
+                    "not_sized",
+                    f"The limit state {case} does not depend on the size, so its design point is at its own β (least {outcome.beta.min():.3f}), not at the target.",
+                )
+            )
         alpha, point = analysis.design_points(outcome, np.zeros(size, int))
-        found.cases.append(SizedCase(case, target, np.exp(t) if case.limit_state in sized else np.full(size, np.nan), alpha, point, _ratio(point, nominal)))
+        found.cases.append(
+            SizedCase(
+                case,
+                target,
+                np.exp(t) if case.limit_state in sized else np.full(size, np.nan),
+                alpha,
+                point,
+                _ratio(point, nominal),
+            )
+        )
 
     for load in model.variables.leading:
         own = [sized_case for sized_case in found.cases if load in model.formulas[sized_case.case.limit_state].names]
@@ -98,4 +112,9 @@ def _check(found: DesignValues, assessor: Assessor) -> None:
         found.self_checks["design-value"] = check = self_check(final)
         found.warnings += cautions_of(check, final, "design-value")
     if assessor.analysis.series and len(found.model.formulas) > 1:
-        found.warnings.append(Caution("sized_by_mode", f"Each limit state is sized to the target alone. The series system has a lower β, {final.beta.min():.3f} at least."))
+        found.warnings.append(
+            Caution(
+                "sized_by_mode",
+                f"Each limit state is sized to the target alone. The series system has a lower β, {final.beta.min():.3f} at least.",
+            )
+        )

@@ -45,11 +45,20 @@ class _Bounder:
     def _sizes(self, first: Array, second: Array) -> Array:
         """t by (box, design), at the corner that takes `first` where a size rises and `second` where it falls."""
         part, count = self.part, len(first)
-        a, b = (np.where(part.places >= 0, x[:, part.places], part.assessor.model.factors.current) for x in (first, second))
+        a, b = (
+            np.where(part.places >= 0, x[:, part.places], part.assessor.model.factors.current) for x in (first, second)
+        )
         rises = self._rises or [np.ones(part.sizer.size, bool)] * len(part.entries)
-        factors = [np.where(up, a[:, np.atleast_1d(entry)], b[:, np.atleast_1d(entry)]).ravel() for entry, up in zip(part.entries, rises, strict=True)]
+        factors = [
+            np.where(up, a[:, np.atleast_1d(entry)], b[:, np.atleast_1d(entry)]).ravel()
+            for entry, up in zip(part.entries, rises, strict=True)
+        ]
         used, tiled = slice(count * part.sizer.size), self._tiled
-        return tiled.sizer.take(used).sizes(factors, Sizes(tiled.near.t[used], tiled.near.roots[:, used])).t.reshape(count, -1)
+        return (
+            tiled.sizer.take(used)
+            .sizes(factors, Sizes(tiled.near.t[used], tiled.near.roots[:, used]))
+            .t.reshape(count, -1)
+        )
 
     def least(self, low: Array, high: Array) -> Array:
         """A lower bound on the objective in each box; infinite where the floor cannot be kept."""
@@ -71,7 +80,9 @@ class _Bounder:
         return bound if self._rises else np.where(single, bound, 0)
 
 
-def exclude(part: Part, bounds: Bounds, steps: Array, doubt: float, ceiling: float, offer: Callable[[Array], float]) -> bool:
+def exclude(
+    part: Part, bounds: Bounds, steps: Array, doubt: float, ceiling: float, offer: Callable[[Array], float]
+) -> bool:
     """Whether every point was either ruled out or given to `offer`, which returns the new ceiling."""
     if not np.isfinite(bounds).all():
         return False

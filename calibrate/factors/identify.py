@@ -22,7 +22,12 @@ def idle_directions(search: Search, x: Array) -> Array:
     for relation in (relation for relation in search.relations if relation.equation):
         pins.append(relation.gradient(dict(zip(search.names, x, strict=True)))[None])
     pinned = np.vstack(pins) / lengths
-    rows = np.vstack([np.linalg.qr((matrix / lengths[:, None]).T, mode="r"), pinned / (np.linalg.norm(pinned, axis=1, keepdims=True) + 1e-300)])
+    rows = np.vstack(
+        [
+            np.linalg.qr((matrix / lengths[:, None]).T, mode="r"),
+            pinned / (np.linalg.norm(pinned, axis=1, keepdims=True) + 1e-300),
+        ]
+    )
     null = linalg.null_space(rows, rcond=1e-7).T
     if len(null):
         pivots = linalg.qr(null, pivoting=True)[2][: len(null)]
@@ -39,7 +44,11 @@ def nearest_equivalent(search: Search, x: Array) -> Array:
     moved = x
     for stiffness in (1e2, 1e4, 1e6, 1e8):
         landscape = Nearness(search.current, parts, kept, stiffness * max(1.0, float(np.abs(x).max()) ** 2))
-        moved = Optimiser(search.names, landscape, search.relations).minimise(moved, search.bounds, [0.0], tolerance=1e-14).x
+        moved = (
+            Optimiser(search.names, landscape, search.relations)
+            .minimise(moved, search.bounds, [0.0], tolerance=1e-14)
+            .x
+        )
     return moved
 
 
@@ -48,7 +57,11 @@ def caution_of(names: list[str], directions: Array) -> Caution:
     for direction in directions:
         direction = direction / direction[np.abs(direction).argmax()]
         parts = [f"{name} by {0.1 * share:+.3g}" for name, share in zip(names, direction, strict=True) if share]
-        changes.append(f"changing {names[int(np.abs(direction).argmax())]} alone" if len(parts) == 1 else f"changing {', '.join(parts)} together")
+        changes.append(
+            f"changing {names[int(np.abs(direction).argmax())]} alone"
+            if len(parts) == 1
+            else f"changing {', '.join(parts)} together"
+        )
     return Caution(
         "not_identifiable",
         f"The designs cannot decide all the factors: {'; or '.join(changes)} leaves every design as it is. "

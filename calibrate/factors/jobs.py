@@ -87,7 +87,12 @@ def assess(model: Model, progress: Progress = silent, share: Share = unshared) -
     findings.note("current", current, share)
     if (below := current.shortfall > ROUND_OFF).any():
         count = f"{below.sum():,} of {len(below):,} designs"
-        findings.warnings.append(Caution("below_floor", f"Under the current factors, {count} are below min_beta: {model.population.named(below, 3)}."))
+        findings.warnings.append(
+            Caution(
+                "below_floor",
+                f"Under the current factors, {count} are below min_beta: {model.population.named(below, 3)}.",
+            )
+        )
     return findings
 
 
@@ -95,15 +100,23 @@ def require_calibration(model: Model) -> None:
     missing = {
         "design.checks: is missing, and a calibration needs the code's equations": not model.checks,
         "calibration.target: is missing, and a calibration needs it": not target_keys(model.problem),
-        "factors: none is free. Write one as { value = 1.5, min = 1.0, max = 2.5 }, or use calibrate assess": not len(model.factors.free),
+        "factors: none is free. Write one as { value = 1.5, min = 1.0, max = 2.5 }, or use calibrate assess": not len(
+            model.factors.free
+        ),
     }
     if any(missing.values()):
         raise InputError(*(fault for fault, applies in missing.items() if applies))
     used = set(model.sizer.inputs)
-    if idle := dict.fromkeys(entry.name for entry in model.factors.entries if entry.free and not {entry.key, entry.name} & used):
-        raise InputError(*(f"factors.{name}: is free, but no check depends on it. Use it in a check, or fix it" for name in idle))
+    if idle := dict.fromkeys(
+        entry.name for entry in model.factors.entries if entry.free and not {entry.key, entry.name} & used
+    ):
+        raise InputError(
+            *(f"factors.{name}: is free, but no check depends on it. Use it in a check, or fix it" for name in idle)
+        )
     if not any(model.parameter in formula.names for formula in model.formulas.values()):
-        raise InputError(f'limit_states: none depends on the design parameter "{model.parameter}", so no factor can change β')
+        raise InputError(
+            f'limit_states: none depends on the design parameter "{model.parameter}", so no factor can change β'
+        )
 
 
 def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
@@ -129,11 +142,17 @@ def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
         if abs(value - bound) < 1e-6 and entry.low < entry.high
     ]
     if ends:
-        warnings.append(Caution("at_bound", f"The calibration ends with {listed(ends, 8)}. A wider bound may come closer to the target."))
+        warnings.append(
+            Caution(
+                "at_bound", f"The calibration ends with {listed(ends, 8)}. A wider bound may come closer to the target."
+            )
+        )
     return best, [found.x for found in optima[1:] if found.value <= _CLOSE * optima[0].value + 1e-3], warnings
 
 
-def calibrate(model: Model, solver: str | None = None, progress: Progress = silent, share: Share = unshared) -> Findings:
+def calibrate(
+    model: Model, solver: str | None = None, progress: Progress = silent, share: Share = unshared
+) -> Findings:
     from calibrate.factors.optimiser.solvers import chosen_solver
     from calibrate.factors.rounding import rounded
     from calibrate.factors.search import Search
@@ -142,11 +161,16 @@ def calibrate(model: Model, solver: str | None = None, progress: Progress = sile
     require_calibration(model)
     findings = assess(model, progress, share)
     current, entries = findings.sets["current"], [entry for entry in model.factors.entries if entry.free]
-    findings.solver, findings.search = solver, (search := Search(entries, [current], [curves_of(current, share)], solver))
+    findings.solver, findings.search = (
+        solver,
+        (search := Search(entries, [current], [curves_of(current, share)], solver)),
+    )
     best, others, warnings = optimum_of(search)
     findings.note("calibrated", best.assessments[0], share)
     findings.warnings += warnings
-    findings.other_optima = [(dict(zip(search.names, x.tolist(), strict=True)), search.optimiser.judged(x).value) for x in others]
+    findings.other_optima = [
+        (dict(zip(search.names, x.tolist(), strict=True)), search.optimiser.judged(x).value) for x in others
+    ]
     if any(entry.step for entry in entries):
         rounding = rounded(search, [best.x, *others[:3]])
         findings.rounding_proven = rounding.proven
@@ -154,5 +178,10 @@ def calibrate(model: Model, solver: str | None = None, progress: Progress = sile
             findings.note("rounded", rounding.best.assessments[0], share)
         else:
             found = "There is no point" if rounding.proven else "The search found no point"
-            findings.warnings.append(Caution("no_rounded_factors", f"{found} of the grid of steps that keeps the bounds, min_beta and the constraints. Choose finer steps or wider bounds."))
+            findings.warnings.append(
+                Caution(
+                    "no_rounded_factors",
+                    f"{found} of the grid of steps that keeps the bounds, min_beta and the constraints. Choose finer steps or wider bounds.",
+                )
+            )
     return findings

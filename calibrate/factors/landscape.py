@@ -36,7 +36,9 @@ class Point:
     rows: list[Rows]
 
     def slacks(self, count: int) -> Array:
-        return np.array([max(-rows.margins.min() for rows in self.rows if rows.group == group) for group in range(count)])
+        return np.array(
+            [max(-rows.margins.min() for rows in self.rows if rows.group == group) for group in range(count)]
+        )
 
     def objective(self, weights: Array) -> float:
         return float(self.value + weights @ self.slacks(len(weights)))
@@ -110,7 +112,10 @@ class Objective:
                 return None
             rows += point.rows
             if self.shares is not None:
-                value, gradient = value + self.shares[index] * point.value, gradient + self.shares[index] * point.gradient
+                value, gradient = (
+                    value + self.shares[index] * point.value,
+                    gradient + self.shares[index] * point.gradient,
+                )
             elif not self._peaked[index]:
                 rows.append(Rows(np.array([-point.value]), (-point.gradient[None]).__getitem__, 0))
         return Point(value, gradient, rows)
@@ -125,7 +130,9 @@ class Shortfall:
 
     def at(self, x: Array, width: float) -> Point | None:
         point = self.objective.at(x, width)
-        return point and Point(0.0, np.zeros(len(x)), [replace(rows, group=0) for rows in point.rows if rows.group == HARD])
+        return point and Point(
+            0.0, np.zeros(len(x)), [replace(rows, group=0) for rows in point.rows if rows.group == HARD]
+        )
 
 
 @dataclass(frozen=True)

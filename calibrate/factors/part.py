@@ -49,12 +49,24 @@ class Part:
         places = np.array([free.index(name) if name in free else -1 for name in model.factors.names])
         entries = [model.factors.index[name] for name in model.sizer.inputs]
         guide = Guide.through(curves, assessment.t, assessment.outcome, tilted=False)
-        return cls(assessor, places, model.sizer, entries, assessment.sizes, guide, assessor.targets, model.population.weights, assessor.floor)
+        return cls(
+            assessor,
+            places,
+            model.sizer,
+            entries,
+            assessment.sizes,
+            guide,
+            assessor.targets,
+            model.population.weights,
+            assessor.floor,
+        )
 
     def through(self, assessment: Assessment) -> Part:
         """The same, corrected to agree with an assessment."""
         assert assessment.sizes is not None
-        guide = Guide.through(self.guide.curves, assessment.t, assessment.outcome, self.assessor.analysis.method != "sampling")
+        guide = Guide.through(
+            self.guide.curves, assessment.t, assessment.outcome, self.assessor.analysis.method != "sampling"
+        )
         return replace(self, near=assessment.sizes, guide=guide)
 
     def sample(self, count: int) -> Part:
@@ -69,12 +81,20 @@ class Part:
         rows = np.unique(np.hstack([chosen, order[ranks], order[::-1][ranks], weakest[ranks]]))
         weights = np.where(self.weights[rows] > 0, 1e-12, 0)
         weights[np.searchsorted(rows, chosen)] = shares
-        return replace(self.repeated(rows), guide=self.guide.take(rows), target=self.target[:, rows], weights=weights, floor=take(self.floor, rows))
+        return replace(
+            self.repeated(rows),
+            guide=self.guide.take(rows),
+            target=self.target[:, rows],
+            weights=weights,
+            floor=take(self.floor, rows),
+        )
 
     def repeated(self, rows: Array) -> Part:
         """A part whose sizes, and nothing else, are those of `rows`."""
         near = Sizes(self.near.t[rows], self.near.roots[:, rows])
-        return replace(self, sizer=self.sizer.take(rows), entries=[take(entry, rows) for entry in self.entries], near=near)
+        return replace(
+            self, sizer=self.sizer.take(rows), entries=[take(entry, rows) for entry in self.entries], near=near
+        )
 
     def theta(self, x: Array) -> Array:
         return np.where(self.places >= 0, x[self.places], self.assessor.model.factors.current)

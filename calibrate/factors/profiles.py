@@ -32,20 +32,33 @@ def profiles_of(search: Search, x: Array, least: float) -> list[Profile]:
     for index, name in enumerate(search.names):
         search.progress("Profiles of the factors", index, len(x))
         points, rise = {float(x[index]): 0.0}, limit_of(least) - least
-        low, high = (_walk(search, optimiser, x, index, float(end[index]), points, start.value, rise) for end in search.span())
+        low, high = (
+            _walk(search, optimiser, x, index, float(end[index]), points, start.value, rise) for end in search.span()
+        )
         values = np.array(sorted(value for value in points if np.isfinite(points[value])))
         found.append(Profile(name, values, least + np.maximum([points[value] for value in values], 0), low, high))
     return found
 
 
-def _walk(search: Search, optimiser: Optimiser, x: Array, index: int, end: float, points: dict[float, float], least: float, rise: float) -> float:
+def _walk(
+    search: Search,
+    optimiser: Optimiser,
+    x: Array,
+    index: int,
+    end: float,
+    points: dict[float, float],
+    least: float,
+    rise: float,
+) -> float:
     """The value towards `end` at which the objective has risen by `rise`. The rises met go into `points`."""
     known = {float(x[index]): x}
 
     def at(value: float) -> float:
         low, high = (bound.copy() for bound in search.bounds)
         low[index] = high[index] = value
-        found = optimiser.minimise(known[min(known, key=lambda other: abs(other - value))], (low, high), search.widths[-2:][:1], tolerance=1e-8)
+        found = optimiser.minimise(
+            known[min(known, key=lambda other: abs(other - value))], (low, high), search.widths[-2:][:1], tolerance=1e-8
+        )
         points[value] = found.value - least if found.feasible else np.inf
         if found.feasible:
             known[value] = found.x
@@ -65,7 +78,9 @@ def _walk(search: Search, optimiser: Optimiser, x: Array, index: int, end: float
     for attempt in range(10):
         # Near its least the objective is a parabola, so its root is nearly linear.
         near, far = np.sqrt(max(points[inside], 0) / rise), np.sqrt(points[outside] / rise)
-        value = inside + (outside - inside) * ((1 - near) / (far - near) if np.isfinite(far) and attempt % 3 < 2 else 0.5)
+        value = inside + (outside - inside) * (
+            (1 - near) / (far - near) if np.isfinite(far) and attempt % 3 < 2 else 0.5
+        )
         if abs(at(value) / rise - 1) < 0.005:
             return value
         inside, outside = (value, outside) if points[value] <= rise else (inside, value)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibrate.arrays import Array
-from calibrate.formulas.derivatives import derivative
 from calibrate.design.model import Model
 from calibrate.errors import Faults, InputError
+from calibrate.formulas.derivatives import derivative
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node, name, node, number, substitute
 
@@ -54,7 +54,9 @@ def relations_of(model: Model, free: Sequence[str]) -> list[Relation]:
             names = sorted(condition.names)
             if table.index.keys().isdisjoint(names):
                 raise InputError("names no factor")
-            columns = np.broadcast_arrays(*(np.atleast_1d(table.index[n] if n in table.index else model.scope.column(n)) for n in names))
+            columns = np.broadcast_arrays(
+                *(np.atleast_1d(table.index[n] if n in table.index else model.scope.column(n)) for n in names)
+            )
             distinct = np.unique(np.array(columns, float), axis=1).T
             if len(distinct) > _MOST_COPIES:
                 raise InputError(f"differs by design in more than {_MOST_COPIES} ways")
@@ -62,6 +64,9 @@ def relations_of(model: Model, free: Sequence[str]) -> list[Relation]:
                 entries = {n: table.entries[int(v)] for n, v in zip(names, values, strict=True) if n in table.index}
                 replacements = {n: number(v) for n, v in zip(names, values, strict=True)}
                 replacements |= {n: name(e.name) if e.name in free else number(e.value) for n, e in entries.items()}
-                found += [Relation(text, substitute(margin, replacements), equation) for margin, equation in _margins(condition)]
+                found += [
+                    Relation(text, substitute(margin, replacements), equation)
+                    for margin, equation in _margins(condition)
+                ]
     faults.raise_any()
     return found

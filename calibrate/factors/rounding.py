@@ -37,7 +37,10 @@ class _Grid:
         self.stepped = np.array([entry.step is not None for entry in search.entries])
         self.steps = np.array([entry.step or 1.0 for entry in search.entries])
         low, high = search.bounds
-        self.bounds = self.snapped(np.ceil(low / self.steps - 1e-9), low), self.snapped(np.floor(high / self.steps + 1e-9), high)
+        self.bounds = (
+            self.snapped(np.ceil(low / self.steps - 1e-9), low),
+            self.snapped(np.floor(high / self.steps + 1e-9), high),
+        )
         self.doubt = max(_DOUBT[part.assessor.analysis.method] for part in search.objective.parts)
         #: The points met that may keep the floor, and the objective above which no point is of interest.
         self.met: dict[bytes, Optimum] = {}
@@ -45,7 +48,10 @@ class _Grid:
 
     def snapped(self, counts: Array, others: Array) -> Array:
         """Multiples of the steps as they would be printed: 23 × 0.05 is 1.15."""
-        printed = [float(Decimal(repr(step)) * Decimal(count)) for step, count in zip(self.steps.tolist(), counts.tolist(), strict=True)]
+        printed = [
+            float(Decimal(repr(step)) * Decimal(count))
+            for step, count in zip(self.steps.tolist(), counts.tolist(), strict=True)
+        ]
         return np.where(self.stepped, printed, others) + 0.0
 
     def offer(self, x: Array) -> float:
@@ -53,8 +59,14 @@ class _Grid:
         x = np.clip(self.snapped(np.round(x / self.steps), x), *self.bounds)
         key, optimiser = x[self.stepped].tobytes(), self.search.optimiser
         if key not in self.met:
-            found = optimiser.judged(x) if self.stepped.all() else optimiser.minimise(x, self.held(x), self.search.widths[-2:], tolerance=1e-9)
-            if found.violation <= self.doubt and optimiser.broken_relations(found.x) <= (1e-9 if self.stepped.all() else 1e-6):
+            found = (
+                optimiser.judged(x)
+                if self.stepped.all()
+                else optimiser.minimise(x, self.held(x), self.search.widths[-2:], tolerance=1e-9)
+            )
+            if found.violation <= self.doubt and optimiser.broken_relations(found.x) <= (
+                1e-9 if self.stepped.all() else 1e-6
+            ):
                 self.met[key] = found
                 if found.feasible:
                     self.ceiling = min(self.ceiling, found.value + self.blur(found.value))

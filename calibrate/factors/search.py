@@ -40,13 +40,24 @@ class Verified:
 class Search:
     """`starts` holds each problem under its current factors, and `shares` is as in `Objective`."""
 
-    def __init__(self, entries: Sequence[Entry], starts: Sequence[Assessment], curves: Sequence[Curves], solver: str, shares: Sequence[float] | None = (1.0,)) -> None:
+    def __init__(
+        self,
+        entries: Sequence[Entry],
+        starts: Sequence[Assessment],
+        curves: Sequence[Curves],
+        solver: str,
+        shares: Sequence[float] | None = (1.0,),
+    ) -> None:
         self.entries, self.solver = entries, solver
         self.names = [entry.name for entry in entries]
         self.current = np.array([entry.value for entry in entries])
         self.bounds = np.array([entry.low for entry in entries]), np.array([entry.high for entry in entries])
-        self.relations = list(dict.fromkeys(r for start in starts for r in relations_of(start.assessor.model, self.names)))
-        self.objective = Objective([Part.of(start, self.names, own) for start, own in zip(starts, curves, strict=True)], shares)
+        self.relations = list(
+            dict.fromkeys(r for start in starts for r in relations_of(start.assessor.model, self.names))
+        )
+        self.objective = Objective(
+            [Part.of(start, self.names, own) for start, own in zip(starts, curves, strict=True)], shares
+        )
         self.optimiser = Optimiser(self.names, self.objective, self.relations)
         self.progress = starts[0].assessor.analysis.progress
         kinked = any(part.has_kinks for part in self.objective.parts)
@@ -64,7 +75,9 @@ class Search:
         low, high = self.bounds
         centre = np.clip(self.current, low, high)
         reach = np.where(centre == 0, 1, np.abs(centre))
-        return np.maximum(low, centre - 20 * reach, where=np.isfinite(low), out=centre - reach), np.minimum(high, centre + 20 * reach, where=np.isfinite(high), out=centre + 2 * reach)
+        return np.maximum(low, centre - 20 * reach, where=np.isfinite(low), out=centre - reach), np.minimum(
+            high, centre + 20 * reach, where=np.isfinite(high), out=centre + 2 * reach
+        )
 
     def _starts(self, optimiser: Optimiser) -> list[Array]:
         """The current factors, the best of a scatter over the bounds, and others from all over it."""
@@ -72,7 +85,9 @@ class Search:
         count = 4 + 4 * min(size, 8) if self.widths[0] else 2 + min(size, 6)
         random = np.random.default_rng(0)
         shares = (random.permuted(np.tile(np.arange(4 * count), (size, 1)), axis=1).T + 0.5) / (4 * count)
-        scatter = [found for share in shares if np.isfinite((found := optimiser.judged(low + share * (high - low))).value)]
+        scatter = [
+            found for share in shares if np.isfinite((found := optimiser.judged(low + share * (high - low))).value)
+        ]
         ranked = sorted(scatter, key=lambda found: found.value + 10 * found.violation)
         return [self.current, *(found.x for found in ranked[: count // 2] + ranked[count // 2 :: 7])]
 
@@ -80,8 +95,13 @@ class Search:
         """Best first. Two optima are one if they give the same designs, or no ridge lies between them."""
         kept: list[Optimum] = []
         for found in sorted(optima, key=lambda optimum: optimum.rank):
-            ridges = (max(optimiser.judged(found.x + share * (other.x - found.x)).rank for share in (0.02, 0.15, 0.5)) for other in kept)
-            if not any(self._same_designs(found.x, other.x, optimiser) for other in kept) and all(ridge > (0, found.value * 1.0001 + 1e-9) for ridge in ridges):
+            ridges = (
+                max(optimiser.judged(found.x + share * (other.x - found.x)).rank for share in (0.02, 0.15, 0.5))
+                for other in kept
+            )
+            if not any(self._same_designs(found.x, other.x, optimiser) for other in kept) and all(
+                ridge > (0, found.value * 1.0001 + 1e-9) for ridge in ridges
+            ):
                 kept.append(found)
         return kept
 
@@ -98,12 +118,16 @@ class Search:
         for done, start in enumerate(starts):
             self.progress("Searching for the factors", done, len(starts))
             # Wide rounding steps over small ridges, and narrow rounding finds small hollows.
-            found.append(optimiser.minimise(start, self.bounds, self.widths[done % 2 : 2] or self.widths, tolerance=1e-8))
+            found.append(
+                optimiser.minimise(start, self.bounds, self.widths[done % 2 : 2] or self.widths, tolerance=1e-8)
+            )
         optima = self._distinct([optimum for optimum in found if optimum.feasible], optimiser)
         close = [optimum for optimum in optima if optimum.value <= 1.1 * optima[0].value + 1e-4][:4]
         if len(close) < 2:
             return optima
-        sharp = [self.optimiser.minimise(optimum.x, self.bounds, self.widths[-2:], tolerance=1e-10) for optimum in close]
+        sharp = [
+            self.optimiser.minimise(optimum.x, self.bounds, self.widths[-2:], tolerance=1e-10) for optimum in close
+        ]
         return self._distinct([optimum for optimum in sharp if optimum.feasible], self.optimiser) + optima[len(close) :]
 
     def feasible_start(self, x: Array) -> Array:
@@ -113,13 +137,25 @@ class Search:
         nearest = min((plain.minimise(start, self.bounds, [0.0]) for start in starts), key=lambda found: found.rank)
         if not nearest.feasible:
             texts = listed(dict.fromkeys(f'"{relation.text}"' for relation in self.relations))
-            bounds = [f"{e.low:g} ≤ {e.name} ≤ {e.high:g}" for e in self.entries if any(e.name in r.margin.names for r in self.relations)]
-            raise NoAnswerError(f"calibration.constraints: {texts} cannot be met with the fixed factors and the bounds {listed(bounds, 8)}")
+            bounds = [
+                f"{e.low:g} ≤ {e.name} ≤ {e.high:g}"
+                for e in self.entries
+                if any(e.name in r.margin.names for r in self.relations)
+            ]
+            raise NoAnswerError(
+                f"calibration.constraints: {texts} cannot be met with the fixed factors and the bounds {listed(bounds, 8)}"
+            )
         if all(part.floor is None for part in self.objective.parts):
             return nearest.x
         for _ in range(2):
             optimiser = Optimiser(self.names, Shortfall(self.objective), self.relations)
-            best = min((optimiser.minimise(start, self.bounds, self.widths[-2:], tolerance=1e-9) for start in [nearest.x, *starts[2:]]), key=lambda found: found.rank)
+            best = min(
+                (
+                    optimiser.minimise(start, self.bounds, self.widths[-2:], tolerance=1e-9)
+                    for start in [nearest.x, *starts[2:]]
+                ),
+                key=lambda found: found.rank,
+            )
             if best.value <= 0 or not best.feasible:
                 return best.x
             verified = self.verify(best.x, correct=True)
@@ -131,7 +167,15 @@ class Search:
         weakest = max(best.assessments, key=lambda assessment: assessment.shortfall.max())
         population, row = weakest.assessor.model.population, int(weakest.shortfall.argmax())
         places = [
-            f"{entry.name} = {value:.4g}" + next((f" (its {side})" for side, bound in (("min", entry.low), ("max", entry.high)) if abs(value - bound) < 1e-6), "")
+            f"{entry.name} = {value:.4g}"
+            + next(
+                (
+                    f" (its {side})"
+                    for side, bound in (("min", entry.low), ("max", entry.high))
+                    if abs(value - bound) < 1e-6
+                ),
+                "",
+            )
             for entry, value in zip(self.entries, best.x, strict=True)
         ]
         return (
@@ -146,7 +190,9 @@ class Search:
         assessments = [part.assessor.at(part.theta(x), slopes=correct) for part in parts]
         if correct:
             self._use([part.through(assessment) for part, assessment in zip(parts, assessments, strict=True)])
-        return Verified(x, assessments, self.objective.total([assessment.objective or 0.0 for assessment in assessments]))
+        return Verified(
+            x, assessments, self.objective.total([assessment.objective or 0.0 for assessment in assessments])
+        )
 
     def _use(self, parts: list[Part]) -> None:
         self.objective = self.optimiser.landscape = replace(self.objective, parts=parts)
@@ -155,10 +201,14 @@ class Search:
         found = self.optimiser.minimise(x, bounds, widths, solver)
         if not (found.converged and found.feasible):
             # From the edge of the factors that give every design a size, a solver can stall.
-            found = self.optimiser.minimise(self.feasible_start(found.x) if bounds is self.bounds else x, bounds, self.widths, solver)
+            found = self.optimiser.minimise(
+                self.feasible_start(found.x) if bounds is self.bounds else x, bounds, self.widths, solver
+            )
         if not (found.converged and found.feasible):
             factors = listed((f"{name} = {value:.5g}" for name, value in zip(self.names, found.x, strict=True)), 12)
-            raise NoAnswerError(f"the solver {solver} did not converge; it stopped at {factors}. Try the other --solver, or narrower bounds")
+            raise NoAnswerError(
+                f"the solver {solver} did not converge; it stopped at {factors}. Try the other --solver, or narrower bounds"
+            )
         return found
 
     def settle(self, x: Array, bounds: Bounds | None = None, solver: str | None = None) -> Verified:
@@ -169,15 +219,29 @@ class Search:
             x, before = self._polished(x, bounds or self.bounds, widths, solver or self.solver).x, self.objective.parts
             verified, widths = self.verify(x, correct=True), self.widths[-1:]
             misses = [
-                np.abs(part.guide.at(own.t)[0] - own.outcome.beta)[own.system, np.arange(len(own.t))].max() / _AGREED[part.assessor.analysis.method]
+                np.abs(part.guide.at(own.t)[0] - own.outcome.beta)[own.system, np.arange(len(own.t))].max()
+                / _AGREED[part.assessor.analysis.method]
                 for part, own in zip(before, verified.assessments, strict=True)
             ]
             # A method's own noise can stop the agreement from getting any closer.
-            if max(misses) < 10 ** max(attempt - 2, 0) and (attempt or max(misses) < 0.05) and verified.shortfall <= ROUND_OFF:
-                self._use([replace(part, floor=floor) for part, floor in zip(self.objective.parts, floors, strict=True)])
+            if (
+                max(misses) < 10 ** max(attempt - 2, 0)
+                and (attempt or max(misses) < 0.05)
+                and verified.shortfall <= ROUND_OFF
+            ):
+                self._use(
+                    [replace(part, floor=floor) for part, floor in zip(self.objective.parts, floors, strict=True)]
+                )
                 return verified
             if attempt and verified.shortfall > ROUND_OFF:
-                self._use([replace(part, floor=None if part.floor is None else part.floor + verified.shortfall) for part in self.objective.parts])
+                self._use(
+                    [
+                        replace(part, floor=None if part.floor is None else part.floor + verified.shortfall)
+                        for part in self.objective.parts
+                    ]
+                )
             if attempt >= 5 and max(misses) > 1000:
                 break
-        raise NoAnswerError("the calibration does not settle: β jumps as the size changes. Check the limit states for jumps, or try another method")
+        raise NoAnswerError(
+            "the calibration does not settle: β jumps as the size changes. Check the limit states for jumps, or try another method"
+        )

@@ -27,7 +27,9 @@ class SelfCheck:
     def difference(self) -> float:
         """FORM's weighted mean β less the higher method's."""
         known = np.isfinite(self.higher)
-        return float(np.average((self.form - self.higher)[known], weights=self.weights[known])) if known.any() else np.nan
+        return (
+            float(np.average((self.form - self.higher)[known], weights=self.weights[known])) if known.any() else np.nan
+        )
 
 
 def self_check(assessment: Assessment) -> SelfCheck:
@@ -55,8 +57,15 @@ def cautions_of(check: SelfCheck, assessment: Assessment, which: str) -> list[Ca
         found.append(Caution("form_bias", f"{message}. {advice}."))
     elif (gaps > _SINGLE_LIMIT).any():
         design = population.describe(check.rows[np.nanargmax(gaps)])
-        found.append(Caution("form_outlier", f"FORM differs from {check.method} by {np.nanmax(gaps):.2f} in β in {design}, under the {which} factors. {advice}."))
+        found.append(
+            Caution(
+                "form_outlier",
+                f"FORM differs from {check.method} by {np.nanmax(gaps):.2f} in β in {design}, under the {which} factors. {advice}.",
+            )
+        )
     if np.isnan(gaps).any():
         designs = population.named(np.isin(np.arange(population.size), check.rows[np.isnan(gaps)]), 3)
-        found.append(Caution("form_unchecked", f"FORM could not be checked in {designs}: {check.method} has no answer there."))
+        found.append(
+            Caution("form_unchecked", f"FORM could not be checked in {designs}: {check.method} has no answer there.")
+        )
     return found

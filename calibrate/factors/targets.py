@@ -34,10 +34,16 @@ def targets_of(analysis: Analysis, current: Callable[[], Outcome]) -> Array | No
         if is_current(target):
             least = current().beta[systems].min(axis=0)
             if not np.isfinite(least).all():
-                raise NoAnswerError(f'{key}: "current" needs a β in every design; see {model.population.named(~np.isfinite(least))}')
+                raise NoAnswerError(
+                    f'{key}: "current" needs a β in every design; see {model.population.named(~np.isfinite(least))}'
+                )
             found[systems] = model.population.weights @ least
         elif target.cost is not None:
-            cases = None if len(systems) == len(own_key) else [case for index in systems for case in analysis.systems[index]]
+            cases = (
+                None
+                if len(systems) == len(own_key)
+                else [case for index in systems for case in analysis.systems[index]]
+            )
             found[systems] = _at_least_cost(key, target, Analysis(model, cases, analysis.progress))
         else:
             found[systems] = stated_target(key, target, model.resolver)
@@ -67,7 +73,9 @@ def _at_least_cost(key: str, target: Target, analysis: Analysis) -> Array:
         # Building nothing and accepting failure is no design, so the least must be a dip.
         dips = np.where((rates[:-1] < 0) & (rates[1:] >= 0), values[:-1], np.inf)
         if (lost := ~np.isfinite(dips.min(axis=0))).any():
-            raise NoAnswerError(f"{key}: the total cost has no least value at any usual β in {model.population.named(lost)}. Check cost and failure_cost")
+            raise NoAnswerError(
+                f"{key}: the total cost has no least value at any usual β in {model.population.named(lost)}. Check cost and failure_cost"
+            )
         low, high = grid[dips.argmin(axis=0), columns], grid[dips.argmin(axis=0) + 1, columns]
         for _ in range(30):
             t = (low + high) / 2

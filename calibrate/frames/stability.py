@@ -9,7 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from calibrate.arrays import Array
 
 
-def loose_parts(members: Sequence[tuple[int, int]], held: Array, x: Array, y: Array) -> Iterator[tuple[Array, str, Array]]:
+def loose_parts(
+    members: Sequence[tuple[int, int]], held: Array, x: Array, y: Array
+) -> Iterator[tuple[Array, str, Array]]:
     """The nodes of each part that can move, how it moves, and in which designs. `x` and `y` are by (node, design)."""
     graph = sparse.coo_array((np.ones(len(members)), tuple(np.array(members).T)), shape=(len(held), len(held)))
     count, part = connected_components(graph, directed=False)

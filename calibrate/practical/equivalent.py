@@ -45,7 +45,9 @@ def equivalent(variant: str, family: str, period: int, cov: Array, target: Array
 def _solved(family: str, period: int, cov: Array, target: Array, zeta_r: Array, log_median: Array) -> Array:
     """Eqs 22-27: the ζ with which the load alone is designed to exactly the target."""
     distinct, back = np.unique(np.array([cov, target, zeta_r]), axis=1, return_inverse=True)
-    log_resistance = np.hstack([_needed(family, period, *distinct[:, rows]) for rows in blocks(distinct.shape[1], 256)])[back.ravel()]
+    log_resistance = np.hstack(
+        [_needed(family, period, *distinct[:, rows]) for rows in blocks(distinct.shape[1], 256)]
+    )[back.ravel()]
     if period == 1:
         width = target - np.sqrt(target**2 + zeta_r**2 - 2 * log_resistance)
     else:

@@ -22,6 +22,7 @@ class Source:
 
     document: Document
     files: tuple[Path, ...] = ()
+    comments: tuple[str, ...] = ()
 
 
 def _split(text: str) -> tuple[Key, str | None]:

@@ -8,6 +8,7 @@ a line of help, and values from the third column on. What follows a key says how
     key[][]         one list in a list of lists
     key[3].inner    a key of the third table in a list
     key{}           an empty table
+    key[none]       an empty list
     key{sheet}      the name of a sheet that holds a table of rows
     key{elsewhere}  why the value could not be stored
 

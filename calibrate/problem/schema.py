@@ -42,8 +42,15 @@ class Axis(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        keys = set(self.given("values", "weights", "start", "to", "count", "rows", "sheet", "sample", "seed", "columns"))
-        kinds = (({"values"}, "weights"), ({"start", "to", "count"}, "weights"), ({"rows"}, ""), ({"sample", "columns"}, "seed"))
+        keys = set(
+            self.given("values", "weights", "start", "to", "count", "rows", "sheet", "sample", "seed", "columns")
+        )
+        kinds = (
+            ({"values"}, "weights"),
+            ({"start", "to", "count"}, "weights"),
+            ({"rows"}, ""),
+            ({"sample", "columns"}, "seed"),
+        )
         if not any(keys - {optional} == needed for needed, optional in kinds):
             raise ValueError("an axis needs exactly one of: values; from, to and count; rows; file; sample and columns")
         return self
@@ -125,7 +132,12 @@ class Target(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        kinds = ({"beta"}, {"safety_cost", "consequence"}, {"life_safety", "lethality", "years"}, {"cost", "failure_cost"})
+        kinds = (
+            {"beta"},
+            {"safety_cost", "consequence"},
+            {"life_safety", "lethality", "years"},
+            {"cost", "failure_cost"},
+        )
         if self.model_fields_set - {"reference_period"} not in kinds:
             raise ValueError(
                 'a target is a number, a formula, "current", or a table with exactly one of: '

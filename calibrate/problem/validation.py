@@ -31,7 +31,10 @@ def _keys_at(kind: Any, path: Sequence[str | int]) -> list[str]:
 
 def _fault(error: Any) -> str:
     path = error["loc"]
-    place = "".join(f", item {p + 1}" if isinstance(p, int) else "." + join_key(p.split(".") if p == "population.where" else [p]) for p in path)[1:]
+    place = "".join(
+        f", item {p + 1}" if isinstance(p, int) else "." + join_key(p.split(".") if p == "population.where" else [p])
+        for p in path
+    )[1:]
     if error["type"] == "extra_forbidden":
         if path[-1] in ("correlation", "normal_correlation", "title", "format"):
             return f'{place}: "{path[-1]}" belongs at the top of the file, above the first [section]'

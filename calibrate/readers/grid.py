@@ -41,10 +41,16 @@ class Names:
     numbers: Collection[str] = ()
     labels: Collection[str] = ()
     others: Collection[str] = ()
+    #: The names that some table already has to the letter.
+    exact: Collection[str] = ()
 
     def fitting(self, header: str) -> list[str]:
         names = {*self.numbers, *self.labels, *self.others}
-        return [header] if header in names else [name for name in names if _folded(name) == _folded(header)]
+        return (
+            [header]
+            if header in names
+            else [name for name in names if _folded(name) == _folded(header) and name not in self.exact]
+        )
 
 
 @dataclass
@@ -77,7 +83,11 @@ def _folded(text: str) -> str:
 
 
 def _trimmed(cell: Any) -> Any:
-    return unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\ufeff", "").strip()) if isinstance(cell, str) else cell
+    return (
+        unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\ufeff", "").strip())
+        if isinstance(cell, str)
+        else cell
+    )
 
 
 def _unmerged(grid: Grid, line: int) -> tuple[list[Any], dict[int, list[Any]]]:
@@ -104,7 +114,9 @@ def table_of(grid: Grid, names: Names) -> Table:
         raise InputError(f"{grid.origin}: has no rows below its header (row {line})")
     for number, row in rows.items() if grid.separator else ():
         if any(cell is not None for cell in row[len(header) :]):
-            raise InputError(f"{grid.origin}, row {number}: has more cells than the header in row {line}. Put quotes around a cell that holds the separator")
+            raise InputError(
+                f"{grid.origin}, row {number}: has more cells than the header in row {line}. Put quotes around a cell that holds the separator"
+            )
     texts = (cell for row in islice(rows.values(), 20_000) for cell in row if isinstance(cell, str))
     style, table = NumberStyle(set(texts), grid.separator), Table({}, grid.origin, np.array(list(rows)))
     for index in range(max(len(header), *map(len, rows.values()))):
@@ -115,10 +127,23 @@ def table_of(grid: Grid, names: Names) -> Table:
         if title is None and all(cell is None for cell in cells):
             continue
         name = label_of(title) or f"column {letters(index)}"
-        name = fitting[0] if len(fitting := names.fitting(name)) == 1 and fitting[0] not in set(map(_trimmed, header)) - {name} else name
-        twin = next((other for other in table.columns if other == name or (len(fitting) == 1 and names.fitting(other) == fitting)), None)
+        name = (
+            fitting[0]
+            if len(fitting := names.fitting(name)) == 1 and fitting[0] not in set(map(_trimmed, header)) - {name}
+            else name
+        )
+        twin = next(
+            (
+                other
+                for other in table.columns
+                if other == name or (len(fitting) == 1 and names.fitting(other) == fitting)
+            ),
+            None,
+        )
         if twin is not None:
-            raise InputError(f'{grid.origin}, cells {table.letters[twin]}{line} and {letters(index)}{line}: the header "{name}" is repeated')
+            raise InputError(
+                f'{grid.origin}, cells {table.letters[twin]}{line} and {letters(index)}{line}: the header "{name}" is repeated'
+            )
         table.letters[name] = letters(index)
         table.columns[name] = _column(cells, name, table, names, style, typed=not grid.separator)
     return table
@@ -134,7 +159,9 @@ def _column(cells: Sequence[Any], name: str, table: Table, names: Names, style: 
         except AmbiguousNumberError:
             if name in names.numbers:
                 fix = "Write it without a thousands separator, and with the decimal mark of the other cells"
-                raise InputError(f'{table.place(cells.index(cell), name)}: "{cell}" may have decimals or thousands. {fix}') from None
+                raise InputError(
+                    f'{table.place(cells.index(cell), name)}: "{cell}" may have decimals or thousands. {fix}'
+                ) from None
             values[cell] = None
     texts = {cell: _trimmed(cell) for cell in values if isinstance(cell, str)}
     if name in names.labels:

@@ -18,6 +18,9 @@ from calibrate.readers.tables import TableReader, is_workbook
 from calibrate.readers.text import decoded, read_bytes
 
 _DEEPEST = 32
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|.)*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*"|\'[^\']*\'|#([^\n]*)', re.DOTALL
+)
 
 
 def _toml(text: str, path: Path) -> Document:
@@ -31,9 +34,19 @@ def _toml(text: str, path: Path) -> Document:
         hint = ""
         if set(line) & set("“”‘’„\u00a0\u3000"):
             hint = ' It has curly quotes or hard spaces, as a word processor types them; use " and plain spaces.'
-        elif "Invalid statement" in str(error) or "Expected '='" in str(error) or "Invalid initial character" in str(error):
+        elif (
+            "Invalid statement" in str(error)
+            or "Expected '='" in str(error)
+            or "Invalid initial character" in str(error)
+        ):
             hint = ' A name with other than plain letters goes in quotes, as in "γ_G" = 1.35.'
-        raise InputError(f"{path}: is not valid TOML: {error}.{hint}" + (f"\n    {line[:200]}" if line else "")) from None
+        raise InputError(
+            f"{path}: is not valid TOML: {error}.{hint}" + (f"\n    {line[:200]}" if line else "")
+        ) from None
+
+
+def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{key: cell for key, cell in row.items() if not pd.isna(cell)} for row in frame.to_dict("records")]
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
@@ -43,8 +56,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, Elsewhere):
         raise InputError(value.reason)
     if isinstance(value, pd.DataFrame):
-        rows = [{key: cell for key, cell in row.items() if not pd.isna(cell)} for row in value.to_dict("records")]
-        return _plain({"rows": rows} if depth == 2 else rows, depth)
+        return _plain({"rows": rows_of(value)} if depth == 2 else rows_of(value), depth)
     if isinstance(value, Mapping):
         return {label_of(key): _plain(inner, depth + 1) for key, inner in value.items()}
     if isinstance(value, np.ndarray | np.generic | pd.Series):
@@ -56,22 +68,23 @@ def _plain(value: Any, depth: int = 0) -> Any:
 
 def load(problem: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[tuple[Key, Any]] = ()) -> Source:
     if isinstance(problem, Mapping):
-        document, files = {"format": 1, **_plain(problem)}, []
+        document, files, comments = {"format": 1, **_plain(problem)}, [], []
     else:
         files = [path := Path(problem)]
         if is_workbook(data := read_bytes(path), path):
             from calibrate.readers.workbook import read_workbook
             from calibrate.readers.xlsx import Book
 
-            document = read_workbook(Book(data, path))
+            document, comments = read_workbook(Book(data, path))
         else:
-            document = _toml(decoded(data, path), path)
+            document = _toml(text := decoded(data, path), path)
+            comments = [found.strip() for found in _STRING_OR_COMMENT.findall(text) if found.strip()]
     for key, value in overrides:
         if key[0] == "population" and key[2:] == ("file",) and "rows" in (axis := _axis(document, key[1])):
             document = with_value(document, key[:2], {name: own for name, own in axis.items() if name != "rows"})
         document = with_value(document, key, value)
     reader = TableReader(_plain(document), files[0].parent if files else Path())
-    return Source(reader.document(), (*files, *reader.files))
+    return Source(reader.document(), (*files, *reader.files), tuple(comments))
 
 
 def _axis(document: Document, name: str) -> dict[str, Any]:

@@ -36,7 +36,9 @@ def read_table(path: Path, sheet: str | None, names: Names) -> Table:
     from calibrate.readers.xlsx import Book
 
     book = Book(data, path)
-    sheet = sheet or max(book.visible or book.sheets, key=lambda name: book.grid(name, 4 * HEADER_ROWS).header(names)[1], default="")
+    sheet = sheet or max(
+        book.visible or book.sheets, key=lambda name: book.grid(name, 4 * HEADER_ROWS).header(names)[1], default=""
+    )
     return table_of(book.grid(sheet), names)
 
 
@@ -54,24 +56,37 @@ def _wanted(document: Document) -> Names:
     numbers: set[str] = set()
     labels: set[str] = set()
     taken: set[str] = set()
+    exact: set[str] = set()
     for key, leaf in _texts(document):
         key = key[2:] if key[0] == "scenarios" else key[1:] if key[0] == "sweep" else key
         if len(key) < 2 and key[:1] not in (("correlation",), ("normal_correlation",)):
             continue
+        if isinstance(leaf, Grid):
+            exact.update(
+                cell for cell in next(iter(leaf.rows.values()), ()) if isinstance(cell, str) and cell != "weight"
+            )
         if key[0] in ("variables", "factors", "define"):
             taken.add(key[1])
         if key[0] == "population" and key[1] != "where":
-            taken.update(key[3:4] if key[2:3] in (("rows",), ("columns",)) else key[1:2] if key[2:3] in ((), ("values",), ("from",)) else ())
+            taken.update(
+                key[3:4]
+                if key[2:3] in (("rows",), ("columns",))
+                else key[1:2]
+                if key[2:3] in ((), ("values",), ("from",))
+                else ()
+            )
         elif key == ("design", "parameter"):
             taken.add(str(leaf))
         elif isinstance(leaf, Function) or callable(leaf):
             numbers.update((leaf if isinstance(leaf, Function) else Function(leaf)).arguments)
         elif isinstance(leaf, str) and key[-1] in ("by", "dist") and len(key) > 2:
             labels.update([leaf] if plain_spelling(leaf) not in FAMILIES else [])
-        elif isinstance(leaf, str) and (key[-1] not in _PROSE or key[0] in ("define", "limit_states") or key[1] == "checks"):
+        elif isinstance(leaf, str) and (
+            key[-1] not in _PROSE or key[0] in ("define", "limit_states") or key[1] == "checks"
+        ):
             numbers |= names_in(leaf)
             labels |= names_in(leaf, compared_with_text=True)
-    return Names((numbers | {"weight"}) - (taken - {"weight"}), labels - taken)
+    return Names((numbers | {"weight"}) - (taken - {"weight"}), labels - taken, exact=exact)
 
 
 class TableReader:
@@ -103,7 +118,10 @@ class TableReader:
         inherited = {key: base[key] for key in ("file", "sheet") if key in base} if isinstance(base, dict) else {}
         if not str(axis.get("file", ".xlsx")).lower().endswith((".xlsx", ".xlsm")):
             inherited.pop("sheet", None)
-        return {**{key: value for key, value in axis.items() if key not in ("file", "sheet")}, "rows": self._read(name, inherited | axis)}
+        return {
+            **{key: value for key, value in axis.items() if key not in ("file", "sheet")},
+            "rows": self._read(name, inherited | axis),
+        }
 
     def _section(self, holder: Any, place: Key, faults: Faults) -> Any:
         if not isinstance(holder, dict) or not isinstance(holder.get("population"), dict):
@@ -124,7 +142,9 @@ class TableReader:
             if key[0] != "population" or not isinstance(values, list):
                 return text, values
             if key[2:] in (("file",), ("sheet",)):
-                return join_key((*key[:2], "rows")), [self._axis(key[1], {key[2]: v}, self._base(key[1]))["rows"] for v in values]
+                return join_key((*key[:2], "rows")), [
+                    self._axis(key[1], {key[2]: v}, self._base(key[1]))["rows"] for v in values
+                ]
             return text, [self._axis(key[1], value) for value in values] if len(key) == 2 else values
 
     def _typed(self, value: Any, key: Key = ()) -> Any:
@@ -138,7 +158,9 @@ class TableReader:
         faults = Faults()
         found = dict(self._section(self._document, (), faults))
         if isinstance(found.get("scenarios"), dict):
-            found["scenarios"] = {name: self._section(own, ("scenarios", name), faults) for name, own in found["scenarios"].items()}
+            found["scenarios"] = {
+                name: self._section(own, ("scenarios", name), faults) for name, own in found["scenarios"].items()
+            }
         faults.raise_any()
         if isinstance(found.get("sweep"), dict):
             # A dotted key that was not quoted arrives as nested tables.

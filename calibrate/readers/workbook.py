@@ -13,9 +13,27 @@ from calibrate.readers.grid import Grid, Unreadable, letters
 from calibrate.readers.numbers import AmbiguousNumberError, NumberStyle
 from calibrate.readers.xlsx import Book
 
-_STEP = re.compile(r'\s*(?:\[(?P<index>[1-9][0-9]{0,5})\]|\.?\s*(?:(?P<quoted>"(?:[^"\\]|\\.)*")|(?P<bare>[^."\[\]{}]+)))')
-_SUFFIX = re.compile(r"(\[\]\[\]|\[\]|\{\}|\{sheet\}|\{elsewhere\})?$")
-_NUMERIC = ("mean", "bias", "cov", "std", "nominal", "fractile", "value", "min", "max", "step", "target", "min_beta", "from", "to", "weights")
+_STEP = re.compile(
+    r'\s*(?:\[(?P<index>[1-9][0-9]{0,5})\]|\.?\s*(?:(?P<quoted>"(?:[^"\\]|\\.)*")|(?P<bare>[^."\[\]{}]+)))'
+)
+_SUFFIX = re.compile(r"(\[\]\[\]|\[\]|\[none\]|\{\}|\{sheet\}|\{elsewhere\})?$")
+_NUMERIC = (
+    "mean",
+    "bias",
+    "cov",
+    "std",
+    "nominal",
+    "fractile",
+    "value",
+    "min",
+    "max",
+    "step",
+    "target",
+    "min_beta",
+    "from",
+    "to",
+    "weights",
+)
 Path = list[str | int]
 
 
@@ -23,7 +41,13 @@ def _path(text: str) -> Path:
     path: Path = []
     at = 0
     while at < len(text) and (step := _STEP.match(text, at)):
-        path.append(int(step["index"]) - 1 if step["index"] else json.loads(step["quoted"], strict=False) if step["quoted"] else step["bare"].strip())
+        path.append(
+            int(step["index"]) - 1
+            if step["index"]
+            else json.loads(step["quoted"], strict=False)
+            if step["quoted"]
+            else step["bare"].strip()
+        )
         at = step.end()
     if at < len(text) or not path or isinstance(path[0], int):
         raise InputError(f'"{text[:80]}" is not a dotted key, such as calibration.target')
@@ -85,9 +109,15 @@ def _read_grid(grid: Grid, section: str, document: Document, faults: Faults) -> 
     for number in lines:
         with faults.at():
             row, name = grid.rows[number], label_of(_cell(grid, number, 0, layout.NAME)).strip()
-            if not name or any(cell is not None and not title for cell, title in zip(row, header + [""] * len(row), strict=False)):
+            if not name or any(
+                cell is not None and not title for cell, title in zip(row, header + [""] * len(row), strict=False)
+            ):
                 raise InputError(f"{grid.origin}, row {number}: has a value without a name, or without a header")
-            pairs = [(header[column], _cell(grid, number, column, header[column])) for column in range(1, len(row)) if row[column] is not None]
+            pairs = [
+                (header[column], _cell(grid, number, column, header[column]))
+                for column in range(1, len(row))
+                if row[column] is not None
+            ]
             with located(f"{grid.origin}, cell A{number} ({name})"):
                 _put(document, (path := [section, *split_key(name)]), {})
                 for key, value in pairs:
@@ -98,35 +128,51 @@ def _read_setting(book: Book, grid: Grid, line: int, document: Document) -> None
     row, text = grid.rows[line], label_of(_cell(grid, line, 0, layout.KEY)).strip()
     suffix = next(_SUFFIX.finditer(text))[0]
     columns = [column for column in range(layout.FIRST_VALUE, len(row)) if row[column] is not None]
-    if text.startswith("#") or not (columns or suffix == "{}"):
+    if text.startswith("#") or not (columns or suffix in ("{}", "[none]")):
         return
     with located(f"{grid.origin}, cell A{line}"):
         path = _path(text.removesuffix(suffix))
-    values = [_cell(grid, line, column, f"{path[-1]}[]" if path[-1] == "fixed" and suffix else path[-1]) for column in columns]
+    values = [
+        _cell(grid, line, column, f"{path[-1]}[]" if path[-1] == "fixed" and suffix else path[-1]) for column in columns
+    ]
     with located(f"{grid.origin}, row {line} ({text})"):
-        if suffix in ("[]", "[][]"):
-            _put(document, path, values if suffix == "[]" else [values], extends=True)
+        if suffix in ("[]", "[][]", "[none]"):
+            _put(document, path, [values] if suffix == "[][]" else values, extends=True)
         elif len(values) > 1:
             raise InputError(f"has a second value in cell {letters(columns[1])}{line}. For a list, end the key with []")
         elif suffix == "{sheet}":
             _put(document, path, book.grid(label_of(values[0])))
         else:
-            _put(document, path, {} if suffix == "{}" else layout.Elsewhere(f"{book.path}: cannot be rerun alone: {values[0]}") if suffix else values[0])
+            _put(
+                document,
+                path,
+                {}
+                if suffix == "{}"
+                else layout.Elsewhere(f"{book.path}: cannot be rerun alone: {values[0]}")
+                if suffix
+                else values[0],
+            )
 
 
 def _check_mark(grid: Grid) -> None:
     row = next((row for row in grid.rows.values() if row[0] in (layout.REPORT_MARK, layout.PROBLEM_MARK)), [])
     version = row[row.index(layout.VERSION_LABEL) + 1 :][:1] if layout.VERSION_LABEL in row else []
     if not version:
-        raise InputError(f'{grid.origin}: has lost its first row, which reads "{layout.PROBLEM_MARK}", "{layout.VERSION_LABEL}", {layout.VERSION}')
+        raise InputError(
+            f'{grid.origin}: has lost its first row, which reads "{layout.PROBLEM_MARK}", "{layout.VERSION_LABEL}", {layout.VERSION}'
+        )
     if label_of(version[0]) != str(layout.VERSION):
-        raise InputError(f"{grid.origin}: is in workbook format {version[0]}, and this release reads format {layout.VERSION}. Upgrade calibrate")
+        raise InputError(
+            f"{grid.origin}: is in workbook format {version[0]}, and this release reads format {layout.VERSION}. Upgrade calibrate"
+        )
 
 
-def read_workbook(book: Book) -> Document:
-    """Its tables are still `Grid`s."""
+def read_workbook(book: Book) -> tuple[Document, list[str]]:
+    """The document, whose tables are still `Grid`s, and its comments."""
     if book.named(layout.SETTINGS) is None:
-        raise InputError(f'{book.path}: has no sheet "{layout.SETTINGS}", so it holds no problem. "calibrate new" writes a workbook to start from')
+        raise InputError(
+            f'{book.path}: has no sheet "{layout.SETTINGS}", so it holds no problem. "calibrate new" writes a workbook to start from'
+        )
     settings, faults = book.grid(layout.SETTINGS), Faults()
     _check_mark(settings)
     document: Document = {}
@@ -139,5 +185,10 @@ def read_workbook(book: Book) -> Document:
     for name, keys in document.get("factors", {}).items():
         if isinstance(keys, dict) and keys.keys().isdisjoint((*layout.FREEING, "fixed")):
             document["factors"][name] = keys["value"] if list(keys) == ["value"] else {**keys, "fixed": True}
-    first = {key: document[key] for key in ("format", "title", "description", "source", "population", "define") if key in document}
-    return _without_gaps(first | document)
+    first = {
+        key: document[key]
+        for key in ("format", "title", "description", "source", "population", "define")
+        if key in document
+    }
+    comments = [row[0][1:].strip() for row in settings.rows.values() if str(row[0]).startswith("#")]
+    return _without_gaps(first | document), comments

@@ -60,12 +60,21 @@ class Book:
                 raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES // 10**6} MB")
             self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             # Some programs store 0 for every formula, and ask the spreadsheet to calculate on opening.
-            self._uncalculated = "xl/workbook.xml" in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+            self._uncalculated = "xl/workbook.xml" in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read(
+                "xl/workbook.xml"
+            )
         self.sheets = [sheet.title for sheet in self._book.worksheets]
         self.visible = [sheet.title for sheet in self._book.worksheets if sheet.sheet_state == "visible"]
 
     def named(self, name: str) -> str | None:
-        return next((title for title in (name, *self.sheets) if title in self.sheets and title.strip().casefold() == name.strip().casefold()), None)
+        return next(
+            (
+                title
+                for title in (name, *self.sheets)
+                if title in self.sheets and title.strip().casefold() == name.strip().casefold()
+            ),
+            None,
+        )
 
     def grid(self, name: str, most_rows: int | None = None) -> Grid:
         title = self.named(name)
@@ -100,7 +109,11 @@ class Book:
             elif (event, tag) == ("end", "c"):
                 column = coordinate_to_tuple(element.get("r"))[1] if element.get("r") else column + 1
                 stored = element.findtext("{*}v")
-                empty = stored is None or (stored == "" and element.get("t") != "str") or (stored == "0" and self._uncalculated)
+                empty = (
+                    stored is None
+                    or (stored == "" and element.get("t") != "str")
+                    or (stored == "0" and self._uncalculated)
+                )
                 if empty and element.find("{*}f") is not None and element.find("{*}is") is None:
                     cells = grid.rows.setdefault(row, [])
                     cells += [None] * (column - len(cells))

@@ -145,7 +145,9 @@ class Convolution:
             key = (int(design), float(g.sign[row]), level)
             table = self._tables.get(key)
             if table is None or table.top < top or table.reach < reach:
-                table = _tabulate([_Term(u, -v) for i, v in enumerate(own) if i != outer and v.any()], top, reach, level)
+                table = _tabulate(
+                    [_Term(u, -v) for i, v in enumerate(own) if i != outer and v.any()], top, reach, level
+                )
                 if self._sized_axis in axes and len(self._tables) < _MOST_KEPT:
                     self._tables[key] = table
             p = table.fine.reaches(threshold)
@@ -165,4 +167,6 @@ def _tabulate(terms: list[_Term], top: float, reach: float, level: int) -> _Tabl
     span = min(whole, _HEADROOM * max(top - sum(lows), 1e-9 * whole))
     cells = _CELLS * 2**level
     coarse = _Lattice.of([term.coarse() for term in terms], lows, span, cells // 2)
-    return _Table(_Lattice.of(terms, lows, span, cells), coarse, np.inf if span == whole else sum(lows) + 0.95 * span, reach)
+    return _Table(
+        _Lattice.of(terms, lows, span, cells), coarse, np.inf if span == whole else sum(lows) + 0.95 * span, reach
+    )

@@ -46,7 +46,9 @@ def form(g: Standard, wide: Array | bool = False, tolerance: float = hlrf.TOLERA
 
 def _search(g: Standard, at_origin: Array, wide: Array | bool, tolerance: float) -> Form:
     none = np.zeros(g.size, bool)
-    result = Form(Points.none(g.dimension, g.size), np.zeros(g.size, np.int8), none, none.copy(), g.origin()[:, :0], np.arange(0))
+    result = Form(
+        Points.none(g.dimension, g.size), np.zeros(g.size, np.int8), none, none.copy(), g.origin()[:, :0], np.arange(0)
+    )
     if not g.axes:
         result.status[:] = Status.CANNOT_FAIL
         return result

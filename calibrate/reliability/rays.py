@@ -32,7 +32,11 @@ def _directions(count: int) -> Array:
     axes = np.eye(count)
     rays = [axes, -axes]
     if 2 <= count <= 6:
-        rays += [a * axes[[i]] + b * axes[[j]] for i, j in combinations(range(count), 2) for a, b in product((1, -1), repeat=2)]
+        rays += [
+            a * axes[[i]] + b * axes[[j]]
+            for i, j in combinations(range(count), 2)
+            for a, b in product((1, -1), repeat=2)
+        ]
     if count > 1:
         random = np.random.default_rng(0).standard_normal((_RANDOM_RAYS // 2, count))
         rays += [random, -random]

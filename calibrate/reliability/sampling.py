@@ -92,7 +92,11 @@ def sample(
     total = squares = failures = 0.0
     for chunk in range(1, effort.most_draws // _CHUNK + 1):
         weights = weighted(mixture, chunk)[1]
-        total, squares, failures = total + weights.sum(), squares + weights @ weights, failures + np.count_nonzero(weights)
+        total, squares, failures = (
+            total + weights.sum(),
+            squares + weights @ weights,
+            failures + np.count_nonzero(weights),
+        )
         if chunk < 2 or failures < _LEAST_FAILURES:
             continue
         count = chunk * _CHUNK

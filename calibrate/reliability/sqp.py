@@ -45,7 +45,9 @@ def _updated(hessian: Array, s: Array, y: Array) -> Array:
     sbs, sy = (s * bs).sum(axis=1), (s * y).sum(axis=1)
     damping = np.where(sy < 0.2 * sbs, 0.8 * sbs / (sbs - sy), 1)[:, None]
     y = damping * y + (1 - damping) * bs
-    new = hessian + np.einsum("mi,mj,m->mij", y, y, 1 / (s * y).sum(axis=1)) - np.einsum("mi,mj,m->mij", bs, bs, 1 / sbs)
+    new = (
+        hessian + np.einsum("mi,mj,m->mij", y, y, 1 / (s * y).sum(axis=1)) - np.einsum("mi,mj,m->mij", bs, bs, 1 / sbs)
+    )
     sound = np.abs(new).max(axis=(1, 2)) < 1e6
     return np.where(sound[:, None, None], new, np.eye(s.shape[1]))
 
@@ -118,7 +120,9 @@ def nearest(functions: Sequence[Standard], start: Array, whole: Standard) -> Poi
         going = np.flatnonzero(sound & ~settled & (radius < HORIZON))
         if len(going):
             merit = _merit(u, values, penalty)[going]
-            share[going] = _line_search([f.take(going) for f in functions], u[going], step[going], penalty[going], merit)
+            share[going] = _line_search(
+                [f.take(going) for f in functions], u[going], step[going], penalty[going], merit
+            )
         keep = np.flatnonzero(share > 0)
         if not len(keep):
             break

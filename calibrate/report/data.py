@@ -39,10 +39,20 @@ def _list(values: Array) -> list[Any]:
 def _records(columns: Mapping[str, Any], size: int) -> list[Data]:
     """One dictionary for each design. A column is an array, a list, a dictionary of columns, or one value for all."""
     lists = [
-        _list(own) if isinstance(own, np.ndarray) else _records(own, size) if isinstance(own, dict) else own if isinstance(own, list) else [own] * size
+        _list(own)
+        if isinstance(own, np.ndarray)
+        else _records(own, size)
+        if isinstance(own, dict)
+        else own
+        if isinstance(own, list)
+        else [own] * size
         for own in columns.values()
     ]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)] if lists else [{} for _ in range(size)]
+    return (
+        [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+        if lists
+        else [{} for _ in range(size)]
+    )
 
 
 def _columns(population: Population) -> Data:
@@ -74,14 +84,19 @@ def design_columns(assessment: Assessment) -> Data:
     if analysis.series:
         columns["pf_bounds"] = assessment.governing(assessment.outcome.bounds).T
     if analysis.method in ("exact", "sampling"):
-        columns["standard_error" if analysis.method == "sampling" else "error"] = assessment.governing(assessment.outcome.error)
+        columns["standard_error" if analysis.method == "sampling" else "error"] = assessment.governing(
+            assessment.outcome.error
+        )
     if model.practical:
         columns["practical"] = assessment.practical()
     return columns
 
 
 def set_data(assessment: Assessment, designs: bool) -> Data:
-    figures, population = {key: finite(value) for key, value in assessment.figures.items()}, assessment.assessor.model.population
+    figures, population = (
+        {key: finite(value) for key, value in assessment.figures.items()},
+        assessment.assessor.model.population,
+    )
     data = {
         "factors": assessment.factors,
         "objective": figures["objective"],
@@ -92,7 +107,10 @@ def set_data(assessment: Assessment, designs: bool) -> Data:
         "weight_below_target": figures["below_target"],
     }
     if designs:
-        data["designs"] = _records({"columns": _columns(population), "weight": population.weights, **design_columns(assessment)}, population.size)
+        data["designs"] = _records(
+            {"columns": _columns(population), "weight": population.weights, **design_columns(assessment)},
+            population.size,
+        )
     return data
 
 
@@ -105,7 +123,8 @@ def _head(model: Model, solver: str | None, warnings: Iterable[Caution], checks:
         "reference_period": model.problem.calibration.reference_period,
         "warnings": [asdict(caution) for caution in warnings],
         "self_checks": {
-            name: {"method": check.method, "count": len(check.rows), "difference": finite(check.difference)} for name, check in checks.items()
+            name: {"method": check.method, "count": len(check.rows), "difference": finite(check.difference)}
+            for name, check in checks.items()
         },
     }
 
@@ -114,7 +133,9 @@ def findings_data(findings: Findings, designs: bool) -> Data:
     data = _head(findings.model, findings.solver, findings.warnings, findings.self_checks)
     data |= {name: set_data(assessment, designs) for name, assessment in findings.sets.items()}
     if findings.search:
-        data["other_optima"] = [{"factors": factors, "objective": finite(value)} for factors, value in findings.other_optima]
+        data["other_optima"] = [
+            {"factors": factors, "objective": finite(value)} for factors, value in findings.other_optima
+        ]
     if findings.rounding_proven is not None:
         data |= {"rounded": data.get("rounded"), "rounding_proven": findings.rounding_proven}
     return data
@@ -129,7 +150,10 @@ def design_values_data(found: DesignValues, designs: bool) -> Data:
 
     data["means"] = {
         "psi": {name: mean(values) for name, values in found.psi.items()},
-        "cases": [{**asdict(own.case), "factors": dict(zip(names, map(mean, own.factors), strict=True))} for own in found.cases],
+        "cases": [
+            {**asdict(own.case), "factors": dict(zip(names, map(mean, own.factors), strict=True))}
+            for own in found.cases
+        ],
         "prescribed": {name: mean(factor) for name, (_, _, factor) in found.prescribed.items()},
     }
     if not designs:
@@ -142,5 +166,8 @@ def design_values_data(found: DesignValues, designs: bool) -> Data:
     columns = {"columns": _columns(population), "weight": population.weights, "z": found.z, "psi": found.psi}
     columns["cases"] = [[own[row] for own in cases] for row in range(population.size)]
     if found.prescribed:
-        columns["prescribed"] = {name: dict(zip(("alpha", "design_value", "factor"), own, strict=True)) for name, own in found.prescribed.items()}
+        columns["prescribed"] = {
+            name: dict(zip(("alpha", "design_value", "factor"), own, strict=True))
+            for name, own in found.prescribed.items()
+        }
     return data | {"designs": _records(columns, population.size)}

@@ -60,10 +60,39 @@ def design_values_frame(found: DesignValues) -> pd.DataFrame:
     names, frames = found.model.variables.names, []
     shared = {f"psi.{name}": values for name, values in found.psi.items()}
     for name, own in found.prescribed.items():
-        shared |= {f"prescribed_{key}.{name}": values for key, values in zip(("alpha", "value", "factor"), own, strict=True)}
+        shared |= {
+            f"prescribed_{key}.{name}": values for key, values in zip(("alpha", "value", "factor"), own, strict=True)
+        }
     for own in found.cases:
-        results = {"limit_state": own.case.limit_state, "leading": own.case.leading, "target": own.target, "z": own.z, "governs": own.z == found.z}
+        results = {
+            "limit_state": own.case.limit_state,
+            "leading": own.case.leading,
+            "target": own.target,
+            "z": own.z,
+            "governs": own.z == found.z,
+        }
         for key, values in (("factor", own.factors), ("alpha", own.alpha), ("design_point", own.point)):
             results |= {f"{key}.{name}": np.asarray(row) for name, row in zip(names, values, strict=True)}
         frames.append(_beside_population(found.model, results | shared))
     return pd.concat(frames).sort_index(kind="stable") if frames else _beside_population(found.model, shared)
+
+
+def all_sets_frame(findings: Findings) -> pd.DataFrame:
+    """Every set's results side by side, with α and the design point of the last set alone."""
+    results = {
+        f"{name}.{key}": values
+        for name, own in findings.sets.items()
+        for key, values in flat_results(own).items()
+        if name == findings.proposed or not key.startswith(("alpha.", "design_point."))
+    }
+    return _beside_population(findings.model, results)
+
+
+def as_csv(frame: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def safe(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+    texts = {name: frame[name].map(safe) for name in frame.select_dtypes(exclude=["number", "bool"])}
+    return frame.assign(**texts).rename(columns=safe).to_csv(lineterminator="\r\n").encode("utf-8-sig")

@@ -49,7 +49,10 @@ def fingerprint(value: Any) -> str:
     def content(item: Any) -> Any:
         if not isinstance(item, Table):
             return repr(item)
-        return {name: [sha256(own.numbers.tobytes()).hexdigest(), own.text is not None and list(own.text)] for name, own in item.columns.items()}
+        return {
+            name: [sha256(own.numbers.tobytes()).hexdigest(), own.text is not None and list(own.text)]
+            for name, own in item.columns.items()
+        }
 
     return sha256(json.dumps(value, default=content).encode()).hexdigest()
 
@@ -59,8 +62,12 @@ def scenarios_of(document: Document, problem: Problem) -> list[Scenario]:
     found = [Scenario(BASE, base, {})]
     for name, changes in problem.scenarios.items():
         if name == BASE or changes.keys() & set(_STUDY_KEYS):
-            faults.add(join_key(("scenarios", name)), f'a scenario cannot be called "{BASE}", or hold {", ".join(_STUDY_KEYS)}')
-        found.append(Scenario(name, merged(base, changes), {join_key(key): shown(value) for key, value in leaves(changes)}))
+            faults.add(
+                join_key(("scenarios", name)), f'a scenario cannot be called "{BASE}", or hold {", ".join(_STUDY_KEYS)}'
+            )
+        found.append(
+            Scenario(name, merged(base, changes), {join_key(key): shown(value) for key, value in leaves(changes)})
+        )
     if math.prod(map(len, problem.sweep.values())) > MAX_SCENARIOS:
         raise InputError(f"sweep: has more than the limit of {MAX_SCENARIOS:,} points")
     for values in product(*problem.sweep.values()) if problem.sweep else ():

@@ -43,18 +43,32 @@ def sensitivities(document: Document, calibrated: dict[str, float]) -> dict[str,
         model = Model(problem, population=(population := replace(population.take(rows), weights=weights)))
     names = [model.factors.names[index] for index in model.factors.free]
     centre, curves = _recalibrated(model, np.array([calibrated[name] for name in names]))
-    inputs = [("target", "")] + [(kind, name) for name in model.variables.names for kind in ("cov", "bias") if kind == "bias" or name in model.random]
+    inputs = [("target", "")] + [
+        (kind, name)
+        for name in model.variables.names
+        for kind in ("cov", "bias")
+        if kind == "bias" or name in model.random
+    ]
 
     def change(kind: str, variable: str, step: float) -> dict[str, float] | None:
         try:
-            own = Model(problem, {variable: Shift(**{kind: 1 + step})}, population) if variable else Model(problem, population=population, target_shift=step)
+            own = (
+                Model(problem, {variable: Shift(**{kind: 1 + step})}, population)
+                if variable
+                else Model(problem, population=population, target_shift=step)
+            )
             x = _recalibrated(own, centre, curves)[0]
         except (InputError, NoAnswerError):
             return None
         return dict(zip(names, (x - centre).tolist(), strict=True))
 
     found = [
-        {"input": f"{kind} of {variable}" if variable else kind, "step": STEPS[kind], "down": change(kind, variable, -STEPS[kind]), "up": change(kind, variable, STEPS[kind])}
+        {
+            "input": f"{kind} of {variable}" if variable else kind,
+            "step": STEPS[kind],
+            "down": change(kind, variable, -STEPS[kind]),
+            "up": change(kind, variable, STEPS[kind]),
+        }
         for kind, variable in inputs
     ]
     return {"inputs": sorted(found, key=lambda entry: -max(swing(entry, name) for name in names))}

@@ -88,7 +88,9 @@ def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, s
     for name, model, own in zip(documents, models, free, strict=True):
         require_calibration(model)
         if differing := {entry.name for entry in own} ^ {entry.name for entry in free[0]}:
-            raise InputError(f'robust.scenarios: must all have the same free factors, but "{name}" differs in {listed(sorted(differing))}')
+            raise InputError(
+                f'robust.scenarios: must all have the same free factors, but "{name}" differs in {listed(sorted(differing))}'
+            )
     starts = [Assessor(model).current for model in models]
     shares = None if weights is None else [weight / sum(weights) for weight in weights]
     search = Search(free[0], starts, [curves_of(start) for start in starts], solver, shares)

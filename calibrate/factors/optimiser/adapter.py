@@ -19,7 +19,9 @@ from calibrate.arrays import Array
 
 
 def _bounds(items: list[Any]) -> tuple[Array, Array]:
-    return np.array([-np.inf if i.lb is None else i.lb for i in items], float), np.array([np.inf if i.ub is None else i.ub for i in items], float)
+    return np.array([-np.inf if i.lb is None else i.lb for i in items], float), np.array(
+        [np.inf if i.ub is None else i.ub for i in items], float
+    )
 
 
 class Nlp:
@@ -29,7 +31,9 @@ class Nlp:
         (objective,) = model.component_data_objects(pyo.Objective, active=True)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         blocks = list(model.component_data_objects(ExternalGreyBoxBlock, active=True))
-        boxes = [(block.get_external_model(), list(block.inputs.values()), list(block.outputs.values())) for block in blocks]
+        boxes = [
+            (block.get_external_model(), list(block.inputs.values()), list(block.outputs.values())) for block in blocks
+        ]
         outputs = [variable for _, _, own in boxes for variable in own]
         known = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}
         for variable in outputs:
@@ -48,14 +52,20 @@ class Nlp:
             self._constant[row] = form.constant
             self._linear[row, [place[id(variable)] for variable in form.linear_vars]] = form.linear_coefs
             if form.nonlinear_expr is not None:
-                self._nonlinear.append((row, form.nonlinear_expr, [place[id(v)] for v in identify_variables(form.nonlinear_expr)]))
+                self._nonlinear.append(
+                    (row, form.nonlinear_expr, [place[id(v)] for v in identify_variables(form.nonlinear_expr)])
+                )
 
     def box(self) -> tuple[Array, Array, Array]:
         """The variables' values, and their lower and upper bounds."""
         start = np.array([variable.value or 0.0 for variable in self.variables])
         low, high = _bounds(self.variables)
         fixed = [variable.fixed for variable in self.variables]
-        return np.where(fixed, start, np.clip(start, low, high)), np.where(fixed, start, low), np.where(fixed, start, high)
+        return (
+            np.where(fixed, start, np.clip(start, low, high)),
+            np.where(fixed, start, low),
+            np.where(fixed, start, high),
+        )
 
     def store(self, x: Array) -> None:
         for variable, value in zip(self.variables, x.tolist(), strict=True):
@@ -67,7 +77,10 @@ class Nlp:
         values[: len(x)] = x
         for box, inputs, outputs in self._boxes:
             box.set_input_values(values[inputs])
-            values[outputs], by_x[outputs] = box.evaluate_outputs(), box.evaluate_jacobian_outputs().toarray() @ by_x[inputs]
+            values[outputs], by_x[outputs] = (
+                box.evaluate_outputs(),
+                box.evaluate_jacobian_outputs().toarray() @ by_x[inputs],
+            )
         if not np.isfinite(values).all():
             return None
         rows, partials = self._linear @ values + self._constant, self._linear.copy()
@@ -76,7 +89,9 @@ class Nlp:
                 self._all[index].set_value(float(values[index]), skip_validation=True)
             try:
                 rows[row] += float(expression(exception=False))
-                partials[row, own] += differentiate(expression, wrt_list=[self._all[i] for i in own], mode=Modes.reverse_numeric)
+                partials[row, own] += differentiate(
+                    expression, wrt_list=[self._all[i] for i in own], mode=Modes.reverse_numeric
+                )
             except (ArithmeticError, TypeError, ValueError):
                 return None
         jacobian = partials @ by_x

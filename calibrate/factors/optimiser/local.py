@@ -58,9 +58,13 @@ class Optimiser:
         point = self.landscape.at(x, 0.0)
         if point is None:
             return Optimum(x, np.inf, np.inf, False)
-        return Optimum(x, point.objective(self.landscape.weights), max(point.violation, self.broken_relations(x)), converged)
+        return Optimum(
+            x, point.objective(self.landscape.weights), max(point.violation, self.broken_relations(x)), converged
+        )
 
-    def minimise(self, x: Array, bounds: Bounds, widths: Sequence[float], solver: str = "scipy", tolerance: float = 1e-12) -> Optimum:
+    def minimise(
+        self, x: Array, bounds: Bounds, widths: Sequence[float], solver: str = "scipy", tolerance: float = 1e-12
+    ) -> Optimum:
         """From x, with the kinks rounded over each of `widths` in turn."""
         x, converged = np.clip(x, *bounds), False
         for width in widths:
@@ -92,8 +96,13 @@ class Optimiser:
                 return x, converged
             point = self.landscape.at(x, width)
             assert point is not None
-            limits = [-FEASIBLE - (0 if rows.group == HARD else self.model.slack[rows.group].value) for rows in point.rows]
-            grown = [np.union1d(own, _critical(rows.margins, limit)) for own, rows, limit in zip(self._working, point.rows, limits, strict=True)]
+            limits = [
+                -FEASIBLE - (0 if rows.group == HARD else self.model.slack[rows.group].value) for rows in point.rows
+            ]
+            grown = [
+                np.union1d(own, _critical(rows.margins, limit))
+                for own, rows, limit in zip(self._working, point.rows, limits, strict=True)
+            ]
             if sum(map(len, grown)) == sum(map(len, self._working)):
                 return x, True
             self._rebuild(point, grown)

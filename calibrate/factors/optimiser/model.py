@@ -18,7 +18,14 @@ from calibrate.formulas.program import Program
 from calibrate.formulas.tree import Node, walk
 
 _ALGEBRA = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow, "neg": operator.neg},
+    **{
+        "+": operator.add,
+        "-": operator.sub,
+        "*": operator.mul,
+        "/": operator.truediv,
+        "**": operator.pow,
+        "neg": operator.neg,
+    },
     **{function: getattr(pyo, function) for function in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan")},
 }
 
@@ -39,7 +46,9 @@ class PopulationBox(ExternalGreyBoxModel):
     Where the landscape is undefined they are NaN, and the solvers step back.
     """
 
-    def __init__(self, names: Sequence[str], landscape: Landscape, working: Sequence[Array], kinked: Sequence[Node]) -> None:
+    def __init__(
+        self, names: Sequence[str], landscape: Landscape, working: Sequence[Array], kinked: Sequence[Node]
+    ) -> None:
         self.names, self.landscape, self.working, self.width = list(names), landscape, working, 0.0
         self._count = 1 + sum(map(len, working)) + len(kinked)
         outputs = [item for margin in kinked for item in (margin, *(derivative(margin, name) for name in names))]
@@ -58,8 +67,13 @@ class PopulationBox(ExternalGreyBoxModel):
         if point is None:
             self._table = np.full((self._count, 1 + len(x)), np.nan)
             return
-        rows = [np.column_stack([own.margins[chosen], own.jacobian(chosen)]) for own, chosen in zip(point.rows, self.working, strict=True)]
-        self._table = np.vstack([np.append(point.value, point.gradient), *rows, np.reshape(self._kinked(list(x)), (-1, 1 + len(x)))])
+        rows = [
+            np.column_stack([own.margins[chosen], own.jacobian(chosen)])
+            for own, chosen in zip(point.rows, self.working, strict=True)
+        ]
+        self._table = np.vstack(
+            [np.append(point.value, point.gradient), *rows, np.reshape(self._kinked(list(x)), (-1, 1 + len(x)))]
+        )
 
     def evaluate_outputs(self) -> Array:
         return self._table[:, 0]
@@ -82,7 +96,9 @@ def _expression(margin: Node, factor: Any) -> Any:
     return done[margin]
 
 
-def build_model(names: Sequence[str], landscape: Landscape, point: Point, working: Sequence[Array], relations: Sequence[Relation]) -> Any:
+def build_model(
+    names: Sequence[str], landscape: Landscape, point: Point, working: Sequence[Array], relations: Sequence[Relation]
+) -> Any:
     """`working` holds the rows that the model has, for each of the point's sets of rows."""
     model = pyo.ConcreteModel("calibration")
     model.factor = pyo.Var(list(names), initialize=1.0)

@@ -63,10 +63,18 @@ def _slsqp(problem: _Scaled, tolerance: float) -> bool:
         return problem.at(y) or wall
 
     def constraint(kind: str, rows: Array, bound: Array, sign: int) -> dict[str, object]:
-        return {"type": kind, "fun": lambda y: sign * (at(y)[0][1:] - bound)[rows], "jac": lambda y: sign * at(y)[1][1:][rows]}
+        return {
+            "type": kind,
+            "fun": lambda y: sign * (at(y)[0][1:] - bound)[rows],
+            "jac": lambda y: sign * at(y)[1][1:][rows],
+        }
 
     equal = lower == upper
-    kinds = (("eq", equal, lower, 1), ("ineq", ~equal & np.isfinite(lower), lower, 1), ("ineq", ~equal & np.isfinite(upper), upper, -1))
+    kinds = (
+        ("eq", equal, lower, 1),
+        ("ineq", ~equal & np.isfinite(lower), lower, 1),
+        ("ineq", ~equal & np.isfinite(upper), upper, -1),
+    )
     found = minimize(
         lambda y: at(y)[0][0],
         problem.start,
@@ -116,7 +124,9 @@ def _ipopt(problem: _Scaled, tolerance: float) -> bool:
 
     nlp = problem.nlp
     callbacks = _Callbacks(problem, cyipopt.CyIpoptEvaluationError)
-    solver = cyipopt.Problem(len(problem.start), len(nlp.lower), callbacks, problem.low, problem.high, nlp.lower, nlp.upper)
+    solver = cyipopt.Problem(
+        len(problem.start), len(nlp.lower), callbacks, problem.low, problem.high, nlp.lower, nlp.upper
+    )
     # The start is usually good, so the barrier begins low. No banner, and no options from a stray file.
     options = {
         **{"sb": "yes", "print_level": 0, "option_file_name": "", "max_iter": 100},

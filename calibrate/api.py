@@ -1,0 +1,117 @@
+"""The jobs, for Python.
+
+A `problem` is the path of a TOML file or a workbook, or a dictionary with the same keys. `overrides`
+maps dotted keys to values, as `--set` does. `progress` is called with a stage, how much of it is done,
+and how much there is. Bad input raises `InputError`, and an answer that cannot be trusted `NoAnswerError`.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calibrate.design.model import Model
+from calibrate.errors import InputError, located
+from calibrate.executors import Progress, silent
+from calibrate.factors import jobs
+from calibrate.factors.design_values import design_values as find_design_values
+from calibrate.problem.document import Source, split_key
+from calibrate.problem.table import Table
+from calibrate.problem.validation import validated
+from calibrate.readers.grid import Names
+from calibrate.readers.load import load, rows_of
+from calibrate.readers.tables import read_table
+from calibrate.report.data import findings_data
+from calibrate.results import DesignValueResult, FitResult, Place, Result, StudyResult
+
+Given = Place | Mapping[str, Any] | Source
+Overrides = Mapping[str, Any] | None
+
+
+def _prepared(problem: Given, overrides: Overrides) -> tuple[Model, Source]:
+    source = (
+        problem
+        if isinstance(problem, Source)
+        else load(problem, [(split_key(key), value) for key, value in (overrides or {}).items()])
+    )
+    return Model(validated(source.document)), source
+
+
+def assess(problem: Given, overrides: Overrides = None, *, progress: Progress | None = None) -> Result:
+    """β of every design under the factors as given."""
+    model, source = _prepared(problem, overrides)
+    return Result(jobs.assess(model, progress or silent), source)
+
+
+def run(
+    problem: Given, overrides: Overrides = None, *, solver: str | None = None, progress: Progress | None = None
+) -> Result:
+    """Calibrate the free factors. `solver` is "ipopt" or "scipy"; by default IPOPT, where it is installed."""
+    model, source = _prepared(problem, overrides)
+    return Result(jobs.calibrate(model, solver, progress or silent), source)
+
+
+def design_values(
+    problem: Given, overrides: Overrides = None, *, progress: Progress | None = None
+) -> DesignValueResult:
+    """Size each design to the target, and read the factors from its design points."""
+    model, source = _prepared(problem, overrides)
+    return DesignValueResult(find_design_values(model, progress or silent), source)
+
+
+def study(
+    problem: Given,
+    overrides: Overrides = None,
+    *,
+    solver: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: Place | None = None,
+    summary: bool = False,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run the scenarios and the sweep: here, on `workers` processes, or on the Dask cluster of `scheduler`.
+
+    Finished scenarios are kept in the folder `checkpoints`, and are not run again unless their input
+    has changed. With `summary`, the rows per design are not kept.
+    """
+    from calibrate.factors.optimiser.solvers import chosen_solver
+    from calibrate.studies.checkpoints import Checkpoints
+    from calibrate.studies.study import Execution, run_study
+
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: must be at least 1, not {workers}")
+    model, source = _prepared(problem, overrides)
+    # A result that other code computed is not taken over.
+    code = sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))).hexdigest()
+    kept = Checkpoints(Path(checkpoints) if checkpoints else None)
+    how = Execution(chosen_solver(solver), workers or 1, scheduler, kept, f"{code} {summary}", progress or silent)
+    return StudyResult(
+        run_study(source.document, model, partial(findings_data, designs=not summary), how), model, source
+    )
+
+
+def fit_tests(
+    tests: Place | pd.DataFrame,
+    *,
+    measured: str = "measured",
+    predicted: str = "predicted",
+    by: str | None = None,
+    sheet: str | None = None,
+    name: str = "R",
+) -> FitResult:
+    """Bias, COV and distribution of measured over predicted strength, for each label of `by`. `name` is the variable's."""
+    from calibrate.fit import fit_groups
+    from calibrate.formulas.parser import is_name
+
+    if not is_name(name):
+        raise InputError(f'--name: a formula cannot use the name "{name}"; use letters, digits and _')
+    if isinstance(tests, pd.DataFrame):
+        with located("tests"):
+            table, files = Table.of_rows(rows_of(tests), "tests"), []
+    else:
+        table, files = read_table(Path(tests), sheet, Names([measured, predicted], [by] if by else [])), [Path(tests)]
+    return FitResult(fit_groups(table, measured, predicted, by), name, by, Source({}, tuple(files)))

@@ -1,0 +1,123 @@
+"""A line of help, and the choices, for each input of a workbook. In a pattern, * is any name."""
+
+from fnmatch import fnmatchcase
+
+from calibrate.problem.schema import APPROXIMATIONS, CONSEQUENCES, METHODS, PENALTIES, SAFETY_COSTS
+
+VARIABLE = {
+    "name": "The name that formulas use. NAME.companion: what changes while another load leads",
+    "dist": "The distribution, or a column that names one",
+    "mean": "The mean: a number, or a formula of columns",
+    "bias": "Mean / nominal, in the place of the mean",
+    "cov": "Standard deviation / mean",
+    "std": "Standard deviation, in the place of cov",
+    "nominal": "The value in the checks; the mean if empty",
+    "fractile": "The probability below the nominal value",
+    "maximum_of": "The maximum of this many repetitions",
+    "lower": "Cut off below this",
+    "upper": "Cut off above this",
+    "alpha": "A prescribed α, for design values",
+    "unit": "For the report",
+    "description": "What it stands for",
+    "source": "Where the statistics come from",
+}
+FACTOR = {
+    "name": "The name that the checks use",
+    "value": "The current code's value. With nothing beside it, it is fixed",
+    "min": "The least value allowed",
+    "max": "The greatest value allowed",
+    "step": "The grid that the code prints",
+    "by": "A column: one factor for each of its labels",
+    "fixed": "TRUE holds the factor at its value",
+    "description": "What it stands for",
+    "source": "Where the value comes from",
+}
+_SETTINGS = {
+    "format": "The version of the problem's keys. Leave it at 1",
+    "title": "The title of the report",
+    "*description": "A few words on what it is",
+    "*source": "Where the figures come from",
+    "population.where": "Keeps the designs for which it holds, such as a < 0.9",
+    "population.*.values": "The values of this axis, side by side",
+    "population.*.weights": "The weight of each value; equal if empty",
+    "population.*.from": "The first of evenly spaced values",
+    "population.*.to": "The last of evenly spaced values",
+    "population.*.count": "How many values, ends included",
+    "population.*.rows": "The sheet with this axis's table. Its column weight is optional",
+    "population.*.sample": "How many quasi-random points",
+    "population.*.columns.*": "The range of this column: low, high",
+    "*.seed": "The same seed gives the same draws",
+    "population.*": "The values of this axis, side by side",
+    "define.*": "A named formula, for use in others",
+    "correlation": "Two variables and their Pearson correlation, side by side",
+    "normal_correlation": "Two variables and their correlation in normal space",
+    "factors.*.fixed": "The labels whose factor is held",
+    "factors.*": "This label's own value",
+    "design.parameter": "The name of the size that is chosen",
+    "design.checks.*": "The code's equation, left >= right. A variable is its nominal value",
+    "design.min": "The least size",
+    "design.unit": "The unit of the size",
+    "limit_states.*": "Failure is a value of 0 or less. A variable is random here",
+    "reliability.method": "How β is found; form if empty",
+    "reliability.combine": "The least β of the limit states, or their union; lowest if empty",
+    "reliability.standard_error": "The standard error in β at which sampling stops",
+    "*.reference_period": "The years that the target and the loads refer to",
+    "*.safety_cost": "The relative cost of safety, for ISO 2394's table",
+    "*.consequence": "The consequences of failure, for ISO 2394's table",
+    "*.life_safety": "The accepted probability of death in a year",
+    "*.lethality": "The probability of death, given a failure",
+    "*.years": "The years that the target covers",
+    "*.failure_cost": "The cost of a failure",
+    "*.cost": "The cost of building, as a formula of the size",
+    "calibration.target*": 'The target β: a number, a formula of columns, or "current"',
+    "calibration.penalty": "What a miss of the target costs; squared if empty",
+    "calibration.asymmetry": "k of the asymmetric penalty; 4.35 if empty",
+    "calibration.min_beta": "A floor under every design's β",
+    "calibration.constraints": "A relation between factors, such as phi[concrete] <= phi[steel]",
+    "practical.resistance": "The lognormal variable that is the resistance",
+    "practical.loads": "The variables that are loads, side by side",
+    "practical.approximation": "The variant of the practical method",
+    "practical.margin": "The margin u: a number, or a factor's name",
+    "frame.nodes.*": "The node's x and y",
+    "frame.supports.*": "fixed, pinned, roller, or the freedoms held: ux, uy, rz",
+    "frame.members.*.nodes": "The member's first and second node",
+    "frame.members.*": "The modulus E, the area A or the second moment I",
+    "frame.loads.*": "A node with fx, fy, mz, or a member with qx, qy, qn; its factor in checks; its case",
+    "scenarios.*": "What this scenario changes",
+    "sweep.*": "The values that this key takes in turn",
+    "robust.scenarios": "The scenarios that one set of factors must serve",
+    "robust.weights": "Their weights; equal if empty",
+    "robust.combine": "By the weighted sum of their objectives, or by the worst",
+}
+_CHOICES = {
+    "*reliability.method": METHODS,
+    "*reliability.combine": ("lowest", "series"),
+    "*calibration.penalty": PENALTIES,
+    "*practical.approximation": APPROXIMATIONS,
+    "*.safety_cost": SAFETY_COSTS,
+    "*.consequence": CONSEQUENCES,
+    "robust.combine": ("weighted", "worst"),
+}
+#: The keys that have a row even where the problem leaves them out.
+OFFERED = (
+    "title",
+    "description",
+    "source",
+    "population.where",
+    "correlation[][]",
+    "reliability.method",
+    "reliability.combine",
+    "calibration.target",
+    "calibration.reference_period",
+    "calibration.penalty",
+    "calibration.min_beta",
+    "calibration.constraints[]",
+)
+
+
+def help_for(key: str) -> str:
+    return next((text for pattern, text in _SETTINGS.items() if fnmatchcase(key, pattern)), "")
+
+
+def choices_for(key: str) -> tuple[str, ...]:
+    return next((valid for pattern, valid in _CHOICES.items() if fnmatchcase(key, pattern)), ())

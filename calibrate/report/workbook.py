@@ -1,0 +1,233 @@
+"""The workbooks of `run`, `assess` and `factors`, sheet by sheet, and a problem's own."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibrate.design.model import Model
+from calibrate.factors.assessment import Assessment
+from calibrate.factors.design_values import DesignValues
+from calibrate.factors.jobs import Findings
+from calibrate.factors.profiles import AMOUNT, SHARE, Profile
+from calibrate.problem import layout
+from calibrate.problem.document import Source
+from calibrate.report import charts, designs, what_if
+from calibrate.report.assumptions import write_assumptions, write_method
+from calibrate.report.excel_charts import CHART_ROWS, chart_sheet, drawn, write_data
+from calibrate.report.frames import design_values_frame
+from calibrate.report.inputs import write_inputs
+from calibrate.report.sheet import Book, columns_of
+from calibrate.report.summary import first_sheet, targets_in_words, write_summary, write_warnings
+
+
+def problem_workbook(source: Source) -> bytes:
+    book = Book(str(source.document.get("title", "")))
+    write_inputs(book, source, layout.PROBLEM_MARK)
+    return book.close()
+
+
+def _note_beside(book: Book, name: str) -> None:
+    sheet = book.sheet("Designs", [110])
+    sheet.title(
+        "Designs",
+        f'There are more than {designs.MOST_ROWS:,} rows, so they are in the file "{name}" beside this workbook.',
+    )
+
+
+def _profiles(book: Book, findings: Findings, profiles: Sequence[Profile]) -> None:
+    about = (
+        f"The least objective as one factor moves and the others are calibrated again. A factor's range keeps it within {SHARE:.0%} "
+        f"of its least, or within {AMOUNT:g} if that is more. These figures come from the curves of β against size."
+    )
+    sheet = chart_sheet(
+        book,
+        "Profiles",
+        "What the designs can decide",
+        about,
+        charts.profile_charts(profiles, findings.sets["calibrated"].objective or 0),
+    )
+    sheet.heading("Other local optima that come close")
+    for factors, value in findings.other_optima:
+        sheet.text(f"Objective {value:.5f}: " + ", ".join(f"{name} = {own:.3f}" for name, own in factors.items()))
+    if not findings.other_optima:
+        sheet.text("The search found none with an objective within 25% of the least.")
+    sheet.print_area()
+
+
+def _alpha_charts(findings: Findings, rows: bool) -> list[charts.Chart]:
+    model, last = findings.model, findings.sets[findings.proposed]
+    alpha, weights = (
+        last.design_points[0][[model.variables.names.index(name) for name in model.random]],
+        model.population.weights,
+    )
+    series = [
+        charts.Series("Weighted mean", alpha @ weights, 1),
+        charts.Series("Least", alpha.min(axis=1), 0, "hollow"),
+        charts.Series("Greatest", alpha.max(axis=1), 2, "hollow"),
+    ]
+    found = [
+        charts.Chart(
+            "α of each variable", "Variable", "α", list(model.random), series[: 3 if len(weights) > 1 else 1], "0.000"
+        )
+    ]
+    return found + (
+        [charts.partial_factors(last, designs.value_ratios(last))]
+        if rows and 1 < len(weights) <= 60 and len(model.random) <= 8
+        else []
+    )
+
+
+def _structure(book: Book, model: Model, assessment: Assessment) -> None:
+    from calibrate.report.plots import drawing
+
+    assert model.frame
+    row = int(assessment.beta.argmin())
+    x, y = model.frame.geometry(model.at_median(np.exp(assessment.t) if assessment.sizes else 1.0))
+    sheet = book.sheet("Structure", [18, 14, 14, 26, 26, 26], landscape=False)
+    which = f"The drawing shows the weakest, {model.population.describe(row)}. " * (model.population.size > 1)
+    sheet.title(
+        "Structure", f"{which}A square is a fixed support, a triangle holds two freedoms, and a ring holds one."
+    )
+    sheet.cells.insert_image(
+        sheet.row,
+        0,
+        "structure.png",
+        {"image_data": io.BytesIO(drawing(model.frame.keys, x[:, row], y[:, row])), "description": "The frame"},
+    )
+    sheet.row += 27
+    members = ([name, *own.nodes, own.E, own.A, own.I] for name, own in model.frame.keys.members.items())
+    sheet.table(["Member", "From", "To", "E", "A", "I"], members, left=range(6))
+    sheet.print_area(6)
+
+
+def main_charts(findings: Findings, profiles: Sequence[Profile]) -> list[charts.Chart]:
+    practical = charts.against_cov(findings) if findings.model.practical else []
+    least = findings.sets["calibrated"].objective or 0 if profiles else 0
+    return [
+        charts.distribution(findings),
+        *charts.by_axis(findings),
+        *charts.profile_charts(profiles, least),
+        *practical,
+        *_alpha_charts(findings, True),
+    ]
+
+
+def findings_workbook(
+    findings: Findings, profiles: Sequence[Profile], source: Source, rows: bool, beside: str | None
+) -> bytes:
+    """`rows` is whether it lists the designs, and `beside` the file that does if they are too many."""
+    model, book = findings.model, Book(findings.model.problem.title)
+    summary, live = write_summary(book, findings, profiles), None
+    if model.checks and model.sizer.inputs and rows:
+        live = what_if.WhatIfSheets(book, findings)
+    elif model.checks and model.sizer.inputs:
+        book.sheet(what_if.NAME, [110]).title(
+            what_if.NAME,
+            "This sheet needs a row for each design, and --summary leaves those out. The Summary shows the factors that were run.",
+        )
+    if by_axis := charts.by_axis(findings):
+        chart_sheet(
+            book,
+            "β by axis",
+            "β against each axis of the population",
+            "Large markers are weighted means. Small ones are the least β.",
+            by_axis,
+        )
+    if profiles:
+        _profiles(book, findings, profiles)
+    if model.practical:
+        chart_sheet(
+            book,
+            "Practical method",
+            "The β that the practical factors achieve",
+            "Each design's φ, γ and α are on the sheet Designs.",
+            charts.against_cov(findings),
+        )
+    if model.frame:
+        _structure(book, model, findings.sets[findings.proposed])
+    if beside:
+        _note_beside(book, beside)
+    elif rows:
+        designs.write_designs(book, findings)
+    about = f"α is positive for a resistance and negative for a load. It is FORM's, for each design's governing case under the {findings.proposed} factors."
+    chart_sheet(book, "α", "How much each variable matters", about, _alpha_charts(findings, rows))
+    if rows and not beside:
+        designs.write_alphas(book, findings)
+    if (rows or model.population.size == 1) and not beside and (len(model.cases) > 1 or model.frame):
+        designs.write_modes(book, findings)
+    write_assumptions(book, model)
+    write_method(book, model, findings.solver, findings.self_checks, rows)
+    write_inputs(book, source, layout.REPORT_MARK)
+    if live or model.population.size > 1:
+        data = book.sheet("Chart data", [22, 14, 14, 14], landscape=False)
+        data.title("Chart data")
+        if model.population.size > 1:
+            chart = charts.distribution(findings)
+            data.heading("Summary")
+            summary.heading(chart.title)
+            summary.cells.insert_chart(summary.row, 0, drawn(data, write_data(data, chart), chart, 680, CHART_ROWS - 3))
+            summary.row += CHART_ROWS - 3
+        if live:
+            live.finish(data)
+    summary.print_area(6)
+    return book.close()
+
+
+def design_values_workbook(found: DesignValues, source: Source, rows: bool, beside: str | None) -> bytes:
+    model, book = found.model, Book(found.model.problem.title)
+    sheet, mean = (
+        first_sheet(book, model.problem, "Factors from design values", [28, 14, 14, 14, 14, 14]),
+        model.population.mean,
+    )
+    sheet.text(targets_in_words(model.problem))
+    sheet.text(
+        "A factor is a design value over its nominal value: γ for a load, and φ for a resistance. Its inverse is a material factor γ_m."
+    )
+    header = ["Variable", "Mean α", "Mean factor", "Least", "Greatest", "1 / mean"]
+
+    def line(name: str, alpha: float | None, factor: np.ndarray) -> list[object]:
+        known = factor[np.isfinite(factor)]
+        return [
+            name,
+            alpha,
+            *(
+                [mean(factor), known.min(), known.max(), 1 / mean(factor) if mean(factor) else None]
+                if known.size
+                else [None] * 4
+            ),
+        ]
+
+    for own in found.cases:
+        sheet.heading(f"Sized to the target: {own.case}")
+        sheet.table(
+            header,
+            (line(name, mean(a), f) for name, a, f in zip(model.variables.names, own.alpha, own.factors, strict=True)),
+            "0.000",
+        )
+    if found.psi:
+        sheet.heading("Combination factors ψ")
+        sheet.table(
+            ["Load", "", "Mean ψ", "Least", "Greatest"],
+            (line(name, None, psi)[:5] for name, psi in found.psi.items()),
+            "0.000",
+        )
+    if found.prescribed:
+        sheet.heading("From the prescribed α")
+        sheet.table(
+            header, (line(name, mean(alpha), factor) for name, (alpha, _, factor) in found.prescribed.items()), "0.000"
+        )
+    write_warnings(sheet, found.warnings)
+    sheet.print_area(6)
+    if beside:
+        _note_beside(book, beside)
+    elif rows:
+        frame = design_values_frame(found).dropna(axis="columns", how="all")
+        listing = book.sheet("Designs")
+        listing.caption("Designs", "A row for each design and case. The case with the largest size governs.")
+        values = {str(title).replace(".", " "): own.to_numpy() for title, own in frame.items()}
+        listing.listing([("Design", frame.index.tolist(), "0"), *columns_of(values, len(frame))])
+    write_assumptions(book, model)
+    write_method(book, model, None, found.self_checks, rows)
+    write_inputs(book, source, layout.REPORT_MARK)
+    return book.close()

@@ -1,0 +1,227 @@
+"""What the API returns: pandas frames, and ways to save a result."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from calibrate.errors import Caution, InputError, unknown
+from calibrate.files import write_files
+from calibrate.problem.document import Source
+from calibrate.report import data, frames
+
+if TYPE_CHECKING:
+    from calibrate.design.model import Model
+    from calibrate.factors.design_values import DesignValues
+    from calibrate.factors.jobs import Findings
+    from calibrate.factors.profiles import Profile
+    from calibrate.fit import Group
+    from calibrate.report.charts import Chart
+
+Place = str | os.PathLike[str]
+PLOT_FORMATS = ("png", "svg")
+
+
+def beside(workbook: Path) -> Path:
+    """Where the rows go that are too many for a workbook."""
+    return workbook.with_name(f"{workbook.stem}.designs.csv")
+
+
+class _Saved:
+    def __init__(self, source: Source, warnings: Sequence[Caution]) -> None:
+        self._source = source
+        #: Each has a `code` and a `message`.
+        self.warnings = list(warnings)
+
+    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+        """What `--json` writes. With `summary`, the rows per design are left out."""
+        raise NotImplementedError
+
+    def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
+        raise NotImplementedError
+
+    def _charts(self) -> list[Chart]:
+        return []
+
+    def save(
+        self,
+        workbook: Place | None = None,
+        *,
+        json: Place | None = None,
+        plots: Place | None = None,
+        plot_format: str = "png",
+        summary: bool = False,
+    ) -> list[Path]:
+        """Write the workbook, the JSON file, and pictures into the folder `plots`. Returns the files written.
+
+        No earlier file is replaced until all the new ones are whole, and an input never is.
+        """
+        files = self._workbook(Path(workbook), summary) if workbook else {}
+        if json:
+            files[Path(json)] = data.dumps(self.to_dict(summary=summary)).encode()
+        if plots:
+            from calibrate.report.plots import file_names, plot
+
+            if plot_format not in PLOT_FORMATS:
+                raise InputError(unknown("plot format", plot_format, PLOT_FORMATS))
+            charts = self._charts()
+            files |= {
+                Path(plots, name): plot(chart, plot_format)
+                for name, chart in zip(file_names(charts, plot_format), charts, strict=True)
+            }
+        write_files(files, self._source.files)
+        return list(files)
+
+
+def _too_many(rows: int, summary: bool) -> bool:
+    from calibrate.report.designs import MOST_ROWS
+
+    return rows > MOST_ROWS and not summary
+
+
+class Result(_Saved):
+    """Of `run` or `assess`. The sets of factors are "current", and after a run "calibrated" and perhaps "rounded"."""
+
+    def __init__(self, findings: Findings, source: Source) -> None:
+        super().__init__(source, findings.warnings)
+        self._findings = findings
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """A row for each factor, and a column for each set."""
+        return frames.factors_frame(self._findings)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The weighted figures of β, the objective and the material, with a column for each set."""
+        return frames.summary_frame(self._findings)
+
+    def designs(self, which: str = "current") -> pd.DataFrame:
+        """A row for each design under one set of factors."""
+        if which not in self._findings.sets:
+            raise InputError(unknown("set of factors", which, self._findings.sets))
+        return frames.designs_frame(self._findings.sets[which])
+
+    @cached_property
+    def _profiles(self) -> list[Profile]:
+        return self._findings.profiles()
+
+    @property
+    def ranges(self) -> pd.DataFrame:
+        """The `low` and `high` of each free factor between which the objective stays within 5% of its least."""
+        rows = [(own.name, own.low, own.high) for own in self._profiles]
+        return pd.DataFrame(rows, columns=["factor", "low", "high"]).set_index("factor")
+
+    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+        return data.findings_data(self._findings, not summary)
+
+    def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
+        from calibrate.report.workbook import findings_workbook
+
+        files = {}
+        if _too_many(self._findings.model.population.size, summary):
+            files[beside(path)] = frames.as_csv(frames.all_sets_frame(self._findings))
+        return {
+            path: findings_workbook(
+                self._findings, self._profiles, self._source, not summary, beside(path).name if files else None
+            )
+        } | files
+
+    def _charts(self) -> list[Chart]:
+        from calibrate.report.workbook import main_charts
+
+        return main_charts(self._findings, self._profiles)
+
+
+class DesignValueResult(_Saved):
+    """Of `design_values`."""
+
+    def __init__(self, found: DesignValues, source: Source) -> None:
+        super().__init__(source, found.warnings)
+        self._found = found
+
+    def designs(self) -> pd.DataFrame:
+        """A row for each design and case, with its size, factors, α, design point and ψ."""
+        return frames.design_values_frame(self._found)
+
+    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+        return data.design_values_data(self._found, not summary)
+
+    def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
+        from calibrate.report.workbook import design_values_workbook
+
+        files = {}
+        if _too_many(self._found.model.population.size * max(len(self._found.cases), 1), summary):
+            files[beside(path)] = frames.as_csv(self.designs())
+        return {
+            path: design_values_workbook(self._found, self._source, not summary, beside(path).name if files else None)
+        } | files
+
+
+class StudyResult(_Saved):
+    """Of `study`. A scenario that failed has its reason in `summary`, and a warning `scenario_failed`."""
+
+    def __init__(self, found: dict[str, Any], model: Model, source: Source) -> None:
+        from calibrate.report import study
+
+        super().__init__(source, [Caution(**own) for own in found["warnings"]])
+        self._found, self._model, self._report = found, model, study
+        #: The calibrated factors, and their figures, with a row for each scenario.
+        self.factors, self.summary = study.scenario_factors(found), study.scenario_summary(found)
+        #: Each scenario's factors under each scenario's assumptions.
+        self.cross = study.cross_frame(found)
+        #: The change of each factor as each input moves down and up.
+        self.sensitivities = study.sensitivity_frame(found)
+
+    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+        return _copied(self._found, summary)
+
+    def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
+        return {path: self._report.study_workbook(self._found, self._model, self._source)}
+
+    def _charts(self) -> list[Chart]:
+        return self._report.sweep_charts(self._found) + self._report.tornado_charts(self._found)
+
+
+def _copied(study: dict[str, Any], summary: bool) -> dict[str, Any]:
+    def shortened(key: str, value: Any) -> Any:
+        is_set = key in ("current", "calibrated", "rounded") and value and summary
+        return {name: own for name, own in value.items() if name != "designs"} if is_set else value
+
+    return study | {
+        "scenarios": {
+            name: {key: shortened(key, value) for key, value in own.items()} for name, own in study["scenarios"].items()
+        }
+    }
+
+
+class FitResult(_Saved):
+    """Of `fit_tests`."""
+
+    def __init__(self, groups: Sequence[Group], name: str, by: str | None, source: Source) -> None:
+        from calibrate.report import fitted
+
+        self._groups, self._report, self._found = groups, fitted, fitted.fit_data(groups, name, by)
+        super().__init__(source, [Caution(**own) for own in self._found["warnings"]])
+        #: TOML to paste into a problem file.
+        self.entry: str = self._found["entry"]
+        rows = [(g.name, len(g.ratios), g.bias, *g.bias_interval, g.cov, *g.cov_interval, g.chosen) for g in groups]
+        #: A row for each group of tests.
+        self.summary = pd.DataFrame(
+            rows, columns=["group", "count", "bias", "bias_low", "bias_high", "cov", "cov_low", "cov_high", "dist"]
+        ).set_index("group")
+
+    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+        return json.loads(data.dumps(self._found))
+
+    def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
+        return {path: self._report.fit_workbook(self._groups, self._found)}
+
+    def _charts(self) -> list[Chart]:
+        return self._report.probability_plots(self._groups)

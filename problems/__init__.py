@@ -1,0 +1,1 @@
+"""The example problems, which `calibrate new` copies."""
