@@ -163,7 +163,7 @@ def fit_groups(table: Table, measured: str, predicted: str, by: str | None) -> l
                 _group(
                     label,
                     top[rows] / bottom[rows],
-                    next((table.place(row, measured) for row in rows if top[row] <= 0), None),
+                    next((table.place(row, measured) for row in rows.tolist() if top[row] <= 0), None),
                 )
             )
     faults.raise_any()

@@ -142,7 +142,9 @@ class Analysis:
                 )
                 fault = Status.GRID_TOO_COARSE
             else:
-                beta[index, own], error[index, own] = np.transpose([self._sample([g], [found], row) for row in own])
+                beta[index, own], error[index, own] = np.transpose(
+                    [self._sample([g], [found], row) for row in own.tolist()]
+                )
                 fault = Status.TOO_NOISY
             status[index, own[np.isnan(beta[index, own])]] = fault
 
@@ -178,7 +180,7 @@ class Analysis:
                 up, down = (special.ndtri(ditlevsen(modes + side * 1e-4 * rates, alpha)[1]) for side in (1, -1))
                 slope[index] = np.nan_to_num((down - up) / 2e-4, posinf=0, neginf=0)
             if by_sampling and len(own) > 1:
-                for row in np.flatnonzero(np.isfinite(modes.min(axis=0))):
+                for row in np.flatnonzero(np.isfinite(modes.min(axis=0))).tolist():
                     beta[index, row], error[index, row] = by_sampling(own, row)
             lost = np.isfinite(modes.min(axis=0)) & ~np.isfinite(beta[index])
             outcome.status[own[0], lost] = Status.TOO_NOISY if by_sampling else Status.BOUND_TOO_WIDE

@@ -29,7 +29,7 @@ n = number
 
 
 def _folded(formula: Node) -> Node:
-    return formula if formula.names else number(evaluate(formula, {}.__getitem__))
+    return formula if formula.names else number(evaluate(formula))
 
 
 @dataclass

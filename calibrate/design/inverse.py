@@ -29,7 +29,7 @@ def size_for(analysis: Analysis, target: Values, start: Array, method: str) -> A
     t, target = start.copy(), np.broadcast_to(target, start.shape)
     low, high, rows = np.full(len(t), -np.inf), np.full(len(t), np.inf), np.arange(len(t))
     # Sampling's β jumps within its standard error.
-    tolerance = {"sampling": 2 * analysis.effort.error, "exact": 2e-4, "sorm": 1e-5}.get(method, 1e-7)
+    tolerance = {"sampling": 2 * analysis.effort.error, "exact": 2e-4, "sorm": 1e-5}.get(method, 1e-6)
     for _ in range(_ITERATIONS):
         found, own = analysis.evaluate(t[rows], rows, method), np.arange(len(rows))
         system = found.beta.argmin(axis=0)
@@ -39,7 +39,7 @@ def size_for(analysis: Analysis, target: Values, start: Array, method: str) -> A
             newton = t[rows] - np.clip(np.where(slope > 0, miss / slope, np.sign(miss)), -1, 1)
             inside = (newton > low[rows]) & (newton < high[rows])
             following = np.where(inside, newton, (low[rows] + high[rows]) / 2)
-        going = ~(np.abs(miss) < tolerance)
+        going = ~(np.abs(miss) < np.where(high[rows] - low[rows] < tolerance / 10, 3, 1) * tolerance)
         rows = rows[going]
         t[rows] = np.where(np.isfinite(following[going]), following[going], t[rows] - 1)
         if not len(rows):

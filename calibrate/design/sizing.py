@@ -93,7 +93,7 @@ class Sizer:
             return found
 
     def _in_closed_form(self, factors: Sequence[Values]) -> Sizes:
-        roots, most = np.empty((len(self._lines) + 1, self.size)), np.inf
+        roots, most = np.empty((len(self._lines) + 1, self.size)), np.array(np.inf)
         roots[-1] = self._least
         for root, line in zip(roots, self._lines, strict=False):
             at_zero, slope = line([0.0, *factors])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -145,7 +146,7 @@ class _Reader:
         with located(self.place):
             self._check_keys()
         by_fractile, faults, got = self._by_fractile(), Faults(), {}
-        rules = {
+        rules: dict[str, tuple[Any, ...]] = {
             "mean": (),
             "bias": (lambda v: v > 0, "must be above 0"),
             "cov": (lambda v: v >= 0, "must be 0 or more", self.random),

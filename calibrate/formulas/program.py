@@ -37,6 +37,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 Step = tuple[Callable[..., Any], list[int], int, list[int]]
 
 
+def no_columns(name: str) -> Values:
+    raise KeyError(name)
+
+
 def _operation(item: Node, differentiated: set[Node]) -> Callable[..., Any]:
     match item.op:
         case "external":
@@ -81,7 +85,7 @@ class Program:
         self._steps = [step(item) for item in order if item.args and item in varying]
         self._outputs = [slot[item] for item in outputs]
 
-    def bind(self, column: Callable[[str], Values]) -> Bound:
+    def bind(self, column: Callable[[str], Values] = no_columns) -> Bound:
         """Fix every name that is no input to its value in each design."""
         slots = list(self._blank)
         for text, index in self._columns.items():
@@ -113,5 +117,5 @@ class Bound:
         return self.program.run(self.constants, inputs)
 
 
-def evaluate(formula: Node, column: Callable[[str], Values]) -> Values:
+def evaluate(formula: Node, column: Callable[[str], Values] = no_columns) -> Values:
     return Program([formula]).bind(column)()[0]

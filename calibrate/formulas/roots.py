@@ -29,8 +29,8 @@ def root(equation: Node, unknown: str, low: Node, high: Node) -> Node:
 
 class _Bisection:
     def __init__(self, equation: Node, inputs: list[str]) -> None:
-        self.value = Program([equation], inputs).bind({}.__getitem__)
-        self.slopes = Program([derivative(equation, text) for text in inputs], inputs).bind({}.__getitem__)
+        self.value = Program([equation], inputs).bind()
+        self.slopes = Program([derivative(equation, text) for text in inputs], inputs).bind()
 
     def solve(self, arguments: Sequence[Values], differentiate: bool) -> "_Root":
         low, high, *given = arguments

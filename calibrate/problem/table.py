@@ -28,6 +28,11 @@ def number_in(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def is_finite(value: Any) -> bool:
+    """Unlike `math.isfinite`, it takes a whole number that is too large for a float."""
+    return bool(abs(value) < 1.7e308)
+
+
 def label_of(value: Any) -> str:
     """A cell as a label: 2.0 is `2`."""
     if isinstance(value, bool):
@@ -73,7 +78,7 @@ class Table:
             raise InputError('must be a list of rows, such as [{ material = "steel", cov_R = 0.05 }]')
         for line, row in enumerate(rows, 1):
             for name, cell in row.items():
-                finite = isinstance(cell, int | float) and abs(cell) < 1.7e308
+                finite = isinstance(cell, int | float) and is_finite(cell)
                 if not (finite or cell is None or isinstance(cell, str)):
                     raise InputError(f'row {line}, "{name}": must be a finite number or a label, not {cell!r:.40}')
         names = dict.fromkeys(name for row in rows for name in row)

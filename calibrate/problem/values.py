@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator
 
 from calibrate.errors import unknown
 from calibrate.problem.function import Function
-from calibrate.problem.table import label_of, number_in
+from calibrate.problem.table import is_finite, label_of, number_in
 
 
 class Section(BaseModel):
@@ -21,7 +21,7 @@ class Section(BaseModel):
 def number(value: Any) -> float:
     if isinstance(value, str) and (found := number_in(value)) is not None:
         return found
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1.7e308:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not is_finite(value):
         raise ValueError(f"must be a finite number, not {value!r:.60}")
     return float(value)
 

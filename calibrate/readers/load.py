@@ -68,7 +68,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
 
 def load(problem: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[tuple[Key, Any]] = ()) -> Source:
     if isinstance(problem, Mapping):
-        document, files, comments = {"format": 1, **_plain(problem)}, [], []
+        document, files, comments = {"format": 1, **_plain(problem)}, [], list[str]()
     else:
         files = [path := Path(problem)]
         if is_workbook(data := read_bytes(path), path):

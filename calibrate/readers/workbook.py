@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from calibrate.errors import Faults, InputError, located
@@ -54,13 +54,14 @@ def _path(text: str) -> Path:
     return path
 
 
-def _put(document: Document, path: Path, value: Any, extends: bool = False) -> None:
+def _put(document: Document, path: Sequence[str | int], value: Any, extends: bool = False) -> None:
     holder: Any = document
     for step, following in zip(path, [*path[1:], None], strict=True):
-        if not isinstance(holder, list if isinstance(step, int) else dict):
+        kind: type = list if isinstance(step, int) else dict
+        if not isinstance(holder, kind):
             raise InputError("conflicts with a value given earlier")
         if isinstance(step, int):
-            holder += [None] * (step + 1 - len(holder))
+            holder.extend([None] * (step + 1 - len(holder)))
         found = holder[step] if isinstance(step, int) else holder.get(step)
         if found is None:
             holder[step] = value if following is None else [] if isinstance(following, int) else {}

@@ -40,7 +40,7 @@ class _Term:
     def lowest(self, tail: float) -> float:
         """The value that the term is below with probability `tail` at most."""
         order = np.argsort(self.values, kind="stable")
-        return float(self.values[order[max(np.searchsorted(np.cumsum(self.weights[order]), tail) - 1, 0)]])
+        return float(self.values[order[max(int(np.searchsorted(np.cumsum(self.weights[order]), tail)) - 1, 0)]])
 
     def exceedance(self, levels: Array) -> Array:
         """P(term ≥ level), summed over the stretches on which the term only rises or only falls."""

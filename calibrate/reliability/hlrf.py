@@ -39,7 +39,7 @@ def descend(g: Standard, start: Array, tolerance: float = TOLERANCE, known: Poin
         done = np.flatnonzero(active & (length < tolerance) & (beta > -tolerance))
         if len(done):
             scale = norm[done]
-            points = Points(np.abs(beta[done]), gradient[:, done] / scale, by_size[done] / scale, np.False_)  # type: ignore[arg-type]
+            points = Points(np.abs(beta[done]), gradient[:, done] / scale, by_size[done] / scale, np.zeros(1, bool))
             found.put(rows[done], points)
         active &= (length >= tolerance) & (length < np.inf) & (squared < HORIZON**2)
         if known is not None and goal is not None:

@@ -4,6 +4,7 @@ g is probed along each axis, and between pairs of axes, on spheres at and beyond
 fails on the safe side of the tangent plane is the start of another search.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -39,7 +40,7 @@ def screen(g: Standard, points: Points, at_origin: Array) -> Screening:
     median = g.joint.physical(g.origin())
     singles = [(axis,) for axis in axes]
 
-    def probe(components: Array, groups: list[tuple[int, ...]]) -> Array:
+    def probe(components: Array, groups: Sequence[Sequence[int]]) -> Array:
         u = g.origin()
         u[axes] = components
         return np.array(list(g.along(u, groups, median))).reshape(len(groups), g.size)

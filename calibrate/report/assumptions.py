@@ -115,7 +115,7 @@ def write_assumptions(book: Book, model: Model) -> None:
         sheet.text(
             f"{axis}: {len(table):,} values of {columns}, with {'their own' if 'weight' in table.columns else 'equal'} weights.{notes}"
         )
-    sections = {
+    sections: dict[str, Mapping[str, object]] = {
         "Only the designs where": {"where": problem.where} if problem.where else {},
         "Definitions": problem.define,
         "Checks (a variable is its nominal value)": problem.design.checks if problem.design else {},

@@ -156,7 +156,7 @@ class LiveTable:
     def values(self, typed: Mapping[str, float]) -> dict[str, Array]:
         found: dict[str, Values] = dict(typed)
         for key, column in self.columns.items():
-            own = column.values if column.formula is None else evaluate(column.formula, found.__getitem__)
+            own: Values = column.values if column.formula is None else evaluate(column.formula, found.__getitem__)
             found[key] = np.broadcast_to(
                 own if column.formula is None else np.where(np.isfinite(own), own, column.on_error), self.size
             )

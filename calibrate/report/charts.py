@@ -16,6 +16,7 @@ from calibrate.factors.profiles import Profile, limit_of
 #: Their lightness differs, and each has its own marker and dash, so they read in grey too.
 COLOURS = ("#8C8C8C", "#1F3B73", "#E69F00", "#009E73", "#A6304F", "#56B4E9", "#000000", "#CC79A7")
 _MOST_POINTS = 25
+Look = Literal["marked", "hollow", "line", "points", "guide"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Series:
     y: Array
     #: The number of its colour, marker and dash.
     style: int = 0
-    look: Literal["marked", "hollow", "line", "points", "guide"] = "marked"
+    look: Look = "marked"
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ def set_data(assessment: Assessment, designs: bool) -> Data:
         {key: finite(value) for key, value in assessment.figures.items()},
         assessment.assessor.model.population,
     )
-    data = {
+    data: Data = {
         "factors": assessment.factors,
         "objective": figures["objective"],
         "beta": {key: figures[key] for key in ("mean", "std", "min", "max")},

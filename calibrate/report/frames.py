@@ -44,7 +44,7 @@ def _beside_population(model: Model, results: Mapping[str, Any]) -> pd.DataFrame
 
 def flat_results(assessment: Assessment) -> dict[str, Any]:
     """The keys of JSON, with a dot before the name of a variable, a limit state or a bound."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, own in design_columns(assessment).items():
         own = dict(zip(("lower", "upper"), own.T, strict=True)) if key == "pf_bounds" else own
         flat |= {f"{key}.{name}": values for name, values in own.items()} if isinstance(own, dict) else {key: own}
@@ -59,9 +59,9 @@ def design_values_frame(found: DesignValues) -> pd.DataFrame:
     """A row for each design and case."""
     names, frames = found.model.variables.names, []
     shared = {f"psi.{name}": values for name, values in found.psi.items()}
-    for name, own in found.prescribed.items():
+    for name, parts in found.prescribed.items():
         shared |= {
-            f"prescribed_{key}.{name}": values for key, values in zip(("alpha", "value", "factor"), own, strict=True)
+            f"prescribed_{key}.{name}": values for key, values in zip(("alpha", "value", "factor"), parts, strict=True)
         }
     for own in found.cases:
         results = {

@@ -8,7 +8,7 @@ from calibrate.errors import Caution
 from calibrate.problem import layout
 from calibrate.problem.document import Source
 from calibrate.report.assumptions import write_assumptions, write_method
-from calibrate.report.charts import Chart, Series
+from calibrate.report.charts import Chart, Look, Series
 from calibrate.report.data import Data
 from calibrate.report.excel_charts import chart_sheet
 from calibrate.report.inputs import write_inputs
@@ -81,19 +81,19 @@ def sweep_charts(data: Data) -> list[Chart]:
         along = {
             words: factors.loc[[names[text] for text in order]] for words, names in list(lines.items())[:_MOST_CURVES]
         }
-        look = "marked" if len(order) <= 25 or not numeric else "line"
+        look: Look = "marked" if len(order) <= 25 or not numeric else "line"
         if len(lines) == 1:
             series = [
                 Series(name, own[name].to_numpy(), style + 1, look)
                 for own in along.values()
                 for style, name in enumerate(moving)
-            ]  # type: ignore[arg-type]
+            ]
             charts.append(Chart(f"The calibrated factors against {key}", key, "Factor", x, series, "0.000"))
             continue
         for name in moving:
             series = [
                 Series(words, own[name].to_numpy(), style, look) for style, (words, own) in enumerate(along.items())
-            ]  # type: ignore[arg-type]
+            ]
             charts.append(
                 Chart(
                     f"{name} against {key}" + f", the first {_MOST_CURVES} curves" * (len(lines) > _MOST_CURVES),

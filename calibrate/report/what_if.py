@@ -98,14 +98,14 @@ class WhatIfSheets:
         _, beta, miss, penalty, size, current = (self._values[column.value] for column in columns)
         worst = live.assessor.penalty.name == "worst"
         figures = {
-            "mean": Formula(f"SUMPRODUCT({w},{b})", weights @ beta),
+            "mean": Formula(f"SUMPRODUCT({w},{b})", float(weights @ beta)),
             "min": Formula(f"MIN({b})", beta.min()),
             "max": Formula(f"MAX({b})", beta.max()),
-            "below_target": Formula(f"SUMPRODUCT({w}*({d}<-0.0005))", weights @ (miss < -5e-4)),
+            "below_target": Formula(f"SUMPRODUCT({w}*({d}<-0.0005))", float(weights @ (miss < -5e-4))),
             "objective": Formula(f"MAX({p})", penalty.max())
             if worst
-            else Formula(f"SUMPRODUCT({w},{p})", weights @ penalty),
-            "material": Formula(f"SUMPRODUCT({w},{z}/{z0})", weights @ (size / current)),
+            else Formula(f"SUMPRODUCT({w},{p})", float(weights @ penalty)),
+            "material": Formula(f"SUMPRODUCT({w},{z}/{z0})", float(weights @ (size / current))),
         }
         sheet.heading("Reliability")
         sheet.header(["", "Typed", *(name.capitalize() for name in sets)])

@@ -79,7 +79,7 @@ def _alpha_charts(findings: Findings, rows: bool) -> list[charts.Chart]:
 
 
 def _structure(book: Book, model: Model, assessment: Assessment) -> None:
-    from calibrate.report.plots import drawing
+    from calibrate.report.drawing import drawing
 
     assert model.frame
     row = int(assessment.beta.argmin())

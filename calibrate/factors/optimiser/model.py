@@ -52,7 +52,7 @@ class PopulationBox(ExternalGreyBoxModel):
         self.names, self.landscape, self.working, self.width = list(names), landscape, working, 0.0
         self._count = 1 + sum(map(len, working)) + len(kinked)
         outputs = [item for margin in kinked for item in (margin, *(derivative(margin, name) for name in names))]
-        self._kinked = Program(outputs, names).bind({}.__getitem__)
+        self._kinked = Program(outputs, names).bind()
         self._table = np.empty(0)
 
     def input_names(self) -> list[str]:
