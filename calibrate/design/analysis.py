@@ -17,6 +17,7 @@ from calibrate.design.limit_states import FormulaState
 from calibrate.design.model import Model
 from calibrate.executors import Progress, on_threads, silent
 from calibrate.formulas.derivatives import derivative
+from calibrate.formulas.structure import is_wavy
 from calibrate.formulas.tree import walk
 from calibrate.reliability.convolution import Convolution
 from calibrate.reliability.form import Form, distinct_points, form
@@ -66,8 +67,8 @@ class Analysis:
         keys = [case.leading if self.series else case for case in self.cases]
         #: The cases of each system.
         self.systems = [[index for index, own in enumerate(keys) if own == key] for key in dict.fromkeys(keys)]
-        #: The cases in which the wide search has found what the screening missed. All their designs get it.
-        self.hard: set[int] = set()
+        #: The cases in which the screening may miss a region, or has. All their designs get the wide search.
+        self.hard = {i for i, case in enumerate(self.cases) if is_wavy(model.formulas[case.limit_state], model.random)}
 
     def _standard(self, index: int, t: Array | None, rows: Array | slice, size: int) -> Standard:
         model, case = self.model, self.cases[index]

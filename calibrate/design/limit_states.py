@@ -8,7 +8,7 @@ from functools import cached_property
 from calibrate.arrays import Array, Values
 from calibrate.formulas.derivatives import derivative
 from calibrate.formulas.program import Bound, Program
-from calibrate.formulas.structure import smooth_pieces
+from calibrate.formulas.structure import domain_edges, smooth_pieces
 from calibrate.formulas.tree import ZERO, Node, name
 
 
@@ -33,6 +33,13 @@ class Compiled:
         pieces = smooth_pieces(self.formula, self.variables)
         if pieces is None:
             return None
+        return self._compiled(pieces)
+
+    @cached_property
+    def edges(self) -> list[list[Compiled]]:
+        return self._compiled(domain_edges(self.formula, self.variables))
+
+    def _compiled(self, pieces: list[list[Node]]) -> list[list[Compiled]]:
         return [[Compiled(formula, self.variables, self.parameter) for formula in piece] for piece in pieces]
 
 
@@ -60,4 +67,10 @@ class FormulaState:
 
     def pieces(self) -> list[list[FormulaState]] | None:
         pieces = self._compiled.pieces
-        return None if pieces is None else [[FormulaState(part, self._ready) for part in piece] for piece in pieces]
+        return None if pieces is None else self._states(pieces)
+
+    def edges(self) -> list[list[FormulaState]]:
+        return self._states(self._compiled.edges)
+
+    def _states(self, pieces: list[list[Compiled]]) -> list[list[FormulaState]]:
+        return [[FormulaState(part, self._ready) for part in piece] for piece in pieces]

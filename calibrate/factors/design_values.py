@@ -12,7 +12,7 @@ from calibrate.design.sizing import Sizes
 from calibrate.errors import Caution, InputError, located
 from calibrate.executors import Progress, silent
 from calibrate.factors.assessment import Assessor, require_answers
-from calibrate.factors.self_check import SelfCheck, cautions_of, self_check
+from calibrate.factors.self_check import SelfCheck, cautions_of, higher_methods, self_check
 from calibrate.problem.document import join_key
 
 
@@ -108,7 +108,7 @@ def _check(found: DesignValues, assessor: Assessor) -> None:
     t = np.log(found.z)
     final = assessor.at(found.model.factors.current, sizes=Sizes(t, t[None]))
     found.warnings += final.cautions()
-    if assessor.analysis.method == "form":
+    if higher_methods(found.model):
         found.self_checks["design-value"] = check = self_check(final)
         found.warnings += cautions_of(check, final, "design-value")
     if assessor.analysis.series and len(found.model.formulas) > 1:

@@ -15,7 +15,7 @@ from calibrate.errors import Caution, InputError, listed
 from calibrate.executors import Progress, silent
 from calibrate.factors.assessment import ROUND_OFF, Assessment, Assessor
 from calibrate.factors.relations import relations_of
-from calibrate.factors.self_check import SelfCheck, cautions_of, self_check
+from calibrate.factors.self_check import SelfCheck, cautions_of, higher_methods, self_check
 
 if TYPE_CHECKING:
     from calibrate.factors.profiles import Profile
@@ -64,7 +64,7 @@ class Findings:
         """Add a set of factors, with its warnings and FORM's self-check."""
         self.sets[name], found = assessment, assessment.cautions()
         moved = abs((assessment.figures["mean"] or 0) - (self.sets["current"].figures["mean"] or 0)) > _MOVED
-        if assessment.assessor.analysis.method == "form" and (name == "current" or (name == "calibrated" and moved)):
+        if higher_methods(self.model) and (name == "current" or (name == "calibrated" and moved)):
             key = ("check", _digest(assessment.beta), _digest(assessment.system))
             self.self_checks[name] = share(key, lambda: self_check(assessment))
             found += cautions_of(self.self_checks[name], assessment, name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from calibrate.formulas.tree import Node, node, rewrite, walk
+from calibrate.formulas.tree import ZERO, Node, node, rewrite, walk
 
 MAX_PIECES = 64
 
@@ -29,8 +29,28 @@ def is_sum(root: Node, variables: Collection[str]) -> bool:
     return _only_added(root, variables, {item for item in walk([root]) if len(item.names & set(variables)) == 1})
 
 
-def is_smooth(root: Node) -> bool:
-    return not any(item.op in ("min", "max", "abs", "where") for item in walk([root]))
+def is_wavy(root: Node, variables: Collection[str]) -> bool:
+    """Whether it can have a ripple or a dent: a region of failure that probes further out would pass over."""
+    bent: set[Node] = set()
+    for item in walk([root]):
+        random = [arg for arg in item.args if not arg.names.isdisjoint(variables)]
+        squared = item.op == "*" and len(random) == 2 and not (random[0].names & random[1].names).isdisjoint(variables)
+        if random and (squared or item.op in ("**", "abs") or bent.intersection(random)):
+            bent.add(item)
+        sum_below = item.op == "/" and item.args[1] in bent and item.args[1].op in ("+", "-")
+        if random and (item.op in ("sin", "cos", "tan") or (item.op == "exp" and item in bent) or sum_below):
+            return True
+    return False
+
+
+def domain_edges(root: Node, variables: Collection[str]) -> list[list[Node]]:
+    """For each root of a random value: the formula where that value is 0, and the two conditions that it is."""
+    edges = []
+    for item in walk([root]):
+        fractional = item.op == "**" and item.args[1].names.isdisjoint(variables) and (item.args[1].op != "number" or item.args[1].value % 1)
+        if (item.op == "sqrt" or fractional) and not item.args[0].names.isdisjoint(variables):
+            edges.append([*_replaced([root], item, node(item.op, ZERO, *item.args[1:])), item.args[0], -item.args[0]])
+    return edges[:MAX_PIECES]
 
 
 def _ways(condition: Node, holds: bool) -> list[list[Node]] | None:

@@ -54,11 +54,14 @@ def _path(text: str) -> Path:
     return path
 
 
+def _takes(holder: object, step: str | int) -> bool:
+    return isinstance(holder, list if isinstance(step, int) else dict)
+
+
 def _put(document: Document, path: Sequence[str | int], value: Any, extends: bool = False) -> None:
     holder: Any = document
     for step, following in zip(path, [*path[1:], None], strict=True):
-        kind: type = list if isinstance(step, int) else dict
-        if not isinstance(holder, kind):
+        if not _takes(holder, step):
             raise InputError("conflicts with a value given earlier")
         if isinstance(step, int):
             holder.extend([None] * (step + 1 - len(holder)))

@@ -64,7 +64,7 @@ def _search(g: Standard, at_origin: Array, wide: Array | bool, tolerance: float)
         points.improve(rows, again)
         screening.irregular[rows[~again.found]] = True
     result.undefined = screening.undefined
-    doubtful = ~points.found | screening.irregular | screening.disproved | (pieces is None)
+    doubtful = ~points.found | screening.irregular | screening.disproved | screening.undefined | (pieces is None)
 
     chosen = np.flatnonzero((doubtful | wide) & (at_origin > 0) & (points.beta > MARGIN))
     if len(chosen):
@@ -73,6 +73,8 @@ def _search(g: Standard, at_origin: Array, wide: Array | bool, tolerance: float)
         rows = chosen[survey.rows]
         again = _local(g.take(rows), survey.starts, tolerance, corners=True)
         points.improve(rows, again)
+        _search_edges(g, chosen[survey.nearest_undefined < 1.3 * points.beta[chosen]], points)
+        result.undefined[chosen] |= survey.nearest_undefined < points.beta[chosen]
         refuted[chosen] = np.minimum(refuted[chosen], survey.nearest_failure)
         result.surprises = ~doubtful & (points.beta < before - 1e-4)
         result.others, result.other_rows = again.u[:, again.found], rows[again.found]
@@ -108,8 +110,7 @@ def _local(g: Standard, start: Array, tolerance: float, known: Points | None = N
 
 def _search_pieces(g: Standard, pieces: list[list[Standard]], points: Points, tolerance: float) -> None:
     """Improve `points` by the design point of each piece, on its own surface or at a corner."""
-    # A start beside the origin, since a piece may have no slope or lie on a switch there.
-    start = g.origin() + 0.1 * np.cos(np.arange(1, g.dimension + 1))[:, None]
+    start = _beside_origin(g)
     everyone, least = np.arange(g.size), []
     for surface, *conditions in pieces:
         free = hlrf.descend(surface, start, tolerance)
@@ -123,6 +124,18 @@ def _search_pieces(g: Standard, pieces: list[list[Standard]], points: Points, to
         rows = np.flatnonzero(bound < points.beta - 1e-6)
         if len(rows):
             points.improve(rows, sqp.nearest([f.take(rows) for f in piece], start[:, rows], g.take(rows)))
+
+
+def _search_edges(g: Standard, rows: Array, points: Points) -> None:
+    """Improve `points` by the nearest failing point on each edge of the domain, where a root has an infinite slope."""
+    part = g.take(rows)
+    for edge in part.edges() if len(rows) else ():
+        points.improve(rows, sqp.nearest(edge, _beside_origin(part), edge[0]))
+
+
+def _beside_origin(g: Standard) -> Array:
+    """A piece may have no slope at the origin, or lie on a switch there."""
+    return g.origin() + 0.1 * np.cos(np.arange(1, g.dimension + 1))[:, None]
 
 
 def distinct_points(result: Form, row: int) -> Array:

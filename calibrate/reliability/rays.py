@@ -25,6 +25,8 @@ class Survey:
     rows: Array
     #: The distance of the nearest failing point met, for each design.
     nearest_failure: Array
+    #: The distance of the nearest point met at which the limit state is undefined.
+    nearest_undefined: Array
 
 
 @cache
@@ -48,7 +50,7 @@ def survey(g: Standard, known: Points, at_origin: Array) -> Survey:
     own = _directions(len(g.axes))
     directions = np.zeros((g.dimension, own.shape[1]))
     directions[list(g.axes)] = own
-    starts, rows, nearest_failure = [], [], np.empty(g.size)
+    starts, rows, nearest = [], [], np.empty((2, g.size))
     for have in (True, False):
         group = np.flatnonzero(known.found == have)
         for block in blocks(len(group), 64):
@@ -57,16 +59,17 @@ def survey(g: Standard, known: Points, at_origin: Array) -> Survey:
                 radii = np.minimum(_SHARES[:, None] * known.beta[part], HORIZON)
             else:
                 radii = np.tile(_RADII[:, None], len(part))
-            score, radius, nearest_failure[part] = _follow(g.take(part), directions, radii, at_origin[part])
+            score, radius, nearest[:, part] = _follow(g.take(part), directions, radii, at_origin[part])
             ray, design = _choose(directions, score)
             starts.append(directions[:, ray] * radius[ray, design])
             rows.append(part[design])
-    return Survey(np.hstack(starts), np.hstack(rows), nearest_failure)
+    return Survey(np.hstack(starts), np.hstack(rows), *nearest)
 
 
 def _follow(g: Standard, directions: Array, radii: Array, at_origin: Array) -> tuple[Array, Array, Array]:
-    """For each ray and design, a score (less is better) and the radius to start from."""
+    """For each ray and design, a score (less is better) and the radius to start from; then the two distances of a survey."""
     values = np.array([g.value(directions[:, :, None] * radius) for radius in radii]) / at_origin
+    undefined = np.where(np.isnan(values).any(axis=1), radii, np.inf).min(axis=0)
     values = np.concatenate([np.ones((1, *values.shape[1:])), np.nan_to_num(values, nan=1e300)])
     radii = np.broadcast_to(np.vstack([np.zeros(g.size), radii])[:, None], values.shape)
 
@@ -80,7 +83,7 @@ def _follow(g: Standard, directions: Array, radii: Array, at_origin: Array) -> t
     # A ray that never fails ranks after all that do, by how low g gets on it.
     score = np.where(crosses, crossing, 2 * HORIZON + np.minimum(at(values, lowest), 1e6))
     radius = np.where(crosses, at(radii, outer), np.minimum(at(radii, lowest), 8))
-    return score, radius, np.where(crosses, at(radii, outer), np.inf).min(axis=0)
+    return score, radius, np.array([np.where(crosses, at(radii, outer), np.inf).min(axis=0), undefined])
 
 
 def _choose(directions: Array, score: Array) -> tuple[Array, Array]:

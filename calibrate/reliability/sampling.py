@@ -17,17 +17,10 @@ from calibrate.arrays import Array, dot
 from calibrate.distributions.families import log_density
 
 _CHUNK = 4096
-_WIDE_SHARE = 1 / 8
 _LEAST_FAILURES = 200
 #: Design points this much further out than the nearest add nothing to the probability.
 _RELEVANT = 3.0
-
-
-@lru_cache(maxsize=64)
-def _draws(seed: int, names: tuple[str, ...], chunk: int) -> Array:
-    """Standard normal draws that depend on the seed and each variable's name, and on nothing else."""
-    keys = [int.from_bytes(sha256(text.encode()).digest()[:8]) for text in names]
-    return np.array([np.random.default_rng([seed, key, chunk]).standard_normal(_CHUNK) for key in keys])
+_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -38,71 +31,100 @@ class Effort:
     most_draws: int = 1024 * _CHUNK
 
 
+@lru_cache(maxsize=32)
+def _draws(seed: int, names: tuple[str, ...], chunk: int) -> Array:
+    """Standard normal draws that depend on the seed and each variable's name, and on nothing else."""
+    keys = [int.from_bytes(sha256(text.encode()).digest()[:8]) for text in names]
+    return np.array([np.random.default_rng([seed, key, chunk]).standard_normal(_CHUNK) for key in keys])
+
+
 class _Mixture:
-    def __init__(self, centres: Array, importance: Array, width: Array) -> None:
+    """Unit densities at `centres`, and one more at `middle` with the standard deviations `width`."""
+
+    def __init__(self, centres: Array, importance: Array, width: Array, middle: Array, share: float = 1 / 8) -> None:
         shares = importance / importance.sum() * 0.8 + 0.2 / len(importance)
-        counts = np.floor(shares * (1 - _WIDE_SHARE) * _CHUNK).astype(int)
-        self.centres, self.width, self.narrow = centres, width[:, None], int(counts.sum())
+        counts = np.floor(shares * (1 - share) * _CHUNK).astype(int)
+        self.centres, self.width, self.middle, self.narrow = centres, width, middle, int(counts.sum())
         self.shifts = np.repeat(centres, counts, axis=1)
         self.offsets = (np.log(counts / _CHUNK) - dot(centres, centres) / 2)[:, None]
-        self.wide_offset = np.log(1 - self.narrow / _CHUNK) - np.log(width).sum()
+        self.wide_offset = np.log(1 - self.narrow / _CHUNK) - (np.log(width) + (middle / width) ** 2 / 2).sum()
 
     def sample(self, draws: Array) -> tuple[Array, Array]:
         """Points, and the log of the ratio of the true density to the mixture's at each."""
-        u = np.hstack([draws[:, : self.narrow] + self.shifts, draws[:, self.narrow :] * self.width])
-        wide = self.wide_offset + ((1 - self.width[:, 0] ** -2) / 2) @ (u * u)
+        others = draws[:, self.narrow :] * self.width[:, None] + self.middle[:, None]
+        u = np.hstack([draws[:, : self.narrow] + self.shifts, others])
+        wide = self.wide_offset + ((1 - self.width**-2) / 2) @ (u * u) + (self.middle / self.width**2) @ u
         terms = np.vstack([self.centres.T @ u + self.offsets, wide])
         top = terms.max(axis=0)
         return u, -top - np.log(np.exp(terms - top).sum(axis=0))
 
 
-def sample(
-    g: Callable[[Array], Array],
-    centres: Array,
-    axes: Sequence[int],
-    names: tuple[str, ...],
-    effort: Effort,
-    survives: bool,
-) -> tuple[float, float]:
+class _Sampler:
+    """Counts failure if `survives`, and survival if not. Weights are in units of exp(`scale`)."""
+
+    def __init__(self, g: Callable[[Array], Array], names: tuple[str, ...], effort: Effort, survives: bool, scale: float = 0.0) -> None:
+        self.g, self.names, self.effort, self.survives, self.scale = g, names, effort, survives, scale
+
+    def weighted(self, mixture: _Mixture, chunk: int) -> tuple[Array, Array]:
+        u, log_ratio = mixture.sample(_draws(self.effort.seed, self.names, chunk))
+        return u, np.where((self.g(u) > 0) != self.survives, np.exp(log_ratio - self.scale), 0)
+
+    def by_cross_entropy(self) -> _Mixture:
+        """A density that is moved towards the counted side level by level, where design points are no guide."""
+        origin = np.zeros(len(self.names))
+        middle, width = origin, origin + 1
+        for _ in range(_LEVELS):
+            u, log_ratio = _Mixture(origin[:, None], np.ones(1), width, middle, 7 / 8).sample(_draws(self.effort.seed, self.names, 0))
+            values = np.nan_to_num(self.g(u), nan=-np.inf) * (1 if self.survives else -1)
+            level = max(np.quantile(values, 0.2, method="lower"), 0)
+            weights = np.exp(log_ratio - log_ratio.max()) * (values <= level)
+            middle = u @ weights / weights.sum()
+            width = np.maximum(np.sqrt((u - middle[:, None]) ** 2 @ weights / weights.sum()), 0.75)
+            if level == 0:
+                break
+        return _Mixture(origin[:, None], np.ones(1), width, middle, 7 / 8)
+
+    def estimate(self, mixture: _Mixture) -> tuple[float, float]:
+        total = squares = failures = 0.0
+        for chunk in range(1, self.effort.most_draws // _CHUNK + 1):
+            weights = self.weighted(mixture, chunk)[1]
+            total, squares = total + weights.sum(), squares + weights @ weights
+            failures += np.count_nonzero(weights)
+            if chunk < 2 or failures < _LEAST_FAILURES:
+                continue
+            count = chunk * _CHUNK
+            log_p = np.log(total / count) + self.scale
+            beta = -special.ndtri_exp(log_p)
+            error = np.sqrt(max(squares / total**2 - 1 / count, 0)) * np.exp(log_p - log_density(beta))
+            # A few large weights make the estimate of the error as doubtful as the estimate itself.
+            if error <= self.effort.error and total**2 / squares > _LEAST_FAILURES / 2:
+                return float(beta if self.survives else -beta), float(error)
+        return np.nan, np.nan
+
+
+def sample(g: Callable[[Array], Array], centres: Array, axes: Sequence[int], names: tuple[str, ...], effort: Effort, survives: bool) -> tuple[float, float]:
     """β and its standard error for one design; NaN if the wanted error is out of reach.
 
-    `survives` is whether the median point does. The side without it is the rare one, and is counted.
+    `survives` is whether the median point does. The side without it is usually the rare one, and is counted.
     """
     radii = np.linalg.norm(centres, axis=0)
     centres, radii = centres[:, radii < radii.min() + _RELEVANT], radii[radii < radii.min() + _RELEVANT]
-    scale = special.log_ndtr(-radii.min())
-    width = np.ones(len(names))
+    sampler = _Sampler(g, names, effort, survives, special.log_ndtr(-radii.min()))
+    origin, width = np.zeros(len(names)), np.ones(len(names))
     width[list(axes)] = np.sqrt(1 + radii.min() ** 2 / len(axes))
-
-    def weighted(mixture: _Mixture, chunk: int) -> tuple[Array, Array]:
-        u, log_ratio = mixture.sample(_draws(effort.seed, names, chunk))
-        with np.errstate(all="ignore"):
-            return u, np.where((g(u) > 0) != survives, np.exp(log_ratio - scale), 0)
-
-    mixture = _Mixture(centres, np.exp(special.log_ndtr(-radii) - scale), width)
-    u, weights = weighted(mixture, 0)
-    if np.count_nonzero(weights) >= 20:
-        region = (centres.T @ u - radii[:, None] ** 2 / 2).argmax(axis=0)
-        shares = (region == np.arange(len(radii))[:, None]) * weights
-        mass = shares.sum(axis=1)
-        moved = np.zeros_like(centres)
-        moved[list(axes)] = (u @ shares.T)[list(axes)] / np.where(mass > 0, mass, 1)
-        mixture = _Mixture(np.hstack([centres, moved[:, mass > 0]]), np.hstack([mass, mass[mass > 0]]), width)
-
-    total = squares = failures = 0.0
-    for chunk in range(1, effort.most_draws // _CHUNK + 1):
-        weights = weighted(mixture, chunk)[1]
-        total, squares, failures = (
-            total + weights.sum(),
-            squares + weights @ weights,
-            failures + np.count_nonzero(weights),
-        )
-        if chunk < 2 or failures < _LEAST_FAILURES:
-            continue
-        count = chunk * _CHUNK
-        log_p = np.log(total / count) + scale
-        beta = -special.ndtri_exp(log_p)
-        error = np.sqrt(max(squares / total**2 - 1 / count, 0)) * np.exp(log_p - log_density(beta))
-        if error <= effort.error:
-            return float(beta if survives else -beta), float(error)
-    return np.nan, np.nan
+    with np.errstate(all="ignore"):
+        mixture = _Mixture(centres, np.exp(special.log_ndtr(-radii) - sampler.scale), width, origin)
+        u, weights = sampler.weighted(mixture, 0)
+        if not weights.sum() ** 2 > 50 * (weights @ weights) or np.log(weights.mean() / 0.6) + sampler.scale > 0:
+            # Among many variables the median point is untypical, and its own side may be the rare one.
+            usually_survives = np.mean(g(_draws(effort.seed, names, 0)) > 0)
+            if abs(usually_survives - survives) > 0.01:
+                sampler = _Sampler(g, names, effort, bool(usually_survives > 0.5))
+                return sampler.estimate(sampler.by_cross_entropy())
+        if np.count_nonzero(weights) >= 20:
+            region = (centres.T @ u - radii[:, None] ** 2 / 2).argmax(axis=0)
+            shares = (region == np.arange(len(radii))[:, None]) * weights
+            mass, moved = shares.sum(axis=1), np.zeros_like(centres)
+            moved[list(axes)] = (u @ shares.T)[list(axes)] / np.where(mass > 0, mass, 1)
+            mixture = _Mixture(np.hstack([centres, moved[:, mass > 0]]), np.hstack([mass, mass[mass > 0]]), width, origin)
+        return sampler.estimate(mixture)

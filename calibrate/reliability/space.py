@@ -35,6 +35,9 @@ class LimitState(Protocol):
         Empty if it is smooth, and None if its pieces are not known.
         """
 
+    def edges(self) -> Sequence[Sequence[LimitState]]:
+        """Pieces that lie on the edge of its domain, as far as they are known."""
+
 
 def _full(values: Values, shape: tuple[int, ...]) -> Array:
     return values if np.shape(values) == shape else np.broadcast_to(values, shape).copy()
@@ -102,8 +105,12 @@ class Standard:
 
     def pieces(self) -> list[list[Standard]] | None:
         pieces = self.state.pieces()
-        if pieces is None:
-            return None
+        return None if pieces is None else self._standard(pieces)
+
+    def edges(self) -> list[list[Standard]]:
+        return self._standard(self.state.edges())
+
+    def _standard(self, pieces: Sequence[Sequence[LimitState]]) -> list[list[Standard]]:
         return [
             [replace(self, state=piece[0]), *(Standard(self.joint, condition, self.size) for condition in piece[1:])]
             for piece in pieces

@@ -150,7 +150,7 @@ def versions(solver: str | None) -> dict[str, str]:
 
 def write_method(book: Book, model: Model, solver: str | None, checks: Mapping[str, SelfCheck], rows: bool) -> None:
     keys, calibration = model.problem.reliability, model.problem.calibration
-    sheet = book.sheet("Method", [46, 12, 12, 16, 12, 12], landscape=False)
+    sheet = book.sheet("Method", [68, 9, 10, 14, 11, 10], landscape=False)
     sheet.title("Method")
     sheet.text(
         _HOW[keys.method]
@@ -182,10 +182,10 @@ def write_method(book: Book, model: Model, solver: str | None, checks: Mapping[s
     for name, version in (written | versions(solver)).items():
         sheet.text(f"{name}: {version}")
     for which, check in checks.items():
-        higher = METHODS[check.method]
-        sheet.heading(f"Self-check of FORM under the {which} factors")
+        own, higher = METHODS[keys.method], METHODS[check.method]
+        sheet.heading(f"Self-check of {own} under the {which} factors")
         found = (
-            f"FORM's weighted mean β differs from that by {higher} by {check.difference:+.3f}"
+            f"the weighted mean β by {own} differs from that by {higher} by {check.difference:+.3f}"
             if np.isfinite(check.difference)
             else f"{higher} had no answer"
         )
@@ -193,10 +193,10 @@ def write_method(book: Book, model: Model, solver: str | None, checks: Mapping[s
         if rows:
             names = map(model.population.describe, check.rows)
             table = zip(
-                names, check.weights, check.form, check.higher, check.form - check.higher, check.error, strict=True
+                names, check.weights, check.checked, check.higher, check.checked - check.higher, check.error, strict=True
             )
             sheet.table(
-                ["Design", "Weight", "β by FORM", f"β by {higher}", "Difference", "Its error"],
+                ["Design", "Weight", f"β by {own}", f"β by {higher}", "Difference", "Its error"],
                 table,
                 ["General", "0.0%", "0.000", "0.000", "+0.000;-0.000;0.000", "0.000"],
             )

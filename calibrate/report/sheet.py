@@ -127,7 +127,7 @@ class Sheet:
         for column, title in enumerate(titles):
             look = {"align": "left" if column in left else "right", "valign": "bottom", "text_wrap": True}
             self.put(self.row, column, title, self.book.style(bold=True, bg_color=PALE, bottom=1, **look))
-        self.fit(titles, [0.85 * width for width in self.widths])
+        self.fit(titles, [0.95 * width for width in self.widths])
         self.row += 1
 
     def fit(self, values: Sequence[Any], widths: Sequence[float] | None = None) -> None:
@@ -184,10 +184,11 @@ class Sheet:
             for index, (title, values, _) in enumerate(columns)
         ]
         top = self.row
+        texts.add(0)
         self.header([title for title, _, _ in columns], texts)
         for index, (_, values, number_format) in enumerate(columns):
             self.cells.set_column(index, index, self.widths[index])
-            style = self.book.style(num_format=number_format, **({"indent": 1} if index in texts and index else {}))
+            style = self.book.style(num_format=number_format, **({"align": "left"} if index in texts else {}))
             for row, value in enumerate(values, top + 1):
                 self.put(row, index, value, style)
         self.row += len(columns[0][1])

@@ -11,7 +11,7 @@ from calibrate.report.data import finite
 from calibrate.report.designs import identity
 from calibrate.report.excel_charts import CHART_ROWS, drawn, write_data
 from calibrate.report.frames import FIGURES
-from calibrate.report.sheet import ALERT, INPUT, Book, Formula, Sheet
+from calibrate.report.sheet import ALERT, INPUT, Book, Formula, Sheet, number_format
 from calibrate.report.summary import METHODS, excel_format
 from calibrate.report.what_if_model import NODES, WhatIf
 
@@ -167,7 +167,7 @@ class WhatIfSheets:
                 if column.text
                 else values
             )
-            columns.append((column.title, cells, column.shown))
+            columns.append((column.title, cells, number_format(values) if column.shown == "General" else column.shown))
         designs = self._book.sheet(DESIGNS)
         designs.caption(DESIGNS, "The cell formulas behind the what-if sheet. Do not edit them.")
         designs.listing(columns)
