@@ -31,7 +31,9 @@ def distribution(dist, mean, std):
 def _frechet(mean, std):
     from scipy.optimize import brentq
 
-    shape = brentq(lambda k: (d := ot.Frechet(1, k, 0)).getStandardDeviation()[0] / d.getMean()[0] - std / mean, 2.01, 500)
+    shape = brentq(
+        lambda k: (d := ot.Frechet(1, k, 0)).getStandardDeviation()[0] / d.getMean()[0] - std / mean, 2.01, 500
+    )
     return ot.Frechet(mean / ot.Frechet(1, shape, 0).getMean()[0], shape, 0)
 
 
@@ -129,7 +131,9 @@ def setback_frame_betas():
 
     def limit_states(point):
         x = dict(zip(variables, point, strict=True))
-        members = {name: (*map(str, own["nodes"]), x["E"], own["A"], x[own["I"]]) for name, own in frame["members"].items()}
+        members = {
+            name: (*map(str, own["nodes"]), x["E"], own["A"], x[own["I"]]) for name, own in frame["members"].items()
+        }
         spread = [(name, "FY", -x[load], -x[load]) for name, load in (("7-8", "W1"), ("4-5", "W2"), ("5-6", "W2"))]
         held = dict.fromkeys("123", ("ux", "uy", "rz"))
         nodes = pynite_frame(frame["nodes"], members, held, [("7", "FX", x["F1"]), ("4", "FX", x["F2"])], spread).nodes

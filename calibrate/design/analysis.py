@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -29,8 +30,9 @@ from calibrate.reliability.space import Standard
 
 #: This many designs, spread over the population, get the wide search whether or not they are in doubt.
 _ALWAYS_WIDE = 64
-_BLOCK = {"form": 8192, "sorm": 4096, "exact": 64, "sampling": 8}
+_BLOCK = {"form": 16384, "sorm": 4096, "exact": 64, "sampling": 8}
 _SLOPE_STEP = 0.01
+_PRIMER = 30_000_000
 
 
 @dataclass
@@ -105,6 +107,9 @@ class Analysis:
                 take(t, block), block if rows is None else rows[block], designs[block], method, slopes, everywhere
             )
 
+        # glibc hands freed memory back to the system, to fault it in again for the next block,
+        # unless it has once seen a larger array freed.
+        np.empty(_PRIMER if size > 4096 else 0, np.uint8)
         length = _BLOCK[method] if self.model.is_plain else min(_BLOCK[method], 1024)
         parts, whole = list(blocks(size, length)), None
         for block, found in zip(
@@ -228,18 +233,13 @@ class Analysis:
         alpha, point = np.zeros((2, len(model.variables.names), size))
         axes = [model.variables.names.index(name) for name in model.random]
         for index, name in enumerate(model.variables.names):
-            point[index] = model.variables[name].mean
-        for index, own in enumerate(self.cases):
-            rows = np.flatnonzero(case == index)
-            for part in (rows[block] for block in blocks(len(rows), 65536)):
-                joint, direction, beta = (
-                    model.joints[own.leading].take(part),
-                    outcome.alpha[index][:, part],
-                    outcome.form_beta[index, part],
-                )
-                with np.errstate(all="ignore"):
-                    for axis, a, x in zip(
-                        axes, joint.importance(direction), joint.physical(-beta * direction), strict=True
-                    ):
-                        alpha[axis, part], point[axis, part] = a + 0.0, x
+            if name not in model.random:
+                point[index] = model.variables[name].mean
+        for block, (index, own) in product(blocks(size, _BLOCK["form"]), enumerate(self.cases)):
+            rows = block if len(self.cases) == 1 else block.start + np.flatnonzero(case[block] == index)
+            joint, direction = model.joints[own.leading].take(rows), outcome.alpha[index][:, rows]
+            with np.errstate(all="ignore"):
+                x = joint.physical(-outcome.form_beta[index, rows] * direction)
+                for axis, own_alpha, own_x in zip(axes, joint.importance(direction), x, strict=True):
+                    alpha[axis, rows], point[axis, rows] = own_alpha + 0.0, own_x
         return alpha, point

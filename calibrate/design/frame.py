@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class _Loaded:
             for freedom, force in zip(self._freedoms(member), member.to_global(member.equivalent_loads()), strict=True):
                 forces[freedom] += force
         positive = dict.fromkeys(self.stiffnesses.values())
-        valid = node(">", node("min", ONE, *positive), ZERO)
+        valid = reduce(partial(node, "and"), [node(">", value, ZERO) for value in positive])
         self._arguments = [*(_folded(c) for m in self.members.values() for c in m.coefficients()), *forces, valid]
 
     def _read(self, key: tuple[str, ...], formula: float | str) -> Node:

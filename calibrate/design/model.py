@@ -25,8 +25,8 @@ from calibrate.distributions.marginal import quantile
 from calibrate.errors import Caution, Faults, InputError, NoAnswerError, located
 from calibrate.formulas.parser import is_name
 from calibrate.formulas.program import evaluate
-from calibrate.formulas.structure import is_sum
-from calibrate.formulas.tree import Node, walk
+from calibrate.formulas.structure import is_plain, is_sum
+from calibrate.formulas.tree import Node
 from calibrate.problem.document import join_key
 from calibrate.problem.schema import Problem
 
@@ -209,8 +209,7 @@ class Model:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the limit states are formulas alone, and so are cheap to evaluate."""
-        return all(item.op != "external" for item in walk(self.formulas.values()))
+        return is_plain(self.formulas.values())
 
     def nominal(self, text: str) -> Values:
         """A name as a check reads it."""

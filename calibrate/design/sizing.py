@@ -37,6 +37,11 @@ class Sizes:
     t: Array
     #: The t that each check asks for, and the least size after them; −∞ where it asks for none.
     roots: Array
+    #: By (check, design): the checks that are not confirmed when roots are followed from here.
+    waived: Array | None = None
+
+    def take(self, rows: Array | slice) -> Sizes:
+        return Sizes(self.t[rows], self.roots[:, rows], take(self.waived, rows))
 
     @property
     def governing(self) -> Array:
@@ -80,28 +85,33 @@ class Sizer:
     def sizes(self, factors: Sequence[Values], near: Sizes | None = None) -> Sizes:
         """With `near`, the sizes under other factors, each root is followed from there and not sought afresh."""
         with np.errstate(all="ignore"):
+            waived = [False] * len(self._lines) if near is None or near.waived is None else list(near.waived)
             if self._linear:
-                return self._in_closed_form(factors)
+                return self._in_closed_form(factors, waived)
             if near is None:
                 return self._scanned(factors)
             roots = self._followed(near.roots, factors)
             found = Sizes(roots.max(axis=0), roots)
-            lost = np.flatnonzero(~(self._margin(found.t + 1e-9, factors) >= 0) | ~np.isfinite(found.t))
+            passes = [
+                (share >= 0) | skip for share, skip in zip(self.margins(found.t + 1e-9, factors), waived, strict=True)
+            ]
+            lost = np.flatnonzero(~reduce(np.logical_and, passes, np.isfinite(found.t)))
             if len(lost):
                 afresh = self.take(lost)._scanned([take(values, lost) for values in factors])
                 found.t[lost], found.roots[:, lost] = afresh.t, afresh.roots
             return found
 
-    def _in_closed_form(self, factors: Sequence[Values]) -> Sizes:
+    def _in_closed_form(self, factors: Sequence[Values], waived: Sequence[Values]) -> Sizes:
         roots, most = np.empty((len(self._lines) + 1, self.size)), np.array(np.inf)
         roots[-1] = self._least
-        for root, line in zip(roots, self._lines, strict=False):
+        for root, line, skip in zip(roots, self._lines, waived, strict=False):
             at_zero, slope = line([0.0, *factors])
             crossing = -np.divide(at_zero, slope)
             root[:] = np.log(np.where((slope > 0) & (at_zero < 0), crossing, 0.0))
             if not (np.all(slope > 0) and np.isfinite(np.sum(at_zero + slope))):
                 never = ~np.isfinite(at_zero + slope) | ((slope <= 0) & (at_zero < 0)) | ((slope < 0) & (at_zero == 0))
-                most = np.minimum(most, np.where(never, np.nan, np.where(slope < 0, np.log(crossing), np.inf)))
+                own = np.where(never, np.nan, np.where(slope < 0, np.log(crossing), np.inf))
+                most = np.minimum(most, np.where(skip, np.inf, own))
         t = roots.max(axis=0)
         return Sizes(np.where(t <= most + 1e-13, t, np.nan), roots)
 
@@ -155,6 +165,16 @@ class Sizer:
                 root[rows[done]] = t[done]
                 rows, t = rows[going], t[going]
         return roots
+
+    def linearised(self, check: int, t: Array, factors: Sequence[Values]) -> list[Array]:
+        """A check's margin at t, and its derivatives by t and by each input."""
+        with np.errstate(all="ignore"):
+            return [np.broadcast_to(values, self.size) for values in self._rates[check]([np.exp(t), *factors])]
+
+    def scales(self, t: Array, factors: Sequence[Values]) -> Array:
+        """The size of each check's two sides together, by (check, design)."""
+        sides = np.abs([np.broadcast_to(side, self.size) for side in self._sides([np.exp(t), *factors])])
+        return np.maximum(sides[::2] + sides[1::2], 1e-300)
 
     def rates(self, sizes: Sizes, factors: Sequence[Values]) -> list[list[Values]]:
         """For each check and each input, the derivative of the check's root (the implicit function rule)."""

@@ -49,10 +49,30 @@ def _fit_gumbel(mean: Values, std: Values) -> Parameters:
     return mean - np.euler_gamma * scale, scale, 0.0
 
 
-def _gumbel(u: Array, _: Values, slope: bool) -> tuple[Values, Values]:
+def _gumbel_cubics() -> Array:
+    """The coefficients of h = −ln(−ln Φ(u)) between nodes, which hold it to 1e-12."""
+    u = np.arange(-_REACH * _NODES_PER_UNIT, _REACH * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
     log_cdf = special.log_ndtr(u)
-    h = -np.log(-log_cdf)
-    return h, np.exp(log_density(u) - log_cdf + h) if slope else None
+    # Far up, −ln Φ(u) is Φ(−u), whose logarithm does not underflow.
+    h = np.where(u > 9, -special.log_ndtr(-u), -np.log(-np.minimum(log_cdf, -1e-300)))
+    rise = np.exp(log_density(u) - log_cdf + h) / _NODES_PER_UNIT
+    cubic = rise[:-1] + rise[1:] - 2 * np.diff(h)
+    return np.array([h[:-1], rise[:-1], np.diff(h) - rise[:-1] - cubic, cubic])
+
+
+_REACH, _NODES_PER_UNIT = 48, 128
+_CUBICS = _gumbel_cubics()
+
+
+def _gumbel(u: Array, _: Values, slope: bool) -> tuple[Values, Values]:
+    # From a table, because ln Φ costs thirty times as much as exp.
+    place = np.clip(u * _NODES_PER_UNIT, -_REACH * _NODES_PER_UNIT, _REACH * _NODES_PER_UNIT - 1)
+    cell = np.floor(place)
+    s, index = place - cell, np.fmax(cell + _REACH * _NODES_PER_UNIT, 0).astype(np.intp)
+    a, b, c, d = (row.take(index, mode="clip") for row in _CUBICS)
+    d = d * s
+    inner = (d + c) * s
+    return (inner + b) * s + a, (2 * inner + d * s + b) * _NODES_PER_UNIT if slope else None
 
 
 def _gumbel_inverse(h: Values, _: Values = None) -> Values:

@@ -44,6 +44,9 @@ class Joint:
     def physical(self, u: Array) -> list[Values]:
         return [marginal.transform(y)[0] for marginal, y in zip(self.marginals, self.correlate(u), strict=True)]
 
+    def median(self) -> list[Values]:
+        return [marginal.transform(np.zeros(1))[0] for marginal in self.marginals]
+
     def physical_with_slopes(self, u: Array) -> tuple[list[Values], list[Values]]:
         """x and dx/dy."""
         pairs = [marginal.transform(y, True) for marginal, y in zip(self.marginals, self.correlate(u), strict=True)]

@@ -89,7 +89,7 @@ def exclude(
     bounder, corners = _Bounder(part, bounds, doubt), max(_BUDGET / part.sizer.size, _LEAST_CORNERS)
     boxes = np.round(np.array(bounds) / steps)[None]
     sized = part.sized(np.mean(bounds, axis=0), 0)
-    effect = steps * (np.abs(sized[1]) @ part.weights + 1e-3 if sized else 1)
+    effect = steps * (np.abs(sized.jacobian) @ part.weights + 1e-3 if sized else 1)
     while len(boxes):
         boxes, batch = boxes[: -bounder.batch], boxes[-bounder.batch :]
         corners -= 2 * len(batch)

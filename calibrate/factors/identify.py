@@ -13,7 +13,7 @@ from calibrate.factors.search import Search
 def idle_directions(search: Search, x: Array) -> Array:
     """A basis of the changes of x that move no weighted design, in rows that name as few factors as can be."""
     low, high = search.bounds
-    rates = [sized[1][:, part.weights > 0] for part in search.objective.parts if (sized := part.sized(x, 0))]
+    rates = [sized.jacobian[:, part.weights > 0] for part in search.objective.parts if (sized := part.sized(x, 0))]
     matrix = np.hstack(rates) if rates else np.eye(len(x))
     lengths = np.linalg.norm(matrix, axis=1)
     lengths[lengths < 1e-14 * lengths.max() + 1e-300] = 1
@@ -40,7 +40,7 @@ def nearest_equivalent(search: Search, x: Array) -> Array:
     sampled = search.sampled().landscape
     assert isinstance(sampled, Objective)
     parts = sampled.parts
-    kept = [sized[0] for part in parts if (sized := part.sized(x, 0))]
+    kept = [sized.t for part in parts if (sized := part.sized(x, 0))]
     moved = x
     for stiffness in (1e2, 1e4, 1e6, 1e8):
         landscape = Nearness(search.current, parts, kept, stiffness * max(1.0, float(np.abs(x).max()) ** 2))

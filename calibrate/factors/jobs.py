@@ -14,11 +14,11 @@ from calibrate.design.stated_targets import target_keys
 from calibrate.errors import Caution, InputError, listed
 from calibrate.executors import Progress, silent
 from calibrate.factors.assessment import ROUND_OFF, Assessment, Assessor
+from calibrate.factors.profiles import Profile, profiles_of
 from calibrate.factors.relations import relations_of
 from calibrate.factors.self_check import SelfCheck, cautions_of, higher_methods, self_check
 
 if TYPE_CHECKING:
-    from calibrate.factors.profiles import Profile
     from calibrate.factors.search import Search, Verified
 
 #: Called with a key and a way to make its value, it may return a value made earlier for the same designs.
@@ -55,8 +55,6 @@ class Findings:
     def profiles(self) -> list[Profile]:
         if self.search is None:
             return []
-        from calibrate.factors.profiles import profiles_of
-
         best = self.sets["calibrated"]
         return profiles_of(self.search, best.theta[self.model.factors.free], best.objective or 0.0)
 
@@ -145,6 +143,14 @@ def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
         warnings.append(
             Caution(
                 "at_bound", f"The calibration ends with {listed(ends, 8)}. A wider bound may come closer to the target."
+            )
+        )
+    if search.at_edge(best.x):
+        message = "The calibration ends where slightly different factors leave some design with no size that passes."
+        warnings.append(
+            Caution(
+                "at_size_limit",
+                f"{message} The checks, not the target, decide these factors, and better ones may exist along that limit.",
             )
         )
     return best, [found.x for found in optima[1:] if found.value <= _CLOSE * optima[0].value + 1e-3], warnings

@@ -1,7 +1,7 @@
 """The calibration as the optimiser sees it.
 
 Minimise value(x) + Σ weight_g × slack_g, where each row j keeps margin_j(x) + slack_(group j) ≥ 0.
-Rows of the group `HARD` have no slack. A floor is such rows; a maximum is a group with a slack.
+Rows of the groups `FLOOR` and `LIMIT` have no slack. A maximum is a group with a slack.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.factors.part import Part, soft_maximum
 
-HARD = -1
+FLOOR, LIMIT = -1, -2
 #: The corners of the least β and of |d| are rounded this much more widely than those of the size.
 _IN_BETA = 10
 
@@ -45,7 +45,7 @@ class Point:
 
     @property
     def violation(self) -> float:
-        return max([0.0, *(-float(rows.margins.min()) for rows in self.rows if rows.group == HARD)])
+        return max([0.0, *(-float(rows.margins.min()) for rows in self.rows if rows.group < 0)])
 
 
 class Landscape(Protocol):
@@ -72,12 +72,14 @@ def part_at(part: Part, x: Array, width: float, group: int = 0) -> Point | None:
     sized = part.sized(x, width)
     if sized is None:
         return None
-    t, jacobian = sized
+    t, jacobian, limits = sized
     beta, slopes = part.guide.at(t)
     if np.isnan(beta.sum()):
         return None
     d, slope, shares = _least(beta - part.target, slopes, width)
-    rows = [] if part.floor is None else [_rows(*_least(beta - part.floor, slopes, width)[:2], jacobian, HARD)]
+    rows = [] if part.floor is None else [_rows(*_least(beta - part.floor, slopes, width)[:2], jacobian, FLOOR)]
+    if limits:
+        rows.append(_rows(limits[0], np.ones(len(limits[0])), limits[1], LIMIT))
     if part.assessor.penalty.name == "worst":
         designs = None if part.weights.all() else np.flatnonzero(part.weights)
         rows += [_rows(side * d, side * slope, jacobian, group, designs) for side in (1, -1)]
@@ -130,8 +132,9 @@ class Shortfall:
 
     def at(self, x: Array, width: float) -> Point | None:
         point = self.objective.at(x, width)
+        kept = [own for own in point.rows if own.group < 0] if point else []
         return point and Point(
-            0.0, np.zeros(len(x)), [replace(rows, group=0) for rows in point.rows if rows.group == HARD]
+            0.0, np.zeros(len(x)), [replace(own, group=0) if own.group == FLOOR else own for own in kept]
         )
 
 
@@ -151,7 +154,7 @@ class Nearness:
             sized = part.sized(x, width)
             if sized is None:
                 return None
-            change = (sized[0] - kept) * (part.weights > 0)
+            change = (sized.t - kept) * (part.weights > 0)
             value += self.stiffness * (change @ change) / len(kept)
-            gradient += 2 * self.stiffness * (sized[1] @ change) / len(kept)
+            gradient += 2 * self.stiffness * (sized.jacobian @ change) / len(kept)
         return Point(value, gradient, [])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from calibrate.design.sizing import Sizer, Sizes
 from calibrate.factors.assessment import Assessment, Assessor
 
 _EXTREMES = 100
+_CLEARANCE = 3e-6
 
 
 def soft_maximum(values: Array, width: float) -> tuple[Array, Array]:
@@ -26,6 +28,14 @@ def soft_maximum(values: Array, width: float) -> tuple[Array, Array]:
     shares = np.exp(np.maximum((values - top) / width, -60))
     total = shares.sum(axis=0)
     return top + width * np.log(total), shares / total
+
+
+class Sized(NamedTuple):
+    t: Array
+    #: ∂t/∂x by (factor, design).
+    jacobian: Array
+    #: The margins of the checks that a larger size does not help, such as z <= 5, and their Jacobian.
+    limits: tuple[Array, Array] | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,9 @@ class Part:
     target: Array
     weights: Array
     floor: Values
+    #: By (check, design): the unit of a limit's margin, and the share of it that is kept clear.
+    units: Array
+    clearance: Array
 
     @classmethod
     def of(cls, assessment: Assessment, free: Sequence[str], curves: Curves) -> Part:
@@ -49,16 +62,15 @@ class Part:
         places = np.array([free.index(name) if name in free else -1 for name in model.factors.names])
         entries = [model.factors.index[name] for name in model.sizer.inputs]
         guide = Guide.through(curves, assessment.t, assessment.outcome, tilted=False)
+        sizer, t, factors = model.sizer, assessment.t, [assessment.theta[entry] for entry in entries]
+        margins, slopes = np.array(
+            [sizer.linearised(check, t, factors)[:2] for check in range(len(model.checks))]
+        ).swapaxes(0, 1)
+        limits = (slopes <= 0) & ~(assessment.sizes.roots[:-1] == t)
+        near, units = replace(assessment.sizes, waived=limits if limits.any() else None), sizer.scales(t, factors)
+        weights, clearance = model.population.weights, np.minimum(margins / units, _CLEARANCE)
         return cls(
-            assessor,
-            places,
-            model.sizer,
-            entries,
-            assessment.sizes,
-            guide,
-            assessor.targets,
-            model.population.weights,
-            assessor.floor,
+            assessor, places, sizer, entries, near, guide, assessor.targets, weights, assessor.floor, units, clearance
         )
 
     def through(self, assessment: Assessment) -> Part:
@@ -67,7 +79,7 @@ class Part:
         guide = Guide.through(
             self.guide.curves, assessment.t, assessment.outcome, self.assessor.analysis.method != "sampling"
         )
-        return replace(self, near=assessment.sizes, guide=guide)
+        return replace(self, near=replace(assessment.sizes, waived=self.near.waived), guide=guide)
 
     def sample(self, count: int) -> Part:
         """A spread of the designs, with those furthest from their target or floor at almost no weight."""
@@ -91,9 +103,9 @@ class Part:
 
     def repeated(self, rows: Array) -> Part:
         """A part whose sizes, and nothing else, are those of `rows`."""
-        near = Sizes(self.near.t[rows], self.near.roots[:, rows])
+        sizer, near, entries = self.sizer.take(rows), self.near.take(rows), [take(own, rows) for own in self.entries]
         return replace(
-            self, sizer=self.sizer.take(rows), entries=[take(entry, rows) for entry in self.entries], near=near
+            self, sizer=sizer, near=near, entries=entries, units=self.units[:, rows], clearance=self.clearance[:, rows]
         )
 
     def theta(self, x: Array) -> Array:
@@ -108,8 +120,27 @@ class Part:
     def has_kinks(self) -> bool:
         return len(self.near.roots[self._roots]) > 1 or len(self.target) > 1 or self.assessor.penalty.name == "absolute"
 
-    def sized(self, x: Array, width: float) -> tuple[Array, Array] | None:
-        """t, and ∂t/∂x by (factor, design). None if some design has no least size."""
+    def _by_x(self, by_input: Iterable[Values], count: int) -> Array:
+        """Derivatives by the sizer's inputs as derivatives by x."""
+        # The last row takes the factors that are held.
+        jacobian, designs = np.zeros((count + 1, self.sizer.size)), np.arange(self.sizer.size)
+        for entry, rate in zip(self.entries, by_input, strict=True):
+            jacobian[(self.places[entry], designs) if np.ndim(entry) else self.places[entry]] += rate
+        return jacobian[:-1]
+
+    def _limits(self, t: Array, jacobian: Array, factors: list[Values]) -> tuple[Array, Array] | None:
+        if self.near.waived is None or not self.near.waived.any():
+            return None
+        margins, rates = [], []
+        for check, own in enumerate(self.near.waived):
+            if own.any():
+                margin, by_size, *by_input = self.sizer.linearised(check, t, factors)
+                margins.append((margin / self.units[check] - self.clearance[check])[own])
+                rates.append(((self._by_x(by_input, len(jacobian)) + by_size * jacobian) / self.units[check])[:, own])
+        return np.hstack(margins), np.hstack(rates)
+
+    def sized(self, x: Array, width: float) -> Sized | None:
+        """None if some design has no least size."""
         theta = self.theta(x)
         factors = [theta[entry] for entry in self.entries]
         sizes = self.sizer.sizes(factors, self.near)
@@ -117,12 +148,10 @@ class Part:
             return None
         roots = sizes.roots[self._roots]
         t, shares = soft_maximum(roots, width)
+        by_input = zip(*self.sizer.rates(sizes, factors), strict=True)
+        jacobian = self._by_x((sum(map(np.multiply, shares, rates)) for rates in by_input), len(x))
+        limits = self._limits(t, jacobian, factors)
         if self.floor is not None:
-            # The soft maximum is too large, which would let a design pass the floor at a size that it does not have.
+            # The soft maximum is too large, and would let a design pass the floor at a size that it does not have.
             t = t - width * np.log(len(roots))
-        # The last row takes the factors that are held.
-        jacobian, designs = np.zeros((len(x) + 1, len(t))), np.arange(len(t))
-        for entry, rates in zip(self.entries, zip(*self.sizer.rates(sizes, factors), strict=True), strict=True):
-            where = (self.places[entry], designs) if np.ndim(entry) else self.places[entry]
-            jacobian[where] += sum(share * rate for share, rate in zip(shares, rates, strict=False))
-        return (t, jacobian[:-1]) if np.isfinite(jacobian[:-1].sum()) else None
+        return Sized(t, jacobian, limits) if np.isfinite(jacobian.sum() + sum(map(np.sum, limits or ()))) else None

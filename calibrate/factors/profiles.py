@@ -1,12 +1,17 @@
 """How the objective rises as one factor moves and the others are calibrated again."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from calibrate.arrays import Array
-from calibrate.factors.optimiser.local import Optimiser
-from calibrate.factors.search import Search
+
+if TYPE_CHECKING:
+    from calibrate.factors.optimiser.local import Optimiser
+    from calibrate.factors.search import Search
 
 #: A factor's range keeps the objective within this share of its least, or within the amount if that is more.
 SHARE, AMOUNT = 0.05, 1e-4

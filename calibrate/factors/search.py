@@ -109,7 +109,7 @@ class Search:
     def _same_designs(a: Array, b: Array, optimiser: Optimiser) -> bool:
         assert isinstance(optimiser.landscape, Objective)
         pairs = [(part.sized(a, 0), part.sized(b, 0)) for part in optimiser.landscape.parts]
-        return all(one and other and np.abs(one[0] - other[0]).max() < 3e-3 for one, other in pairs)
+        return all(one and other and np.abs(one.t - other.t).max() < 3e-3 for one, other in pairs)
 
     def explore(self) -> list[Optimum]:
         """The distinct local optima on the curves, best first. Empty if no start led to a feasible one."""
@@ -142,9 +142,8 @@ class Search:
                 for e in self.entries
                 if any(e.name in r.margin.names for r in self.relations)
             ]
-            raise NoAnswerError(
-                f"calibration.constraints: {texts} cannot be met with the fixed factors and the bounds {listed(bounds, 8)}"
-            )
+            within = f" and the bounds {listed(bounds, 8)}" * bool(bounds)
+            raise NoAnswerError(f"calibration.constraints: {texts} cannot be met with the fixed factors{within}")
         if all(part.floor is None for part in self.objective.parts):
             return nearest.x
         for _ in range(2):
@@ -183,6 +182,13 @@ class Search:
             f"At best, with {listed(places, 12)}, {population.describe(row)} has β = {weakest.outcome.beta[:, row].min():.3f}. "
             f"Below the floor are {population.named(weakest.shortfall > ROUND_OFF)}. Widen the bounds, or lower min_beta"
         )
+
+    def at_edge(self, x: Array) -> bool:
+        """Whether a small step in some factor leaves a design without a size."""
+        steps = np.diag(1e-4 * np.maximum(np.abs(x), 0.01))
+        beside = np.clip(np.vstack([x + steps, x - steps]), *self.bounds)
+        sized = (part.sized(near, 0) for part in self.objective.parts for near in beside)
+        return any(own is None or (own.limits and own.limits[0].min() < -1e-5) for own in sized)
 
     def verify(self, x: Array, correct: bool = False) -> Verified:
         """The designs under x by the real method. With `correct`, the curves are made to agree with it there."""

@@ -1,8 +1,8 @@
 """What the shape of a formula shows: whether it is linear, a sum, or made of smooth pieces."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
-from calibrate.formulas.tree import ZERO, Node, node, rewrite, walk
+from calibrate.formulas.tree import ZERO, Node, node, walk
 
 MAX_PIECES = 64
 
@@ -29,6 +29,11 @@ def is_sum(root: Node, variables: Collection[str]) -> bool:
     return _only_added(root, variables, {item for item in walk([root]) if len(item.names & set(variables)) == 1})
 
 
+def is_plain(roots: Iterable[Node]) -> bool:
+    """Whether they are arithmetic alone, and so are cheap to evaluate."""
+    return all(item.op != "external" for item in walk(roots))
+
+
 def is_wavy(root: Node, variables: Collection[str]) -> bool:
     """Whether it can have a ripple or a dent: a region of failure that probes further out would pass over."""
     bent: set[Node] = set()
@@ -47,7 +52,11 @@ def domain_edges(root: Node, variables: Collection[str]) -> list[list[Node]]:
     """For each root of a random value: the formula where that value is 0, and the two conditions that it is."""
     edges = []
     for item in walk([root]):
-        fractional = item.op == "**" and item.args[1].names.isdisjoint(variables) and (item.args[1].op != "number" or item.args[1].value % 1)
+        fractional = (
+            item.op == "**"
+            and item.args[1].names.isdisjoint(variables)
+            and (item.args[1].op != "number" or item.args[1].value % 1)
+        )
         if (item.op == "sqrt" or fractional) and not item.args[0].names.isdisjoint(variables):
             edges.append([*_replaced([root], item, node(item.op, ZERO, *item.args[1:])), item.args[0], -item.args[0]])
     return edges[:MAX_PIECES]
@@ -86,7 +95,11 @@ def _branches(item: Node, variables: Collection[str]) -> list[tuple[Node, list[N
 
 
 def _replaced(formulas: list[Node], old: Node, new: Node) -> list[Node]:
-    return [rewrite(formula, lambda item: new if item is old else item) for formula in formulas]
+    changed = {old: new}
+    for item in walk(formulas, lambda item: item is old or not old.names <= item.names):
+        if not changed.keys().isdisjoint(item.args):
+            changed[item] = node(item.op, *(changed.get(arg, arg) for arg in item.args), value=item.value)
+    return [changed.get(formula, formula) for formula in formulas]
 
 
 def smooth_pieces(root: Node, variables: Collection[str]) -> list[list[Node]] | None:
@@ -96,6 +109,8 @@ def smooth_pieces(root: Node, variables: Collection[str]) -> list[list[Node]] | 
     The list is empty for a smooth formula, and None where there are too many pieces.
     """
     waiting, pieces = [[root]], list[list[Node]]()
+    # Each piece of a formula with a frame or a root in it repeats that work.
+    most = MAX_PIECES if is_plain([root]) else MAX_PIECES // 8
     while waiting:
         piece = waiting.pop()
         switches = ((item, _branches(item, variables)) for item in reversed(walk(piece[:1])))
@@ -103,6 +118,6 @@ def smooth_pieces(root: Node, variables: Collection[str]) -> list[list[Node]] | 
         if not branches:
             pieces.append(piece)
         waiting += [_replaced(piece, switch, value) + conditions for value, conditions in branches]
-        if len(waiting) + len(pieces) > MAX_PIECES:
+        if len(waiting) + len(pieces) > most:
             return None
     return pieces if len(pieces) > 1 else []

@@ -7,6 +7,7 @@ one call. A displacement's derivatives come from one more solution with that fac
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +44,6 @@ class Stiffness:
         order = (3 * reverse_cuthill_mckee(graph)[:, None] + np.arange(3)).ravel()
         #: The degrees of freedom that can move, in the order of the equations.
         self.free = order[~held.ravel()[order]]
-        self.count = held.size
         self.freedoms = (3 * ends[:, :, None] + np.arange(3)).reshape(-1, 6)
         equation = np.full(held.size, -1)
         equation[self.free] = np.arange(len(self.free))
@@ -55,7 +55,7 @@ class Stiffness:
         self.assembly = sparse.csr_array(entries, shape=(6 * len(ends), len(self.free) * self.width))
 
     def solve(self, arguments: Sequence[Values], differentiate: bool) -> Displacements:
-        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        shape = np.broadcast_shapes(*{getattr(values, "shape", ()) for values in arguments})
         table = np.empty((len(arguments), *shape))
         for index, values in enumerate(arguments):
             table[index] = values
@@ -72,7 +72,7 @@ class Displacements:
 
     def __init__(self, layout: Stiffness, band: Array, forces: Array, valid: Array, shape: tuple[int, ...]) -> None:
         self._layout, self._shape, self._valid = layout, shape, valid
-        self._adjoints: dict[int, Array] = {}
+        self._partials: dict[int, Array] = {}
         if len(layout.free):
             band[~valid, :, 0] = 1
             diagonal = band[:, :, 0].copy()
@@ -97,14 +97,16 @@ class Displacements:
         return self._d[which].reshape(self._shape)
 
     def partial(self, which: int, argument: int) -> Values:
-        if which not in self._adjoints:
-            unit = np.zeros(self._d.shape)
+        if which not in self._partials:
+            unit, own = np.zeros(self._d.shape), self._layout.freedoms
             unit[which] = 1
-            self._adjoints[which] = self._solved(unit)
-        adjoint, layout = self._adjoints[which], self._layout
-        member, term = divmod(argument, 6)
-        if member < len(layout.freedoms):
-            own = layout.freedoms[member]
-            return -((PATTERNS[term] @ self._d[own]) * adjoint[own]).sum(axis=0).reshape(self._shape)
-        force = argument - 6 * len(layout.freedoms)
-        return adjoint[force].reshape(self._shape) if force < layout.count else 0.0
+            adjoint = self._solved(unit)
+            by_stiffness = -np.einsum("mkip,mip->mkp", self._by_pattern, adjoint[own])
+            self._partials[which] = np.vstack([by_stiffness.reshape(6 * len(own), -1), adjoint, unit[:1] * 0])
+        return self._partials[which][argument].reshape(self._shape)
+
+    @cached_property
+    def _by_pattern(self) -> Array:
+        """Each pattern times each member's displacements, by (member, pattern, freedom, point)."""
+        own = self._d[self._layout.freedoms]
+        return (PATTERNS.reshape(36, 6) @ own).reshape(len(own), 6, 6, -1)

@@ -130,9 +130,9 @@ class Convolution:
 
     def _block(self, g: Standard, designs: Array, reach: float, level: int) -> tuple[Array, Array]:
         u = np.linspace(-reach, reach, int(2 * reach * _NODES_PER_UNIT) * 2**level + 1)
-        axes, at_origin = list(g.axes), g.value(g.origin())
+        axes, at_origin = list(g.axes), g.at_origin()
         points = np.broadcast_to(u[:, None], (g.dimension, len(u), 1))
-        terms = np.array(list(g.along(points, [(axis,) for axis in axes], g.joint.physical(g.origin())))) - at_origin
+        terms = np.array(list(g.along(points, [(axis,) for axis in axes], g.joint.median()))) - at_origin
         # Where a term is undefined, the design fails.
         terms = np.clip(np.nan_to_num(terms, nan=-1e150), -1e150, 1e150)
         beta, error = np.empty((2, g.size))

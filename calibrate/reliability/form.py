@@ -31,7 +31,7 @@ class Form:
 def form(g: Standard, wide: Array | bool = False, tolerance: float = hlrf.TOLERANCE) -> Form:
     """`wide` marks the designs that get the wide search whether or not they are in doubt."""
     with np.errstate(all="ignore"):
-        at_origin = g.value(g.origin())
+        at_origin = g.at_origin()
         sign = np.where(at_origin < 0, -1.0, 1.0)
         # The search always goes from the safe side, so g is turned over where the median point fails.
         result = _search(replace(g, sign=compact(sign)), np.abs(at_origin), wide, tolerance)
@@ -116,7 +116,7 @@ def _search_pieces(g: Standard, pieces: list[list[Standard]], points: Points, to
         free = hlrf.descend(surface, start, tolerance)
         applies = free.found & np.all([condition.value(free.u) < 0 for condition in conditions], axis=0)
         # Its conditions can only push a piece's design point further out.
-        bound = np.where(free.found & (surface.value(g.origin()) > 0), free.beta, 0)
+        bound = np.where(free.found & (surface.at_origin() > 0), free.beta, 0)
         least.append(np.where(applies, np.inf, bound))
         free.beta[~applies] = np.inf
         points.improve(everyone, free)

@@ -62,7 +62,9 @@ class _Mixture:
 class _Sampler:
     """Counts failure if `survives`, and survival if not. Weights are in units of exp(`scale`)."""
 
-    def __init__(self, g: Callable[[Array], Array], names: tuple[str, ...], effort: Effort, survives: bool, scale: float = 0.0) -> None:
+    def __init__(
+        self, g: Callable[[Array], Array], names: tuple[str, ...], effort: Effort, survives: bool, scale: float = 0.0
+    ) -> None:
         self.g, self.names, self.effort, self.survives, self.scale = g, names, effort, survives, scale
 
     def weighted(self, mixture: _Mixture, chunk: int) -> tuple[Array, Array]:
@@ -74,7 +76,9 @@ class _Sampler:
         origin = np.zeros(len(self.names))
         middle, width = origin, origin + 1
         for _ in range(_LEVELS):
-            u, log_ratio = _Mixture(origin[:, None], np.ones(1), width, middle, 7 / 8).sample(_draws(self.effort.seed, self.names, 0))
+            u, log_ratio = _Mixture(origin[:, None], np.ones(1), width, middle, 7 / 8).sample(
+                _draws(self.effort.seed, self.names, 0)
+            )
             values = np.nan_to_num(self.g(u), nan=-np.inf) * (1 if self.survives else -1)
             level = max(np.quantile(values, 0.2, method="lower"), 0)
             weights = np.exp(log_ratio - log_ratio.max()) * (values <= level)
@@ -102,7 +106,14 @@ class _Sampler:
         return np.nan, np.nan
 
 
-def sample(g: Callable[[Array], Array], centres: Array, axes: Sequence[int], names: tuple[str, ...], effort: Effort, survives: bool) -> tuple[float, float]:
+def sample(
+    g: Callable[[Array], Array],
+    centres: Array,
+    axes: Sequence[int],
+    names: tuple[str, ...],
+    effort: Effort,
+    survives: bool,
+) -> tuple[float, float]:
     """β and its standard error for one design; NaN if the wanted error is out of reach.
 
     `survives` is whether the median point does. The side without it is usually the rare one, and is counted.
@@ -126,5 +137,7 @@ def sample(g: Callable[[Array], Array], centres: Array, axes: Sequence[int], nam
             shares = (region == np.arange(len(radii))[:, None]) * weights
             mass, moved = shares.sum(axis=1), np.zeros_like(centres)
             moved[list(axes)] = (u @ shares.T)[list(axes)] / np.where(mass > 0, mass, 1)
-            mixture = _Mixture(np.hstack([centres, moved[:, mass > 0]]), np.hstack([mass, mass[mass > 0]]), width, origin)
+            mixture = _Mixture(
+                np.hstack([centres, moved[:, mass > 0]]), np.hstack([mass, mass[mass > 0]]), width, origin
+            )
         return sampler.estimate(mixture)

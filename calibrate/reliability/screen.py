@@ -37,7 +37,7 @@ class Screening:
 def screen(g: Standard, points: Points, at_origin: Array) -> Screening:
     axes = list(g.axes)
     beta, alpha = np.where(points.found, points.beta, 0), points.alpha[axes]
-    median = g.joint.physical(g.origin())
+    median = g.joint.median()
     singles = [(axis,) for axis in axes]
 
     def probe(components: Array, groups: Sequence[Sequence[int]]) -> Array:

@@ -68,6 +68,9 @@ class Standard:
     def origin(self) -> Array:
         return np.zeros((self.dimension, self.size))
 
+    def at_origin(self) -> Array:
+        return self.value(np.zeros((self.dimension, 1)))
+
     def _signed(self, values: Values) -> Values:
         return values if isinstance(self.sign, float) and self.sign == 1 else self.sign * values
 

@@ -193,7 +193,13 @@ def write_method(book: Book, model: Model, solver: str | None, checks: Mapping[s
         if rows:
             names = map(model.population.describe, check.rows)
             table = zip(
-                names, check.weights, check.checked, check.higher, check.checked - check.higher, check.error, strict=True
+                names,
+                check.weights,
+                check.checked,
+                check.higher,
+                check.checked - check.higher,
+                check.error,
+                strict=True,
             )
             sheet.table(
                 ["Design", "Weight", f"β by {own}", f"β by {higher}", "Difference", "Its error"],

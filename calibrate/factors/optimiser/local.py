@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from calibrate.arrays import Array
-from calibrate.factors.landscape import HARD, Landscape, Point
+from calibrate.factors.landscape import Landscape, Point
 from calibrate.factors.optimiser.adapter import Nlp
 from calibrate.factors.optimiser.model import build_model
 from calibrate.factors.optimiser.solvers import FEASIBLE, solve
@@ -96,9 +96,7 @@ class Optimiser:
                 return x, converged
             point = self.landscape.at(x, width)
             assert point is not None
-            limits = [
-                -FEASIBLE - (0 if rows.group == HARD else self.model.slack[rows.group].value) for rows in point.rows
-            ]
+            limits = [-FEASIBLE - (0 if rows.group < 0 else self.model.slack[rows.group].value) for rows in point.rows]
             grown = [
                 np.union1d(own, _critical(rows.margins, limit))
                 for own, rows, limit in zip(self._working, point.rows, limits, strict=True)

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock, ExternalGreyBoxModel
 
 from calibrate.arrays import Array
-from calibrate.factors.landscape import HARD, Landscape, Point
+from calibrate.factors.landscape import Landscape, Point
 from calibrate.factors.relations import Relation
 from calibrate.formulas.derivatives import derivative
 from calibrate.formulas.program import Program
@@ -115,7 +115,7 @@ def build_model(
     model.designs = pyo.ConstraintList()
     for rows, chosen in zip(point.rows, working, strict=True):
         for _ in chosen:
-            model.designs.add(next(outputs) + (0 if rows.group == HARD else model.slack[rows.group]) >= 0)
+            model.designs.add(next(outputs) + (0 if rows.group < 0 else model.slack[rows.group]) >= 0)
     model.relations = pyo.ConstraintList()
     for relation in relations:
         margin = next(outputs) if relation in kinked else _expression(relation.margin, model.factor)

@@ -129,7 +129,7 @@ def _ipopt(problem: _Scaled, tolerance: float) -> bool:
     )
     # The start is usually good, so the barrier begins low. No banner, and no options from a stray file.
     options = {
-        **{"sb": "yes", "print_level": 0, "option_file_name": "", "max_iter": 100},
+        **{"sb": "yes", "print_level": 0, "option_file_name": "", "max_iter": 40},
         **{"tol": 1000 * tolerance, "constr_viol_tol": FEASIBLE / 10, "acceptable_tol": 1e-6, "acceptable_iter": 4},
         **{"mu_init": 1e-5, "bound_push": 1e-6, "slack_bound_push": 1e-6, "bound_relax_factor": 0.0},
     }
@@ -165,6 +165,8 @@ def solve(nlp: Nlp, solver: str, tolerance: float = 1e-12) -> bool:
         # An objective that has shrunk a lot was solved to a tolerance that is too loose for it.
         if succeeded and feasible and max(abs(value), 1e-4) > problem.size / 100:
             return True
+        # IPOPT assumes smoothness. At a kink that was not rounded, or at the edge of the domain, SLSQP finishes.
+        solver = solver if succeeded else "scipy"
         if attempt and broken > was_broken * 0.99 and value > was - 1e-9 * problem.size:
             return feasible
     return False
