@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -198,7 +199,14 @@ class Model:
 
     @property
     def warnings(self) -> list[Caution]:
-        return self.practical.warnings if self.practical else []
+        found = list(self.practical.warnings if self.practical else ())
+        for name, (axis, header) in self.population.homes.items():
+            table = self.population.tables[axis]
+            like_weight = re.fullmatch(r"\W*(weigh?t(s|ing)?|wieght|gewicht|重み)(\W.*)?", header, re.IGNORECASE)
+            if like_weight and "weight" not in table.columns and not self.scope.has_read(name):
+                message = f'{table.origin}: nothing uses the column "{header}", and the rows have equal weights.'
+                found.append(Caution("unused_weights", f'{message} If it holds the weights, call it "weight".'))
+        return found
 
     @cached_property
     def runs_python(self) -> bool:

@@ -62,6 +62,9 @@ class Scope:
                 self._computing.pop()
         return self._values[text]
 
+    def has_read(self, text: str) -> bool:
+        return text in self._values
+
     def has_label(self, column: str, label: str) -> Node:
         if column not in self.population.homes:
             raise InputError(f'"{label}" can be compared only with a column of labels, which "{column}" is not')

@@ -48,7 +48,11 @@ def _ratio(a: Array, b: Array) -> Array:
 
 
 def design_values(model: Model, progress: Progress = silent) -> DesignValues:
-    assessor, found, size = Assessor(model, progress), DesignValues(model), model.population.size
+    assessor, found, size = (
+        Assessor(model, progress),
+        DesignValues(model, warnings=model.warnings),
+        model.population.size,
+    )
     alphas = {name: keys.alpha for name, keys in model.problem.variables.items() if keys.alpha is not None}
     sized = [name for name, formula in model.formulas.items() if model.parameter in formula.names]
     if not sized and not alphas:

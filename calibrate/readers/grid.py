@@ -19,6 +19,7 @@ from calibrate.readers.numbers import AmbiguousNumberError, NumberStyle
 HEADER_ROWS = 50
 #: Codes that only look like numbers: 007, 12E3, or more digits than a float holds.
 _CODE = re.compile(r"0[0-9]+|[0-9]+[eE][0-9]+|[0-9]{16,}")
+_TOTAL = re.compile(r"((grand|sub) ?)?(totale?|totaal|sum|summe|somme|suma|gesamt|合計|総計|Σ):?", re.IGNORECASE)
 
 
 def letters(column: int) -> str:
@@ -146,7 +147,18 @@ def table_of(grid: Grid, names: Names) -> Table:
             )
         table.letters[name] = letters(index)
         table.columns[name] = _column(cells, name, table, names, style, typed=not grid.separator)
+    _refuse_total(table)
     return table
+
+
+def _refuse_total(table: Table) -> None:
+    """A row of totals would pass for one more design, and take half the weight."""
+    labels = [own.text[-1] for own in table.columns.values() if own.text is not None]
+    numbers = [own.numbers for own in table.columns.values() if own.text is None and own.numbers[-1]]
+    sums = len(table) > 2 and len(numbers) > 2 and all(np.isclose(n[-1], n[:-1].sum(), rtol=1e-3) for n in numbers)
+    if len(table) > 1 and table.lines is not None and (sums or any(map(_TOTAL.fullmatch, labels[:1]))):
+        fix = "Delete it; or if it is none, move it up"
+        raise InputError(f"{table.origin}, row {table.lines[-1]}: looks like a row of totals. {fix}")
 
 
 def _column(cells: Sequence[Any], name: str, table: Table, names: Names, style: NumberStyle, typed: bool) -> Column:

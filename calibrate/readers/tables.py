@@ -150,6 +150,12 @@ class TableReader:
     def _typed(self, value: Any, key: Key = ()) -> Any:
         if isinstance(value, Grid):
             return table_of(value, self._wanted(key[-2] if len(key) > 1 else ""))
+        if isinstance(value, dict) and key[-1:] == ("rows",):
+            # "Weight" means the same here as in a file.
+            return {
+                "weight" if self._wanted("").fitting(name) == ["weight"] and "weight" not in value else name: cell
+                for name, cell in value.items()
+            }
         if isinstance(value, dict):
             return {name: self._typed(inner, (*key, name)) for name, inner in value.items()}
         return [self._typed(inner, key) for inner in value] if isinstance(value, list) else value

@@ -146,29 +146,22 @@ def _read_setting(book: Book, grid: Grid, line: int, document: Document) -> None
             raise InputError(f"has a second value in cell {letters(columns[1])}{line}. For a list, end the key with []")
         elif suffix == "{sheet}":
             _put(document, path, book.grid(label_of(values[0])))
+        elif suffix == "{elsewhere}":
+            _put(document, path, layout.Elsewhere(f"{book.path}: cannot be rerun alone: {values[0]}"))
         else:
-            _put(
-                document,
-                path,
-                {}
-                if suffix == "{}"
-                else layout.Elsewhere(f"{book.path}: cannot be rerun alone: {values[0]}")
-                if suffix
-                else values[0],
-            )
+            _put(document, path, {} if suffix == "{}" else values[0])
 
 
 def _check_mark(grid: Grid) -> None:
-    row = next((row for row in grid.rows.values() if row[0] in (layout.REPORT_MARK, layout.PROBLEM_MARK)), [])
+    rows = ([" ".join(label_of(cell).lower().split()) for cell in row] for row in grid.rows.values())
+    row = next((row for row in rows if row[0] in (layout.REPORT_MARK, layout.PROBLEM_MARK)), [])
     version = row[row.index(layout.VERSION_LABEL) + 1 :][:1] if layout.VERSION_LABEL in row else []
     if not version:
-        raise InputError(
-            f'{grid.origin}: has lost its first row, which reads "{layout.PROBLEM_MARK}", "{layout.VERSION_LABEL}", {layout.VERSION}'
-        )
-    if label_of(version[0]) != str(layout.VERSION):
-        raise InputError(
-            f"{grid.origin}: is in workbook format {version[0]}, and this release reads format {layout.VERSION}. Upgrade calibrate"
-        )
+        mark = f'"{layout.PROBLEM_MARK}", "{layout.VERSION_LABEL}" and {layout.VERSION}'
+        raise InputError(f"{grid.origin}: has lost its mark. Cells A1 to C1 must read {mark}")
+    if version[0] != str(layout.VERSION):
+        known = f"this release reads format {layout.VERSION}"
+        raise InputError(f"{grid.origin}: is in workbook format {version[0]}, and {known}. Upgrade calibrate")
 
 
 def read_workbook(book: Book) -> tuple[Document, list[str]]:

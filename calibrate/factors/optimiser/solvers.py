@@ -14,6 +14,12 @@ from calibrate.factors.optimiser.adapter import Nlp
 #: A constraint that is broken by less than this holds.
 FEASIBLE = 1e-7
 _RESTARTS = 6
+#: SLSQP goes round in circles on an infeasible problem, so it is stopped after this many evaluations without gain.
+_PATIENCE = 25
+
+
+class _InfeasibleError(Exception):
+    pass
 
 
 class _Scaled:
@@ -30,6 +36,8 @@ class _Scaled:
         self._last: tuple[bytes, tuple[Array, Array] | None] | None = None
         #: The best point met: how far it is from feasible, its objective, and the point.
         self.best: tuple[float, float, Array] = (np.inf, np.inf, self.origin)
+        #: The evaluations since the distance from feasible last fell.
+        self.idle = 0
         self.start = np.zeros(len(self.moving))
         self.at(self.start)
         self.first, self.size, self._last = self.best, max(abs(self.best[1]), 1e-4), None
@@ -45,6 +53,7 @@ class _Scaled:
             if found is not None:
                 rows, jacobian = found[0], found[1][:, self.moving] * self.unit
                 broken = max(np.maximum(self.nlp.lower - rows[1:], rows[1:] - self.nlp.upper).max(initial=0), FEASIBLE)
+                self.idle = 0 if broken < 0.99 * self.best[0] else self.idle + 1
                 if (broken, rows[0]) < self.best[:2]:
                     self.best = broken, float(rows[0]), x
                 rows[0], jacobian[0] = rows[0] / self.size, jacobian[0] / self.size
@@ -60,6 +69,8 @@ def _slsqp(problem: _Scaled, tolerance: float) -> bool:
     wall = np.append(1e8, np.clip(0, lower, upper)), np.zeros((1 + len(lower), len(problem.start)))
 
     def at(y: Array) -> tuple[Array, Array]:
+        if problem.best[0] > FEASIBLE and problem.idle > _PATIENCE * (1 if problem.best[0] > 1e-4 else 3):
+            raise _InfeasibleError
         return problem.at(y) or wall
 
     def constraint(kind: str, rows: Array, bound: Array, sign: int) -> dict[str, object]:
@@ -158,7 +169,10 @@ def solve(nlp: Nlp, solver: str, tolerance: float = 1e-12) -> bool:
         if problem.at(problem.start) is None or not len(problem.start):
             nlp.store(problem.origin)
             return problem.best[0] <= FEASIBLE
-        succeeded = SOLVERS[solver](problem, tolerance)
+        try:
+            succeeded = SOLVERS[solver](problem, tolerance)
+        except _InfeasibleError:
+            succeeded = False
         (was_broken, was, _), (broken, value, x) = problem.first, problem.best
         nlp.store(x)
         feasible = broken <= FEASIBLE

@@ -1,0 +1,44 @@
+import pytest
+from support import example, text_of, variable
+
+import calibrate
+from calibrate import NoAnswerError
+
+
+def test_sorensens_two_loads(tmp_path):
+    """The figures of Sørensen's Notes, as Pystra's manual gives them."""
+    result = calibrate.design_values(example("two_loads"))
+    design = result.to_dict()["designs"][0]
+    assert [design["z"], *(case["z"] for case in design["cases"])] == pytest.approx([3.0477, 3.0431, 3.0477], abs=1e-4)
+    first, second = (case["factors"] for case in design["cases"])
+    assert [first["R"], first["Q1"], second["Q2"]] == pytest.approx([0.8469, 1.0692, 1.1026], abs=2e-4)
+    assert design["psi"] == pytest.approx({"Q1": 0.9318, "Q2": 0.8982}, abs=2e-4)
+    result.save(tmp_path / "values.xlsx")
+    assert "0.9318" in text_of(tmp_path / "values.xlsx", "Summary")
+
+
+def problem(scale=1.0, formula="z*R - S"):
+    return {
+        "variables": {"R": {"dist": "normal", "mean": 1, "cov": 0.05, "alpha": 0.5}, "S": variable(scale, 0.2 * scale)},
+        "design": {"parameter": "z"},
+        "limit_states": {"g": formula},
+        "calibration": {"target": 3.8},
+    }
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e11])
+def test_sizing_to_the_target_at_any_scale(scale):
+    z = calibrate.design_values(problem(scale)).designs()["z"].item() / scale
+    assert (z - 1) / (0.0025 * z**2 + 0.04) ** 0.5 == pytest.approx(3.8, abs=1e-5)
+
+
+def test_a_prescribed_alpha():
+    """γ_m = 1/(1 − α β V)."""
+    assert 1 / calibrate.design_values(problem()).designs()["prescribed_factor.R"].item() == pytest.approx(
+        1 / (1 - 0.5 * 3.8 * 0.05)
+    )
+
+
+def test_a_target_that_no_size_reaches():
+    with pytest.raises(NoAnswerError, match="no size of z gives the target"):
+        calibrate.design_values(problem(), {"variables.R.cov": 0.3})

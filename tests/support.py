@@ -1,0 +1,90 @@
+"""What several test modules need."""
+
+import json
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import calibrate
+from calibrate.cli import main
+
+ROOT = Path(__file__).parents[1]
+needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice (soffice) is not installed")
+
+
+def _has_ipopt():
+    from importlib.util import find_spec
+
+    return find_spec("cyipopt") is not None
+
+
+needs_ipopt = pytest.mark.skipif(not _has_ipopt(), reason="cyipopt is not installed")
+both_solvers = pytest.mark.parametrize("solver", [pytest.param("ipopt", marks=needs_ipopt), "scipy"])
+
+
+def example(name):
+    return ROOT / "problems" / f"{name}.toml"
+
+
+def document(name):
+    return tomllib.loads(example(name).read_text("utf-8"))
+
+
+def variable(mean=0, std=1, dist="normal", **keys):
+    return {"dist": dist, "mean": mean, "std": std, **keys}
+
+
+def assessed(variables, formula, method="form", **sections):
+    states = formula if isinstance(formula, dict) else {"g": formula}
+    reliability = {"method": method, **sections.pop("reliability", {})}
+    return calibrate.assess({"variables": variables, "limit_states": states, "reliability": reliability, **sections})
+
+
+def beta_of(*arguments, **sections):
+    return assessed(*arguments, **sections).designs()["beta"].item()
+
+
+def codes(result):
+    return {caution.code for caution in result.warnings}
+
+
+def command(capsys, *arguments):
+    """The exit status, standard output and standard error of the command."""
+    return main([str(argument) for argument in arguments]), *capsys.readouterr()
+
+
+def json_of(capsys, *arguments):
+    status, out, err = command(capsys, *arguments, "--json", "-")
+    assert status == 0, err
+    return json.loads(out, parse_constant=pytest.fail)
+
+
+def cells(path, sheet):
+    return [list(row) for row in openpyxl.load_workbook(path, data_only=True)[sheet].iter_rows(values_only=True)]
+
+
+def text_of(path, sheet):
+    return " ".join(str(cell) for row in cells(path, sheet) for cell in row if cell is not None)
+
+
+def edit(path, sheet, key, column, value):
+    """Type a value into the row that begins with `key`."""
+    book = openpyxl.load_workbook(path)
+    next(row for row in book[sheet].iter_rows() if row[0].value == key)[column].value = value
+    book.save(path)
+
+
+def saved_by_libreoffice(path):
+    folder = path.parent / "saved"
+    profile = f"-env:UserInstallation={(path.parent / 'profile').as_uri()}"
+    subprocess.run(
+        ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder, path],
+        check=True,
+        capture_output=True,
+        timeout=180,
+    )
+    return folder / path.name

@@ -1,0 +1,109 @@
+"""The shipped examples. Frames and the practical method are tested in their own folders."""
+
+import numpy as np
+import peers
+import pytest
+from support import ROOT, example
+
+import calibrate
+
+
+def test_eurocode():
+    """JCSS CodeCal 2.0 gives a mean β of 3.741488, the factors 1.22 and 1.75, and an objective of 0.1366."""
+    result = calibrate.run(example("eurocode"))
+    assert result.summary.loc["mean", "current"] == pytest.approx(3.741488, abs=1e-5)
+    assert result.factors["calibrated"].tolist() == pytest.approx([1.22, 1.75], abs=0.005)
+    assert result.summary.loc["objective", "calibrated"] == pytest.approx(0.1366, abs=5e-5)
+
+
+def test_eurocode_ab():
+    """The factors that JCSS CodeCal 2.0 publishes. A search from the current ones can stop at 0.0643."""
+    result = calibrate.run(example("eurocode_ab"))
+    assert result.factors["calibrated"].tolist() == pytest.approx([1.33, 2.05, 2.52, 1.69, 0.81], abs=0.01)
+    assert result.summary.loc["objective", "calibrated"] < 0.0642
+
+
+@pytest.mark.parametrize(
+    ("name", "mean", "least"),
+    [("beams", 2.54034, 2.37055), ("rc_section", 3.33010, 2.09851), ("two_loads", 4.33985, 4.33985)],
+)
+def test_against_an_independent_computation(name, mean, least):
+    summary = calibrate.run(example(name)).summary
+    assert summary.loc[["mean", "min"], "current"].tolist() == pytest.approx([mean, least], abs=2e-5)
+    assert summary.loc["objective", "calibrated"] < summary.loc["objective", "current"] / 5
+
+
+def test_the_calibrated_beams_against_openturns():
+    result = calibrate.run(example("beams"))
+    assert result.summary.loc["objective", "calibrated"] == pytest.approx(0.003333036, abs=1e-7)
+    x = result.factors["rounded"]
+    for own in result.designs("rounded").itertuples():
+        z = (1.2 + x["gamma_L"] * own.ratio) / x[f"phi[{own.material}]"]
+        keys = {
+            "R": ("lognormal", own.bias_R, own.bias_R * own.cov_R),
+            "D": ("normal", 1.05, 0.105),
+            "L": ("gumbel", own.ratio, own.ratio / 4),
+        }
+        assert own.beta == pytest.approx(peers.analysis(keys, f"{z}*R - D - L").getHasoferReliabilityIndex(), abs=1e-3)
+
+
+def test_the_pile():
+    """An independent recomputation of Li et al."""
+    designs = calibrate.assess(example("pile")).designs()
+    assert designs["beta"].tolist() == pytest.approx(
+        [1.691, 2.750, 3.496, 4.071, 1.579, 2.525, 3.183, 3.686, 1.439, 2.284, 2.876, 3.333], abs=6e-4
+    )
+    assert [designs["alpha.R"].mean(), designs["alpha.P"].mean()] == pytest.approx([0.851, -0.497], abs=1e-3)
+    middle = designs.query("cov_P == 0.2")
+    assert (middle["design_point.R"] / 596.9).tolist() == pytest.approx([0.566, 0.426, 0.353, 0.306], abs=6e-4)
+    assert (middle["design_point.P"] * middle["n"] / 596.9).tolist() == pytest.approx(
+        [1.131, 1.279, 1.412, 1.530], abs=6e-4
+    )
+    assert np.corrcoef(middle["beta"], middle["design_point.R"])[0, 1] ** 2 > 0.985
+    exact = calibrate.assess(example("pile"), {"reliability.method": "exact"}).designs()["beta"]
+    assert exact.iloc[[0, 3, 6, 11]].tolist() == pytest.approx([1.657, 4.033, 3.160, 3.331], abs=7e-4)
+
+
+#: The first design has G = 80 kN and Q = 20 kN (16 and 4 kN m in the slab), and f = 300 MPa.
+BY_HAND = {
+    "format_allowable_stress": 1.7 * 100e3 / 300,
+    "format_five_factors": 1.05 * (1.1 * 80e3 + 1.3 * 20e3) * 1.05 * 1.1 / 300,
+    "format_resistance_factor": (1.2 * 80e3 + 1.6 * 20e3) / (0.9 * 0.85 * 300),
+    "format_nonlinear_analysis": 50 * 126e3 / (1 - 126 / 600) * 1.1 / 300,
+    "format_interaction": max(np.roots([300 / 1.1, 0, -1.35 * 80e3, -400 * 1.5 * 20e3]).real),
+    "format_geometric_allowance": (1.2 * 16e6 + 1.5 * 4e6) * 1.15 / (0.9 * 75 * 300),
+}
+
+
+@pytest.mark.parametrize("name", BY_HAND)
+def test_each_code_format_against_a_hand_calculation(name):
+    result = calibrate.run(example(name))
+    assert result.designs()["z"].iloc[0] == pytest.approx(BY_HAND[name])
+    assert result.summary.loc["mean", "calibrated"] == pytest.approx(3.8, abs=0.15)
+
+
+def test_the_structure_factor_rises_with_the_target():
+    factors = calibrate.study(example("structure_factor")).factors["gamma_i"]
+    assert factors.iloc[1:].is_monotonic_increasing
+    gamma, misses = factors["calibration.target=4.3"], []
+    for step in (-0.01, 0, 0.01):
+        designs = []
+        for share in (0.2, 0.4, 0.6, 0.8):
+            area = (gamma + step) * 1.05 * (1.1 * (1 - share) + 1.5 * share) * 1.05 * 1.1
+            keys = {
+                "f": ("lognormal", 1.15, 0.092),
+                "m": ("lognormal", 1, 0.08),
+                "G": ("normal", 1 - share, 0.1 * (1 - share)),
+                "Q": ("gumbel", 0.8 * share, 0.2 * share),
+            }
+            designs.append(peers.analysis(keys, f"{area}*m*f - G - Q").getHasoferReliabilityIndex() - 4.3)
+        misses.append(np.mean(np.square(designs)))
+    assert misses[1] < min(misses[0], misses[2])
+
+
+def test_every_example_is_in_the_manual_and_names_its_source():
+    from support import document
+
+    manual = (ROOT / "docs" / "examples.md").read_text("utf-8")
+    for path in (ROOT / "problems").glob("*.toml"):
+        assert f"`{path.stem}`" in manual and document(path.stem)["source"]
