@@ -37,7 +37,8 @@ CASES = {
     "RP111": (XY, "12.5 - abs(x*y)"),
     "four branches": (
         XY,
-        "min(3 + 0.1*(x - y)^2 - (x + y)/sqrt(2), 3 + 0.1*(x - y)^2 + (x + y)/sqrt(2), x - y + 7/sqrt(2), y - x + 7/sqrt(2))",
+        "min(3 + 0.1*(x - y)^2 - (x + y)/sqrt(2), 3 + 0.1*(x - y)^2 + (x + y)/sqrt(2), x - y + 7/sqrt(2), "
+        "y - x + 7/sqrt(2))",
     ),
     "cubic": ({"x": ("normal", 10, 5), "y": ("normal", 9.9, 5)}, "x^3 + y^3 - 18"),
     "quartic": ({"x": ("normal", 10, 5), "y": ("normal", 10, 5)}, "x^4 + 2*y^4 - 20"),

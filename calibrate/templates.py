@@ -42,7 +42,8 @@ def convert(origin: Path, target: Path, verbatim: bool = False) -> None:
         raise InputError(f"{target}: the name must end in .toml or .xlsx")
     if target.exists():
         raise InputError(
-            f"{target}: exists, and may be someone's problem, so it is never overwritten. Remove it, or choose another name"
+            f"{target}: exists, and may be someone's problem, so it is never overwritten. Remove it, "
+            "or choose another name"
         )
     validated((source := load(origin)).document)
     if target.suffix.lower() == ".xlsx":

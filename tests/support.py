@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import openpyxl
@@ -15,14 +16,7 @@ from calibrate.cli import main
 ROOT = Path(__file__).parents[1]
 needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice (soffice) is not installed")
 
-
-def _has_ipopt():
-    from importlib.util import find_spec
-
-    return find_spec("cyipopt") is not None
-
-
-needs_ipopt = pytest.mark.skipif(not _has_ipopt(), reason="cyipopt is not installed")
+needs_ipopt = pytest.mark.skipif(not find_spec("cyipopt"), reason="cyipopt is not installed")
 both_solvers = pytest.mark.parametrize("solver", [pytest.param("ipopt", marks=needs_ipopt), "scipy"])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import peers
 import pytest
-from support import ROOT, example
+from support import ROOT, document, example
 
 import calibrate
 
@@ -102,8 +102,6 @@ def test_the_structure_factor_rises_with_the_target():
 
 
 def test_every_example_is_in_the_manual_and_names_its_source():
-    from support import document
-
     manual = (ROOT / "docs" / "examples.md").read_text("utf-8")
     for path in (ROOT / "problems").glob("*.toml"):
         assert f"`{path.stem}`" in manual and document(path.stem)["source"]

@@ -25,12 +25,13 @@ def first_crossing(margin: Margin, rows: Array, least: Array) -> Array:
     low, high = t[np.maximum(first - 1, 0), columns], np.where(first < len(t), t[first % len(t), columns], np.nan)
 
     # The checks may pass on an interval between two nodes, which shows as a peak of the margin.
-    before = np.vstack([np.full(len(rows), -np.inf), values[:-2]])
+    before = np.vstack([values[:1], values[:-2]])
     peaks = (values[:-1] > before + 1e-12) & (values[:-1] >= values[1:]) & (np.arange(1, len(t))[:, None] < first)
-    peaks |= (t[:-1] == least) & (t[1:] > least) & (values[:-1] > values[1:]) & (first > 0)
-    heights = np.where(peaks, values[:-1], -np.inf)
+    peaks |= (t[:-1] == least) & (t[1:] > least) & (values[:-1] > values[1:] + 1e-12) & (first > 0)
+    # A peak that stays far from passing is round-off, unless it is below −1, where height says nothing.
+    heights = np.where(peaks & ((values[:-1] > -0.9) | (values[:-1] < -1)), values[:-1], -np.inf)
     for _ in range(_PEAKS):
-        own = np.flatnonzero(heights.max(axis=0) > -0.9)
+        own = np.flatnonzero(heights.max(axis=0) > -np.inf)
         if not len(own):
             break
         at = heights[:, own].argmax(axis=0)

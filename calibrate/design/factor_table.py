@@ -88,7 +88,8 @@ def _labels(column: str, resolver: Resolver) -> tuple[list[str], list[str], Arra
         labels, index = population.labels(column)
         if "" in labels:
             raise InputError(
-                f"{population.place(column, int((index == labels.index('')).argmax()))}: is empty, but a label is needed"
+                f"{population.place(column, int((index == labels.index('')).argmax()))}: is empty, "
+                "but a label is needed"
             )
         known = list(dict.fromkeys(population.column(column)[0].labels()))
     elif column in resolver.scope.named("definition"):

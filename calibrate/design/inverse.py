@@ -47,5 +47,6 @@ def size_for(analysis: Analysis, target: Values, start: Array, method: str) -> A
     model = analysis.model
     raise NoAnswerError(
         f"no size of {model.parameter} gives the target β for {', '.join(map(str, analysis.cases))} in "
-        f"{model.population.named(np.isin(np.arange(len(t)), rows))}. Check that β rises with the size, and can reach the target"
+        f"{model.population.named(np.isin(np.arange(len(t)), rows))}. Check that β rises with the size, "
+        "and can reach the target"
     )

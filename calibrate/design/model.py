@@ -194,7 +194,8 @@ class Model:
             raise InputError(f'reliability.method: "exact" does not apply, as {reason}. Use "sampling"')
         if self.problem.reliability.combine == "series" and self.problem.calibration.targets:
             raise InputError(
-                'calibration.targets: a series system has one β, so give it one target, or set reliability.combine = "lowest"'
+                "calibration.targets: a series system has one β, so give it one target, "
+                'or set reliability.combine = "lowest"'
             )
 
     @property
@@ -247,7 +248,8 @@ class Model:
         sizes, named = self.sizer.sizes(factors), self.population.named
         if np.isneginf(sizes.t).any():
             raise InputError(
-                f"design.checks: pass at any size of {self.parameter}, however small, in {named(np.isneginf(sizes.t))}. "
+                f"design.checks: pass at any size of {self.parameter}, however small, "
+                f"in {named(np.isneginf(sizes.t))}. "
                 "Give a least size as design.min"
             )
         if np.isnan(sizes.t).any():
@@ -260,7 +262,8 @@ class Model:
             for (name, _), margin in zip(self.checks, margins, strict=True):
                 if np.isneginf(margin).all():
                     raise InputError(
-                        f"{join_key(('design', 'checks', name))}: is not finite at any size in {self.population.describe(row)}"
+                        f"{join_key(('design', 'checks', name))}: "
+                        f"is not finite at any size in {self.population.describe(row)}"
                     )
             never = [name for (name, _), margin in zip(self.checks, margins, strict=True) if np.max(margin) < 0]
             raise NoAnswerError(

@@ -108,7 +108,8 @@ class PracticalFactors:
         self._warn(
             "no_dominant_load",
             weak,
-            "No load dominates (its standard deviation is less than 3 times that of the others together), so the practical factors can be unsafe",
+            "No load dominates (its standard deviation is less than 3 times that of the others together), "
+            "so the practical factors can be unsafe",
         )
 
         zeta_r, share = zeta_of(cov_r), spread_r / total

@@ -48,6 +48,13 @@ class Sizes:
         return self.roots.argmax(axis=0)
 
 
+def _share(larger: Values, smaller: Values) -> Values:
+    share = np.where(larger == smaller, 0.0, np.divide(larger - smaller, np.abs(larger) + np.abs(smaller)))
+    # Against a side of 0 the share is always −1. Below that, it still shows where the margin peaks.
+    share = np.where(share == -1, -1.75 - np.log(np.abs(larger - smaller)) / 1000, share)
+    return np.where(np.isnan(share), -np.inf, share)
+
+
 class Sizer:
     """Factors are given as a list of values in the order of `inputs`."""
 
@@ -119,11 +126,7 @@ class Sizer:
         """Each check's margin as a share of its two sides, so that units do not matter."""
         with np.errstate(all="ignore"):
             sides = self._sides([np.exp(t), *factors])
-            shares = [
-                np.where(a == b, 0.0, np.divide(a - b, np.abs(a) + np.abs(b)))
-                for a, b in zip(sides[::2], sides[1::2], strict=True)
-            ]
-        return [np.where(np.isnan(share), -np.inf, share) for share in shares]
+            return [_share(a, b) for a, b in zip(sides[::2], sides[1::2], strict=True)]
 
     def _margin(self, t: Array, factors: Sequence[Values]) -> Array:
         return np.broadcast_to(reduce(np.minimum, self.margins(t, factors)), t.shape)

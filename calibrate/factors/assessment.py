@@ -138,11 +138,13 @@ class Assessment:
             ),
             "undefined_region": (
                 outcome.undefined,
-                "is undefined at points nearer than β. FORM and SORM ignore them; exact and sampling count them as failures",
+                "is undefined at points nearer than β. FORM and SORM ignore them; "
+                "exact and sampling count them as failures",
             ),
             "sorm_doubtful": (
                 outcome.strained,
-                'curves almost as the sphere of radius β does, where SORM is unreliable. Check it with method = "sampling"',
+                "curves almost as the sphere of radius β does, where SORM is unreliable. "
+                'Check it with method = "sampling"',
             ),
         }
         return [
@@ -176,7 +178,8 @@ class Assessor:
             sizes = sizes or model.sizes(theta)
         elif sizes is None and any(model.parameter in formula.names for formula in model.formulas.values()):
             raise InputError(
-                f'design.checks: is missing, and the limit states need the size "{model.parameter}" that the checks give'
+                "design.checks: is missing, and the limit states need the size "
+                f'"{model.parameter}" that the checks give'
             )
         if model.frame and sizes:
             model.frame.check(model.at_median(np.exp(sizes.t)))

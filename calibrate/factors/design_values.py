@@ -82,7 +82,8 @@ def design_values(model: Model, progress: Progress = silent) -> DesignValues:
             found.warnings.append(
                 Caution(
                     "not_sized",
-                    f"The limit state {case} does not depend on the size, so its design point is at its own β (least {outcome.beta.min():.3f}), not at the target.",
+                    f"The limit state {case} does not depend on the size, "
+                    f"so its design point is at its own β (least {outcome.beta.min():.3f}), not at the target.",
                 )
             )
         alpha, point = analysis.design_points(outcome, np.zeros(size, int))
@@ -119,6 +120,7 @@ def _check(found: DesignValues, assessor: Assessor) -> None:
         found.warnings.append(
             Caution(
                 "sized_by_mode",
-                f"Each limit state is sized to the target alone. The series system has a lower β, {final.beta.min():.3f} at least.",
+                "Each limit state is sized to the target alone. The series system has a lower β, "
+                f"{final.beta.min():.3f} at least.",
             )
         )

@@ -65,5 +65,6 @@ def caution_of(names: list[str], directions: Array) -> Caution:
     return Caution(
         "not_identifiable",
         f"The designs cannot decide all the factors: {'; or '.join(changes)} leaves every design as it is. "
-        f"The optimum nearest the current values is given. Fix {len(directions)} of these factors, or add designs that tell them apart.",
+        f"The optimum nearest the current values is given. Fix {len(directions)} of these factors, "
+        "or add designs that tell them apart.",
     )

@@ -150,7 +150,8 @@ def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
         warnings.append(
             Caution(
                 "at_size_limit",
-                f"{message} The checks, not the target, decide these factors, and better ones may exist along that limit.",
+                f"{message} The checks, not the target, decide these factors, "
+                "and better ones may exist along that limit.",
             )
         )
     return best, [found.x for found in optima[1:] if found.value <= _CLOSE * optima[0].value + 1e-3], warnings
@@ -187,7 +188,8 @@ def calibrate(
             findings.warnings.append(
                 Caution(
                     "no_rounded_factors",
-                    f"{found} of the grid of steps that keeps the bounds, min_beta and the constraints. Choose finer steps or wider bounds.",
+                    f"{found} of the grid of steps that keeps the bounds, min_beta and the constraints. "
+                    "Choose finer steps or wider bounds.",
                 )
             )
     return findings

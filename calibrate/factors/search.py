@@ -80,16 +80,18 @@ class Search:
         )
 
     def _starts(self, optimiser: Optimiser) -> list[Array]:
-        """The current factors, the best of a scatter over the bounds, and others from all over it."""
+        """The current factors; and of a scatter over the bounds, the best, the hollows, and others from all over."""
         (low, high), size = self.span(), len(self.names)
-        count = 4 + 4 * min(size, 8) if self.widths[0] else 2 + min(size, 6)
+        count = 4 + 4 * min(size, 8) if self.widths[0] else 4 + min(size, 6)
         random = np.random.default_rng(0)
         shares = (random.permuted(np.tile(np.arange(4 * count), (size, 1)), axis=1).T + 0.5) / (4 * count)
-        scatter = [
-            found for share in shares if np.isfinite((found := optimiser.judged(low + share * (high - low))).value)
-        ]
-        ranked = sorted(scatter, key=lambda found: found.value + 10 * found.violation)
-        return [self.current, *(found.x for found in ranked[: count // 2] + ranked[count // 2 :: 7])]
+        scatter = [optimiser.judged(low + share * (high - low)) for share in shares]
+        scores = np.array([found.value + 10 * found.violation for found in scatter])
+        neighbours = np.linalg.norm(shares[:, None] - shares, axis=2).argsort(axis=1)[:, : 2 + size]
+        ranked = scores.argsort()[: np.isfinite(scores).sum()]
+        hollows = ranked[(scores <= scores[neighbours].min(axis=1))[ranked]]
+        chosen = dict.fromkeys([*ranked[: count // 3], *hollows[: count // 2], *ranked[count // 3 :: 9]])
+        return [self.current, *(scatter[index].x for index in chosen)]
 
     def _distinct(self, optima: list[Optimum], optimiser: Optimiser) -> list[Optimum]:
         """Best first. Two optima are one if they give the same designs, or no ridge lies between them."""
@@ -179,8 +181,10 @@ class Search:
         ]
         return (
             f"calibration.min_beta: cannot be reached within the bounds{' and constraints' * bool(self.relations)}. "
-            f"At best, with {listed(places, 12)}, {population.describe(row)} has β = {weakest.outcome.beta[:, row].min():.3f}. "
-            f"Below the floor are {population.named(weakest.shortfall > ROUND_OFF)}. Widen the bounds, or lower min_beta"
+            f"At best, with {listed(places, 12)}, "
+            f"{population.describe(row)} has β = {weakest.outcome.beta[:, row].min():.3f}. "
+            f"Below the floor are {population.named(weakest.shortfall > ROUND_OFF)}. Widen the bounds, "
+            "or lower min_beta"
         )
 
     def at_edge(self, x: Array) -> bool:
@@ -213,7 +217,8 @@ class Search:
         if not (found.converged and found.feasible):
             factors = listed((f"{name} = {value:.5g}" for name, value in zip(self.names, found.x, strict=True)), 12)
             raise NoAnswerError(
-                f"the solver {solver} did not converge; it stopped at {factors}. Try the other --solver, or narrower bounds"
+                f"the solver {solver} did not converge; it stopped at {factors}. Try the other --solver, "
+                "or narrower bounds"
             )
         return found
 
@@ -249,5 +254,6 @@ class Search:
             if attempt >= 5 and max(misses) > 1000:
                 break
         raise NoAnswerError(
-            "the calibration does not settle: β jumps as the size changes. Check the limit states for jumps, or try another method"
+            "the calibration does not settle: β jumps as the size changes. Check the limit states for jumps, "
+            "or try another method"
         )

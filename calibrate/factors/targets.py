@@ -74,7 +74,8 @@ def _at_least_cost(key: str, target: Target, analysis: Analysis) -> Array:
         dips = np.where((rates[:-1] < 0) & (rates[1:] >= 0), values[:-1], np.inf)
         if (lost := ~np.isfinite(dips.min(axis=0))).any():
             raise NoAnswerError(
-                f"{key}: the total cost has no least value at any usual β in {model.population.named(lost)}. Check cost and failure_cost"
+                f"{key}: the total cost has no least value at any usual β in {model.population.named(lost)}. "
+                "Check cost and failure_cost"
             )
         low, high = grid[dips.argmin(axis=0), columns], grid[dips.argmin(axis=0) + 1, columns]
         for _ in range(30):

@@ -116,7 +116,8 @@ def table_of(grid: Grid, names: Names) -> Table:
     for number, row in rows.items() if grid.separator else ():
         if any(cell is not None for cell in row[len(header) :]):
             raise InputError(
-                f"{grid.origin}, row {number}: has more cells than the header in row {line}. Put quotes around a cell that holds the separator"
+                f"{grid.origin}, row {number}: has more cells than the header in row {line}. "
+                "Put quotes around a cell that holds the separator"
             )
     texts = (cell for row in islice(rows.values(), 20_000) for cell in row if isinstance(cell, str))
     style, table = NumberStyle(set(texts), grid.separator), Table({}, grid.origin, np.array(list(rows)))
@@ -143,7 +144,8 @@ def table_of(grid: Grid, names: Names) -> Table:
         )
         if twin is not None:
             raise InputError(
-                f'{grid.origin}, cells {table.letters[twin]}{line} and {letters(index)}{line}: the header "{name}" is repeated'
+                f"{grid.origin}, cells {table.letters[twin]}{line} and {letters(index)}{line}: "
+                f'the header "{name}" is repeated'
             )
         table.letters[name] = letters(index)
         table.columns[name] = _column(cells, name, table, names, style, typed=not grid.separator)

@@ -168,7 +168,8 @@ def read_workbook(book: Book) -> tuple[Document, list[str]]:
     """The document, whose tables are still `Grid`s, and its comments."""
     if book.named(layout.SETTINGS) is None:
         raise InputError(
-            f'{book.path}: has no sheet "{layout.SETTINGS}", so it holds no problem. "calibrate new" writes a workbook to start from'
+            f'{book.path}: has no sheet "{layout.SETTINGS}", so it holds no problem. '
+            '"calibrate new" writes a workbook to start from'
         )
     settings, faults = book.grid(layout.SETTINGS), Faults()
     _check_mark(settings)
@@ -182,6 +183,8 @@ def read_workbook(book: Book) -> tuple[Document, list[str]]:
     for name, keys in document.get("factors", {}).items():
         if isinstance(keys, dict) and keys.keys().isdisjoint((*layout.FREEING, "fixed")):
             document["factors"][name] = keys["value"] if list(keys) == ["value"] else {**keys, "fixed": True}
+        elif isinstance(keys, dict) and keys.get("fixed") is False:
+            del keys["fixed"]
     first = {
         key: document[key]
         for key in ("format", "title", "description", "source", "population", "define")

@@ -38,7 +38,9 @@ _ADVICE = {
     Status.TOO_CURVED: "the failure surface has a corner, or curves too tightly, for SORM. "
     'Set reliability.method = "sampling"',
     Status.GRID_TOO_COARSE: 'the convolution cannot give β to 0.001. Set reliability.method = "sampling"',
-    Status.TOO_NOISY: "sampling did not reach its standard error. Raise reliability.standard_error, or try another method",
+    Status.TOO_NOISY: (
+        "sampling did not reach its standard error. Raise reliability.standard_error, or try another method"
+    ),
     Status.BOUND_TOO_WIDE: 'the upper bound on the probability of failure is 1. Set reliability.method = "sampling"',
 }
 

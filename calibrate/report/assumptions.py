@@ -17,9 +17,15 @@ from calibrate.report.sheet import Book
 from calibrate.report.summary import METHODS, targets_in_words
 
 _HOW = {
-    "form": "FORM: β is the distance to the nearest point of the failure surface. Every design is searched from the median point, probed for a nearer region of failure, and searched widely if in doubt.",
+    "form": (
+        "FORM: β is the distance to the nearest point of the failure surface. Every design is searched from the "
+        "median point, probed for a nearer region of failure, and searched widely if in doubt."
+    ),
     "sorm": "SORM: Breitung's correction, with the curvatures at FORM's design point.",
-    "exact": "Convolution of the independent terms of the limit state, refined until its estimated error in β is below 0.001.",
+    "exact": (
+        "Convolution of the independent terms of the limit state, "
+        "refined until its estimated error in β is below 0.001."
+    ),
     "sampling": "Importance sampling around every design point that was found.",
 }
 _PENALTIES = {
@@ -64,7 +70,8 @@ def write_assumptions(book: Book, model: Model) -> None:
     sheet = book.sheet("Assumptions", [18, 14, 15, 15, 15, 40, 28, 30])
     sheet.title(
         "Assumptions",
-        f'A target holds only with these models. To change one, edit the sheets whose names begin with "{layout.SETTINGS}", and run this workbook again.',
+        "A target holds only with these models. To change one, "
+        f'edit the sheets whose names begin with "{layout.SETTINGS}", and run this workbook again.',
     )
     sheet.text(targets_in_words(problem))
     if problem.source:
@@ -76,7 +83,8 @@ def write_assumptions(book: Book, model: Model) -> None:
         left=range(8),
     )
     sheet.text(
-        "Mean, COV and nominal value are ranges over the designs. They describe one repetition, before maximum_of and any bounds.",
+        "Mean, COV and nominal value are ranges over the designs. They describe one repetition, "
+        "before maximum_of and any bounds.",
         font_color="#555555",
         font_size=9,
     )
@@ -113,7 +121,8 @@ def write_assumptions(book: Book, model: Model) -> None:
         keys, columns = problem.population[axis], ", ".join(name for name in table.columns if name != "weight")
         notes = "".join(f" {text}" for text in (keys.description, keys.source and f"Source: {keys.source}") if text)
         sheet.text(
-            f"{axis}: {len(table):,} values of {columns}, with {'their own' if 'weight' in table.columns else 'equal'} weights.{notes}"
+            f"{axis}: {len(table):,} values of {columns}, "
+            f"with {'their own' if 'weight' in table.columns else 'equal'} weights.{notes}"
         )
     sections: dict[str, Mapping[str, object]] = {
         "Only the designs where": {"where": problem.where} if problem.where else {},
@@ -160,18 +169,22 @@ def write_method(book: Book, model: Model, solver: str | None, checks: Mapping[s
     if len(model.cases) > 1:
         united = "that of the union of its limit states" + " (Ditlevsen's upper bound)" * (keys.method != "sampling")
         sheet.text(
-            f"A design's β is {united if keys.combine == 'series' else 'that of the limit state furthest below its target'}"
+            "A design's β is "
+            f"{united if keys.combine == 'series' else 'that of the limit state furthest below its target'}"
             + ", under the leading load that is worst (Turkstra's rule)" * bool(model.variables.leading)
             + "."
         )
     if practical := model.problem.practical:
         sheet.text(
-            f"Each design's φ and γ follow the AIJ practical method, variant {practical.approximation} (Y. Mori, J. Struct. Constr. Eng. AIJ 559, 2002)."
+            f"Each design's φ and γ follow the AIJ practical method, variant {practical.approximation} (Y. Mori, "
+            "J. Struct. Constr. Eng. AIJ 559, 2002)."
         )
     if solver:
         sheet.text(
-            f"The factors minimise {_PENALTIES[calibration.penalty]}, with d = β − target{f' and k = {calibration.asymmetry:g}' * (calibration.penalty == 'asymmetric')}. "
-            f"Several starts are explored on curves of β against size. {'IPOPT' if solver == 'ipopt' else 'SLSQP (SciPy)'} then solves the Pyomo model from the best. "
+            f"The factors minimise {_PENALTIES[calibration.penalty]}, "
+            f"with d = β − target{f' and k = {calibration.asymmetry:g}' * (calibration.penalty == 'asymmetric')}. "
+            "Several starts are explored on curves of β against size. "
+            f"{'IPOPT' if solver == 'ipopt' else 'SLSQP (SciPy)'} then solves the Pyomo model from the best. "
             "Every β in this report, except on the what-if and profile sheets, comes from the method itself."
         )
     sheet.heading("Versions")

@@ -18,7 +18,8 @@ _MOST_POINTS = 200
 
 def _inline(keys: Data) -> str:
     pairs = (
-        f"{json.dumps(key, ensure_ascii=False) if not key.isascii() else join_key([key])} = {json.dumps(value, ensure_ascii=False)}"
+        f"{json.dumps(key, ensure_ascii=False) if not key.isascii() else join_key([key])} = "
+        f"{json.dumps(value, ensure_ascii=False)}"
         for key, value in keys.items()
     )
     return "{ " + ", ".join(pairs) + " }"
@@ -34,7 +35,10 @@ def entry(groups: Sequence[Group], name: str, by: str | None) -> str:
         for group in groups
     )
     keys = columns | {"source": f"{sum(len(group.ratios) for group in groups)} tests"}
-    return f"[population]\n{_inline({by: 0})[2:-6]} = {{ rows = [\n{rows}] }}\n\n[variables]\n{_inline({name: 0})[2:-6]} = {_inline(keys)}\n"
+    return (
+        f"[population]\n{_inline({by: 0})[2:-6]} = {{ rows = [\n{rows}] "
+        f"}}\n\n[variables]\n{_inline({name: 0})[2:-6]} = {_inline(keys)}\n"
+    )
 
 
 def fit_data(groups: Sequence[Group], name: str, by: str | None) -> Data:
@@ -43,7 +47,10 @@ def fit_data(groups: Sequence[Group], name: str, by: str | None) -> Data:
     ]
     for group in groups:
         if len(group.ratios) < _FEW:
-            message = f"{group.name}: with only {len(group.ratios)} tests, the COV may be as high as {group.cov_interval[1]:.3g}, and the distribution cannot be told."
+            message = (
+                f"{group.name}: with only {len(group.ratios)} tests, "
+                f"the COV may be as high as {group.cov_interval[1]:.3g}, and the distribution cannot be told."
+            )
             warnings.append({"code": "few_tests", "message": message})
     described = {
         group.name: {
@@ -98,7 +105,8 @@ def fit_workbook(groups: Sequence[Group], data: Data) -> bytes:
     sheet = book.sheet("Summary", [22, 12, 10, 10, 10, 10, 10, 10, 13], landscape=False)
     sheet.title(
         "Statistics from tests",
-        f"The ratio of measured to predicted strength. The intervals have {CONFIDENCE:.0%} confidence, and take the ratio to be about normal.",
+        f"The ratio of measured to predicted strength. The intervals have {CONFIDENCE:.0%} confidence, "
+        "and take the ratio to be about normal.",
     )
     sheet.heading("Bias and COV")
     rows = ([g.name, len(g.ratios), g.bias, *g.bias_interval, g.cov, *g.cov_interval, g.chosen] for g in groups)

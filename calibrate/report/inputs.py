@@ -195,7 +195,8 @@ def write_inputs(book: Book, source: Source, mark: str) -> None:
     if reasons := [own.values[0] for own in settings if own.key.endswith("{elsewhere}")]:
         sheet.text(f"This workbook cannot be rerun alone: {reasons[0]}.", bold=True)
     sheet.text(
-        'Edit the shaded cells here and on the next sheets, save, and run "calibrate run" on this file. Type formulas without a leading =. A key that ends in [] takes a list, side by side. Add a row for any other key.',
+        'Edit the shaded cells here and on the next sheets, save, and run "calibrate run" on this file. Type '
+        "formulas without a leading =. A key that ends in [] takes a list, side by side. Add a row for any other key.",
         font_color="#555555",
     )
     sheet.header([layout.KEY, "meaning", "value", *[""] * (_ACROSS - 1)], range(3))

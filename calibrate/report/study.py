@@ -169,7 +169,8 @@ def _cross(book: Book, data: Data) -> None:
     sheet = book.sheet("Cross table", [30, *[14] * max(len(names), 5)])
     sheet.title(
         "Each scenario's factors, under every other's assumptions",
-        "A row is one scenario's calibrated factors with its checks. A column is one scenario's population, statistics and target.",
+        "A row is one scenario's calibrated factors with its checks. A column is one scenario's population, "
+        "statistics and target.",
     )
     for key, (title, shown) in reversed(_FIGURES.items()):
         sheet.heading(title)
@@ -191,7 +192,8 @@ def _robust(book: Book, found: Data) -> None:
     how = "the worst" if found["combine"] == "worst" else "the weighted mean"
     sheet.title(
         "Robust factors",
-        f"One set of factors that minimises {how} of these scenarios' objectives, which comes to {found['objective']:.5f}.",
+        f"One set of factors that minimises {how} of these scenarios' objectives, "
+        f"which comes to {found['objective']:.5f}.",
     )
     sheet.heading("Factors")
     sheet.table(["Factor", "Value"], found["factors"].items(), "0.000")
@@ -217,7 +219,8 @@ def study_workbook(data: Data, model: Model, source: Source) -> bytes:
     if charts := tornado_charts(data):
         about = (
             f"The base problem, calibrated again by FORM with one input moved: a COV by ±{STEPS['cov']:.0%} of itself, "
-            f"a variable by ±{STEPS['bias']:.0%} with its nominal value held (bias), or the target by ±{STEPS['target']:g}. An empty cell is a calibration that failed."
+            f"a variable by ±{STEPS['bias']:.0%} with its nominal value held (bias), "
+            f"or the target by ±{STEPS['target']:g}. An empty cell is a calibration that failed."
         )
         chart_sheet(book, "Sensitivities", "How each factor moves with each input", about, charts)
     write_assumptions(book, model)

@@ -29,7 +29,10 @@ def _target_words(target: Target) -> str:
         return f"the least of {label_of(target.cost)} + Pf × {label_of(target.failure_cost)}"
     if target.consequence:
         return f"ISO 2394's table, for a {target.safety_cost} cost of safety and {target.consequence} consequences"
-    return f"life safety of {label_of(target.life_safety)} a year, with lethality {label_of(target.lethality)}, over {label_of(target.years)} years"
+    return (
+        f"life safety of {label_of(target.life_safety)} a year, with lethality {label_of(target.lethality)}, "
+        f"over {label_of(target.years)} years"
+    )
 
 
 def targets_in_words(problem: Problem) -> str:
@@ -39,7 +42,8 @@ def targets_in_words(problem: Problem) -> str:
         period = target.reference_period or problem.calibration.reference_period
         stated = f"{period:g} year{'s' * (period != 1)}" if period else "not stated"
         sentences.append(
-            f"Target{f' for {names}' * bool(problem.calibration.targets)}: {_target_words(target)}. Reference period: {stated}."
+            f"Target{f' for {names}' * bool(problem.calibration.targets)}: {_target_words(target)}. "
+            f"Reference period: {stated}."
         )
     if problem.calibration.min_beta is not None:
         sentences.append(f"Floor: β ≥ {label_of(problem.calibration.min_beta)}.")
@@ -70,11 +74,17 @@ def headline(findings: Findings) -> str:
         text = f"By {method}, the design has β = {now['mean']:.2f}."
     else:
         under = "Under the current factors, the" if findings.model.checks else "The"
-        text = f"{under} {size:,} designs have a mean β of {now['mean']:.2f} and a least β of {now['min']:.2f}, by {method}."
+        text = (
+            f"{under} {size:,} designs have a mean β of {now['mean']:.2f} and a least β of {now['min']:.2f}, "
+            f"by {method}."
+        )
     if findings.search:
         change = (proposed["material"] or 1) - 1
         least = f" and {proposed['min']:.2f}" * (size > 1)
-        text += f" The {findings.proposed} factors give {proposed['mean']:.2f}{least}, with {abs(change):.1%} {'more' if change > 0 else 'less'} material."
+        text += (
+            f" The {findings.proposed} factors give {proposed['mean']:.2f}{least}, "
+            f"with {abs(change):.1%} {'more' if change > 0 else 'less'} material."
+        )
     return text
 
 
@@ -83,7 +93,10 @@ def rounding_in_words(findings: Findings) -> str:
         return ""
     if findings.rounding_proven:
         return "The rounded factors are proven best on the grid of steps: every other point was ruled out."
-    return "The rounded factors are the best that a branch-and-bound search found. They are not proven best on the grid of steps."
+    return (
+        "The rounded factors are the best that a branch-and-bound search found. "
+        "They are not proven best on the grid of steps."
+    )
 
 
 def _factors(sheet: Sheet, findings: Findings, profiles: Mapping[str, Profile]) -> None:
@@ -96,7 +109,8 @@ def _factors(sheet: Sheet, findings: Findings, profiles: Mapping[str, Profile]) 
         sheet.line([entry.name, *(assessment.theta[index] for assessment in findings.sets.values()), *span], "0.000")
     if profiles:
         sheet.text(
-            "Within 5%: the range of a factor in which the objective stays within 5% of its least, the others being calibrated again.",
+            "Within 5%: the range of a factor in which the objective stays within 5% of its least, "
+            "the others being calibrated again.",
             font_color="#555555",
             font_size=9,
         )
@@ -125,7 +139,8 @@ def write_summary(book: Book, findings: Findings, profiles: Sequence[Profile]) -
         sheet.text(words)
     if findings.other_optima:
         sheet.text(
-            f"Other local optima come close: the best has an objective of {findings.other_optima[0][1]:.5f}. See the sheet Profiles."
+            f"Other local optima come close: the best has an objective of {findings.other_optima[0][1]:.5f}. "
+            "See the sheet Profiles."
         )
     write_warnings(sheet, findings.warnings)
     return sheet

@@ -43,7 +43,8 @@ class WhatIfSheets:
         sheet.cells.fit_to_pages(1, 1)
         sheet.title(
             "What if",
-            "Type factors into the shaded cells. The figures and the chart follow. What you type here is no input to a new run.",
+            "Type factors into the shaded cells. The figures and the chart follow. "
+            "What you type here is no input to a new run.",
         )
         self._factors()
         self._figures()
@@ -79,7 +80,10 @@ class WhatIfSheets:
             "Every design is within the range of its curve.",
         )
         ending = " designs have no size, or are outside the range of their curves. Do not trust the figures below."
-        text = f'IF(COUNT({typed})<ROWS({typed}),"WARNING: a factor is not a number.",IF({flags}>0,"WARNING: "&{flags}&"{ending}","{fine}"))'
+        text = (
+            f'IF(COUNT({typed})<ROWS({typed}),"WARNING: a factor is not a number.",IF({flags}>0,"WARNING: '
+            f'"&{flags}&"{ending}","{fine}"))'
+        )
         alarm = {
             "type": "text",
             "criteria": "begins with",
@@ -122,13 +126,18 @@ class WhatIfSheets:
         notes = [f"β is read from a curve of {NODES} nodes for each design and case."]
         if not self._whole:
             notes.append(
-                f"The population is too large for this sheet: the typed column shows a spread of {len(self._weights):,} of the {size:,} designs, so its least β may be too high."
+                "The population is too large for this sheet: the typed column shows a spread of "
+                f"{len(self._weights):,} of the {size:,} designs, so its least β may be too high."
             )
         if self._live.approximate:
             notes.append(
-                "The checks cannot be written as cell formulas, so each size is shown as a power law of the factors, which is exact only at the factors first shown."
+                "The checks cannot be written as cell formulas, so each size is shown as a power law of the "
+                "factors, which is exact only at the factors first shown."
             )
-        measured = f"In {count} trials with the factors moved by up to 15%, its largest error against {method} was {error:.4f} in β."
+        measured = (
+            f"In {count} trials with the factors moved by up to 15%, "
+            f"its largest error against {method} was {error:.4f} in β."
+        )
         notes += [
             measured if count else "Its error could not be measured.",
             'Confirm a choice with "calibrate assess".',

@@ -37,7 +37,8 @@ def _note_beside(book: Book, name: str) -> None:
 
 def _profiles(book: Book, findings: Findings, profiles: Sequence[Profile]) -> None:
     about = (
-        f"The least objective as one factor moves and the others are calibrated again. A factor's range keeps it within {SHARE:.0%} "
+        "The least objective as one factor moves and the others are calibrated again. "
+        f"A factor's range keeps it within {SHARE:.0%} "
         f"of its least, or within {AMOUNT:g} if that is more. These figures come from the curves of β against size."
     )
     sheet = chart_sheet(
@@ -124,7 +125,8 @@ def findings_workbook(
     elif model.checks and model.sizer.inputs:
         book.sheet(what_if.NAME, [110]).title(
             what_if.NAME,
-            "This sheet needs a row for each design, and --summary leaves those out. The Summary shows the factors that were run.",
+            "This sheet needs a row for each design, and --summary leaves those out. "
+            "The Summary shows the factors that were run.",
         )
     if by_axis := charts.by_axis(findings):
         chart_sheet(
@@ -150,7 +152,10 @@ def findings_workbook(
         _note_beside(book, beside)
     elif rows:
         designs.write_designs(book, findings)
-    about = f"α is positive for a resistance and negative for a load. It is FORM's, for each design's governing case under the {findings.proposed} factors."
+    about = (
+        "α is positive for a resistance and negative for a load. It is FORM's, "
+        f"for each design's governing case under the {findings.proposed} factors."
+    )
     chart_sheet(book, "α", "How much each variable matters", about, _alpha_charts(findings, rows))
     if rows and not beside:
         designs.write_alphas(book, findings)
@@ -182,7 +187,8 @@ def design_values_workbook(found: DesignValues, source: Source, rows: bool, besi
     )
     sheet.text(targets_in_words(model.problem))
     sheet.text(
-        "A factor is a design value over its nominal value: γ for a load, and φ for a resistance. Its inverse is a material factor γ_m."
+        "A factor is a design value over its nominal value: γ for a load, and φ for a resistance. "
+        "Its inverse is a material factor γ_m."
     )
     header = ["Variable", "Mean α", "Mean factor", "Least", "Greatest", "1 / mean"]
 

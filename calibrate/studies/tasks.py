@@ -89,7 +89,8 @@ def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, s
         require_calibration(model)
         if differing := {entry.name for entry in own} ^ {entry.name for entry in free[0]}:
             raise InputError(
-                f'robust.scenarios: must all have the same free factors, but "{name}" differs in {listed(sorted(differing))}'
+                "robust.scenarios: must all have the same free factors, "
+                f'but "{name}" differs in {listed(sorted(differing))}'
             )
     starts = [Assessor(model).current for model in models]
     shares = None if weights is None else [weight / sum(weights) for weight in weights]

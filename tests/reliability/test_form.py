@@ -2,7 +2,7 @@ import hard_cases
 import numpy as np
 import peers
 import pytest
-from scipy import optimize
+from scipy import optimize, special, stats
 from support import assessed, beta_of, codes, example, variable
 
 import calibrate
@@ -141,8 +141,6 @@ def test_each_leading_load_is_analysed():
 
 def test_the_self_check_warns_only_where_form_is_biased():
     # Twenty unit exponentials sum to a gamma variable, whose tail is known.
-    from scipy import special, stats
-
     variables = {f"x{i}": variable(1, 1, "exponential") for i in range(20)}
     result = assessed(variables, " + ".join(variables) + " - 8.951")
     each = optimize.brentq(lambda u: -20 * np.log(special.ndtr(u)) - 8.951, 0, 5)

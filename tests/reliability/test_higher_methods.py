@@ -1,4 +1,3 @@
-import numpy as np
 import openturns as ot
 import peers
 import pytest
@@ -84,4 +83,4 @@ def test_a_series_of_two_planes(method):
     assert design["beta"] == pytest.approx(-special.ndtri(pf), abs=close)
     assert design["limit_states"] == pytest.approx({"a": 2.5, "b": 3}, abs=close)
     assert design["pf_bounds"] == pytest.approx([pf, pf], rel=4 * close)
-    assert np.argmin(list(design["limit_states"].values())) == 0 and design["limit_state"] == "a"
+    assert design["limit_state"] == "a"

@@ -3,12 +3,13 @@ import os
 import signal
 
 import pytest
-from closed_form import BOUNDS, NAMES, WEIGHTS, betas, problem
+from closed_form import BOUNDS, NAMES, SHARE, WEIGHTS, betas, problem
 from scipy import optimize
 from support import command, document, example, text_of
 
 import calibrate
 from calibrate import InputError
+from calibrate.factors import jobs
 from calibrate.studies import tasks
 
 SCENARIOS = {
@@ -71,8 +72,6 @@ def test_robust_factors(combine):
     found = calibrate.study(problem() | keys, summary=True).to_dict()["robust"]
 
     def total(x):
-        from closed_form import SHARE
-
         base, high = ((betas(x.T) - target) ** 2 @ WEIGHTS for target in (3.5, 3.5 + SHARE))
         return 0.75 * base + 0.25 * high if combine == "weighted" else base + (high - base).clip(0)
 
@@ -138,13 +137,13 @@ def test_an_interrupted_study_resumes_unless_the_input_changed(tmp_path, monkeyp
 
 
 def test_scenarios_with_the_same_designs_share_their_curves_and_self_check(monkeypatch):
-    from calibrate.factors import jobs
-
     made = []
+
+    def counted(make):
+        return lambda *arguments: made.append(make) or make(*arguments)
+
     for name in ("Curves", "self_check"):
-        monkeypatch.setattr(
-            jobs, name, lambda *arguments, name=name, make=getattr(jobs, name): made.append(name) or make(*arguments)
-        )
+        monkeypatch.setattr(jobs, name, counted(getattr(jobs, name)))
     counts = []
     calibrate.study(
         sweep([3.3, 3.4, 3.5]),

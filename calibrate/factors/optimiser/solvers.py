@@ -39,8 +39,9 @@ class _Scaled:
         #: The evaluations since the distance from feasible last fell.
         self.idle = 0
         self.start = np.zeros(len(self.moving))
-        self.at(self.start)
-        self.first, self.size, self._last = self.best, max(abs(self.best[1]), 1e-4), None
+        # With a gradient of at most 1, the first step is at most a tenth, and stays in its hollow.
+        slope = np.abs(found[1][0]).max(initial=0) if (found := self.at(self.start)) else 0
+        self.first, self.size, self._last = self.best, max(abs(self.best[1]), slope, 1e-4), None
 
     def x(self, y: Array) -> Array:
         x = self.origin.copy()

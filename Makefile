@@ -1,0 +1,37 @@
+# Every target first makes the environment in .env, if it is not there.
+CONDA := $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool) 2>/dev/null)))
+PYTHON ?= python3
+BIN := .env/bin
+PROBLEM ?= problems/eurocode.toml
+
+.PHONY: report test benchmarks
+
+report: .env/installed
+	$(BIN)/calibrate run "$(PROBLEM)"
+
+test: .env/installed-for-tests
+	@command -v soffice >/dev/null || echo "LibreOffice (soffice) is not installed, so the tests that recalculate workbooks are skipped."
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+benchmarks: .env/installed-for-tests
+	$(BIN)/python benchmarks/run.py
+
+$(BIN)/python:
+ifneq ($(CONDA),)
+	CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true "$(CONDA)" env create --quiet --prefix "$(CURDIR)/.env" --file environment.yml
+else
+	@echo "There is no micromamba, mamba or conda to install IPOPT with, so SciPy's SLSQP will be the solver."
+	$(PYTHON) -m venv .env
+endif
+
+.env/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.env/installed-for-tests: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch .env/installed $@

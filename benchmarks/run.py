@@ -1,0 +1,233 @@
+"""Measure each speed, memory and trust target. Arguments choose the groups whose names contain them.
+
+A time is the least of a few runs, since other work on the machine can only add to it.
+"""
+
+import compileall
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import hard_cases
+import numpy as np
+import openturns as ot
+import peers
+
+import calibrate
+from calibrate.api import _prepared
+from calibrate.design import analysis
+from calibrate.reliability import form, hlrf
+
+EUROCODE = peers.PROBLEMS / "eurocode.toml"
+# The memory of a child starts at its parent's, so a small process starts the command and reports on it.
+LAUNCHER = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+missed = []
+
+
+def record(measure, value, unit="", most=None, least=None):
+    met = (most is None or value <= most) and (least is None or value >= least)
+    target = f"≤ {most:,}" if most is not None else f"≥ {least:,}" if least is not None else ""
+    shown = (
+        f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:.2g}" if value < 1 else f"{value:.1f}"
+    )
+    print(f"| {measure} | {shown} {unit} | {target}{'' if met else ', MISSED'} |".replace("  |", " |"), flush=True)
+    missed.extend([] if met else [measure])
+
+
+def seconds(job, runs=3):
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def process(*arguments, runs=2):
+    """Seconds and peak MB of the whole command. It writes its default workbook in a scratch folder."""
+    words, found = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "calibrate", *map(str, arguments)], []
+    for _ in range(runs):
+        with tempfile.TemporaryDirectory() as folder:
+            elapsed, peak = subprocess.run(words, cwd=folder, check=True, capture_output=True).stdout.split()
+        found.append((float(elapsed), int(peak) / (1e6 if sys.platform == "darwin" else 1e3)))
+    return min(found)
+
+
+def count_for(designs):
+    return -(-designs // 81)
+
+
+def scaled(designs):
+    return EUROCODE, "--summary", "--set", f"population.t.count={count_for(designs)}"
+
+
+@contextmanager
+def one_core():
+    with mock.patch("calibrate.executors.cores", return_value=1):
+        yield
+
+
+def against_openturns():
+    parameters, model = peers.eurocode_parameters(), _prepared(EUROCODE, {"population.t.count": count_for(200_000)})[0]
+    ours = calibrate.assess(EUROCODE).designs()["beta"].to_numpy()
+    record(
+        "Largest difference in β from OpenTURNS, 810 designs",
+        np.abs(peers.bare_form(parameters) - ours).max(),
+        most=1e-5,
+    )
+    each, reused = (810 / seconds(lambda reuse=reuse: peers.bare_form(parameters, reuse), 5) for reuse in (False, True))
+    t = model.sizes(model.factors.current).t
+    with one_core():
+        rate = len(t) / seconds(lambda: analysis.Analysis(model).evaluate(t), 5)
+    whole = len(t) / process("assess", *scaled(200_000), runs=5)[0]
+    record("OpenTURNS, a function for each design", each, "designs/s")
+    record("OpenTURNS, one function reused", reused, "designs/s")
+    record("FORM with the global search, one core", rate, "designs/s")
+    record("… against a function for each design", rate / each, "times", least=200)
+    record("… against one function reused", rate / reused, "times")
+    record("`assess --summary`, 200,000 designs, whole process", len(t) / whole, "s")
+    record("… against a function for each design", whole / each, "times", least=60)
+    record("… against one function reused", whole / reused, "times")
+
+
+def cost_of_the_search():
+    def local_only(g, *_, **__):
+        none = np.zeros(g.size, bool)
+        with np.errstate(all="ignore"):
+            return form.Form(
+                hlrf.descend(g, g.origin()), np.zeros(g.size, np.int8), none, none, g.origin(), np.arange(0)
+            )
+
+    def assess():
+        return calibrate.assess(EUROCODE, {"population.t.count": count_for(100_000)}).summary
+
+    with one_core():
+        searched = seconds(assess, 5)
+        with (
+            mock.patch.object(analysis, "form", local_only),
+            mock.patch("calibrate.factors.jobs.higher_methods", return_value=[]),
+        ):
+            bare = seconds(assess, 5)
+        with mock.patch("calibrate.factors.jobs.higher_methods", return_value=[]):
+            unchecked = seconds(assess, 5)
+    record(
+        "An assessment of 100,000 designs, with the global search against without",
+        searched / (searched - unchecked + bare),
+        "times",
+        most=2,
+    )
+
+
+def hard_limit_states():
+    tally = {}
+    for name, (variables, formula) in hard_cases.CASES.items():
+
+        def by_openturns(solver, variables=variables, formula=formula):
+            return peers.analysis(variables, formula, solver=solver).getGeneralisedReliabilityIndex()
+
+        jobs = {
+            "calibrate": lambda name=name: calibrate.assess(hard_cases.problem(name)).designs()["beta"].item(),
+            "OpenTURNS' defaults, Cobyla": lambda job=by_openturns: job(ot.Cobyla()),
+            "OpenTURNS' defaults, Abdo-Rackwitz": lambda job=by_openturns: job(ot.AbdoRackwitz()),
+        }
+        truth = hard_cases.by_brute_force(name)
+        for who, job in jobs.items():
+            try:
+                verdict = "right" if abs(job() - truth) < 0.005 else "wrong"
+            except (RuntimeError, TypeError):
+                verdict = "refused"
+            tally.setdefault(who, dict.fromkeys(("right", "wrong", "refused"), 0))[verdict] += 1
+    for who in jobs:
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in tally[who].items())
+        print(
+            f"| {len(hard_cases.CASES)} hard limit states: {who} | {counts} | {'none wrong' * (who == 'calibrate')} |"
+        )
+    missed.extend(["hard limit states"] if tally["calibrate"]["wrong"] else [])
+
+
+def whole_processes():
+    record("`--help`", process("--help")[0], "s", most=0.3)
+    record("`run`, 810 designs, full workbook", process("run", EUROCODE, runs=3)[0], "s", most=4)
+    elapsed, memory = process("run", *scaled(100_000))
+    record("`run --summary`, 100,000 designs", elapsed, "s", most=20)
+    record("… memory", memory, "MB", most=1000)
+    elapsed, memory = process("assess", *scaled(1_000_000))
+    record("`assess --summary`, 1,000,000 designs", elapsed, "s")
+    record("… against 100,000", elapsed / process("assess", *scaled(100_000))[0], "times", most=12)
+    record("… memory", memory, "MB", most=2000)
+
+
+def penalties():
+    settings = [f"penalty={name}" for name in ("squared", "absolute", "asymmetric", "log_probability", "worst")]
+    for solver in ("ipopt", "scipy"):
+        times = [
+            process("run", *scaled(100_000), "--solver", solver, "--set", f"calibration.{own}", runs=1)[0]
+            for own in [*settings, "min_beta=3"]
+        ]
+        record(f"The slowest of five penalties and a floor, 100,000 designs, {solver}", max(times), "s", most=60)
+
+
+def practical_method():
+    record("`run` of `aij_p3`, 360 designs on exact β", process("run", peers.PROBLEMS / "aij_p3.toml")[0], "s", most=10)
+
+
+def frames():
+    def betas(name):
+        model = _prepared(peers.PROBLEMS / f"{name}.toml", None)[0]
+        return analysis.Analysis(model).evaluate(None).case_beta
+
+    record("β of `five_storeys`, after imports", seconds(lambda: betas("five_storeys")), "s", most=1)
+    record("… with its self-check", seconds(lambda: calibrate.assess(peers.PROBLEMS / "five_storeys.toml")), "s")
+    record(
+        "The three β of `frame`, against OpenTURNS around PyNite",
+        seconds(peers.setback_frame_betas) / seconds(lambda: betas("frame")),
+        "times",
+    )
+    record(
+        "`run` of `portal_frames`, 216 frames",
+        process("run", peers.PROBLEMS / "portal_frames.toml", runs=1)[0],
+        "s",
+        most=30,
+    )
+
+
+def studies():
+    targets = f'sweep."calibration.target"={np.linspace(3, 4.485, 100).round(3).tolist()}'
+    record("`study`, 100 targets", process("study", EUROCODE, "--set", targets, runs=1)[0], "s", most=30)
+    covs = f'sweep."variables.theta_E.cov"={np.linspace(0.05, 0.149, 100).round(3).tolist()}'
+    one, two = (process("study", EUROCODE, "--set", covs, "--workers", workers, runs=1)[0] for workers in (1, 2))
+    record("`study`, 100 COVs, one core", one, "s")
+    record("… two cores against one", one / two, "times", least=1.6)
+
+
+if __name__ == "__main__":
+    compileall.compile_dir(Path(calibrate.__file__).parent, quiet=1)
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+        f"OpenTURNS {ot.__version__}\n"
+    )
+    print("| Measure | Result | Target |\n|---|---|---|")
+    for group in (
+        against_openturns,
+        cost_of_the_search,
+        hard_limit_states,
+        whole_processes,
+        penalties,
+        practical_method,
+        frames,
+        studies,
+    ):
+        if any(word in group.__name__ for word in sys.argv[1:] or [""]):
+            group()
+    sys.exit(f"\nMissed: {'; '.join(missed)}" if missed else 0)
