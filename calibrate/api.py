@@ -18,6 +18,7 @@ from calibrate.errors import InputError, located
 from calibrate.executors import Progress, silent
 from calibrate.factors import jobs
 from calibrate.factors.design_values import design_values as find_design_values
+from calibrate.factors.optimiser.choice import chosen_solver
 from calibrate.problem.document import Source, split_key
 from calibrate.problem.table import Table
 from calibrate.problem.validation import validated
@@ -78,7 +79,6 @@ def study(
     Finished scenarios are kept in the folder `checkpoints`, and are not run again unless their input
     has changed. With `summary`, the rows per design are not kept.
     """
-    from calibrate.factors.optimiser.solvers import chosen_solver
     from calibrate.studies.checkpoints import Checkpoints
     from calibrate.studies.study import Execution, run_study
 
@@ -103,7 +103,7 @@ def fit_tests(
     sheet: str | None = None,
     name: str = "R",
 ) -> FitResult:
-    """Bias, COV and distribution of measured over predicted strength, for each label of `by`. `name` is the variable's."""
+    """Bias, COV and distribution of measured over predicted strength, for each label of `by`."""
     from calibrate.fit import fit_groups
     from calibrate.formulas.parser import is_name
 

@@ -11,7 +11,7 @@ from support import command, example, json_of
 
 import calibrate
 from calibrate import api
-from calibrate.factors.optimiser import solvers
+from calibrate.factors.optimiser import choice
 
 
 @pytest.fixture(autouse=True)
@@ -137,7 +137,7 @@ def test_the_earlier_report_stays_whole(call, error, expected, tmp_path, capsys,
 
 
 def test_without_cyipopt_scipy_solves(capsys, monkeypatch):
-    monkeypatch.setattr(solvers, "find_spec", lambda _: None)
+    monkeypatch.setattr(choice, "find_spec", lambda _: None)
     assert json_of(capsys, "run", "beams.toml")["solver"] == "scipy"
     status, _, err = command(capsys, "run", "beams.toml", "--solver", "ipopt")
     assert status == 2 and "conda-forge" in err

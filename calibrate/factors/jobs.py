@@ -14,6 +14,7 @@ from calibrate.design.stated_targets import target_keys
 from calibrate.errors import Caution, InputError, listed
 from calibrate.executors import Progress, silent
 from calibrate.factors.assessment import ROUND_OFF, Assessment, Assessor
+from calibrate.factors.optimiser.choice import chosen_solver
 from calibrate.factors.profiles import Profile, profiles_of
 from calibrate.factors.relations import relations_of
 from calibrate.factors.self_check import SelfCheck, cautions_of, higher_methods, self_check
@@ -160,7 +161,6 @@ def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
 def calibrate(
     model: Model, solver: str | None = None, progress: Progress = silent, share: Share = unshared
 ) -> Findings:
-    from calibrate.factors.optimiser.solvers import chosen_solver
     from calibrate.factors.rounding import rounded
     from calibrate.factors.search import Search
 

@@ -79,7 +79,7 @@ class Displacements:
             flat = band.reshape(-1, layout.width).T
             self._factor, failed = lapack.dpbtrf(flat, lower=1)
             if failed:
-                # Only round-off can make a valid frame indefinite. The shift lets the block finish; the pivots show who.
+                # Only round-off makes a valid frame indefinite. The shift lets the others finish.
                 band[:, :, 0] *= 1 + _LEAST_PIVOT / 100
                 self._factor, failed = lapack.dpbtrf(flat, lower=1)
             pivots = self._factor[0].reshape(diagonal.shape) ** 2 / diagonal

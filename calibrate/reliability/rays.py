@@ -67,7 +67,7 @@ def survey(g: Standard, known: Points, at_origin: Array) -> Survey:
 
 
 def _follow(g: Standard, directions: Array, radii: Array, at_origin: Array) -> tuple[Array, Array, Array]:
-    """For each ray and design, a score (less is better) and the radius to start from; then the two distances of a survey."""
+    """For each ray and design, a score (less is better) and the radius to start from; and a survey's distances."""
     values = np.array([g.value(directions[:, :, None] * radius) for radius in radii]) / at_origin
     undefined = np.where(np.isnan(values).any(axis=1), radii, np.inf).min(axis=0)
     values = np.concatenate([np.ones((1, *values.shape[1:])), np.nan_to_num(values, nan=1e300)])

@@ -196,7 +196,7 @@ class WhatIf:
         return self.table.values(dict(zip(self.model.factors.names, theta.tolist(), strict=True)))
 
     def error(self) -> tuple[float, int]:
-        """The largest error in β against the real method, with factors moved by up to 15%; and how many β were compared."""
+        """The largest error in β with the factors moved by up to 15%, and how many β were compared."""
         model, quick = self.model, self.assessor.analysis.method == "form" and self.model.is_plain
         some, worst, count = spread(np.ones(len(self.rows)), 100 if quick else 16)[0], 0.0, 0
         sizer, random = model.sizer.take(self.rows[some]), np.random.default_rng(0)

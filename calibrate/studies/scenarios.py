@@ -83,8 +83,8 @@ def scenarios_of(document: Document, problem: Problem) -> list[Scenario]:
     if problem.robust:
         for name in set(problem.robust.scenarios) - set(names):
             faults.add("robust.scenarios", unknown("scenario", name, names))
-        if len(problem.robust.weights or problem.robust.scenarios) != len(problem.robust.scenarios):
-            faults.add("robust.weights", "needs one weight for each scenario")
+        if len(problem.robust.weights or problem.robust.scenarios) != len(set(problem.robust.scenarios)):
+            faults.add("robust", "name each scenario once, and give each one weight")
     for scenario in found[1:]:
         # A misspelt key is a fault of the file. A bad value is one scenario's failure.
         with faults.at("sweep" if scenario.swept else join_key(("scenarios", scenario.name))):

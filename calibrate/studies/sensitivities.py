@@ -7,17 +7,13 @@ calibrations use FORM, and a spread of a large population, and only their change
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from calibrate.arrays import Array, spread
 from calibrate.design.curves import Curves
 from calibrate.design.model import Model
 from calibrate.design.variables import Shift
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.factors.assessment import Assessor
-from calibrate.factors.identify import idle_directions, nearest_equivalent
-from calibrate.factors.jobs import curves_of
-from calibrate.factors.search import Search
+from calibrate.factors.jobs import curves_of, optimum_of
 from calibrate.problem.document import Document
 from calibrate.problem.validation import validated
 
@@ -26,15 +22,21 @@ STEPS = {"cov": 0.1, "bias": 0.05, "target": 0.1}
 _MOST_DESIGNS = 5000
 
 
-def _recalibrated(model: Model, start: Array, curves: Curves | None = None) -> tuple[Array, Curves]:
-    assessor = Assessor(model, method="form")
-    curves = curves or curves_of(assessor.current)
-    search = Search([entry for entry in model.factors.entries if entry.free], [assessor.current], [curves], "scipy")
+def _calibrated(model: Model, start: Array | None = None, curves: Curves | None = None) -> tuple[Array, Curves]:
+    """The optimum near `start`, or else the best."""
+    from calibrate.factors.identify import idle_directions, nearest_equivalent
+    from calibrate.factors.search import Search
+
+    current = Assessor(model, method="form").current
+    curves = curves or curves_of(current)
+    search = Search([entry for entry in model.factors.entries if entry.free], [current], [curves], "scipy")
+    if start is None:
+        return optimum_of(search)[0].x, curves
     x = search.settle(start).x
     return search.settle(nearest_equivalent(search, x)).x if len(idle_directions(search, x)) else x, curves
 
 
-def sensitivities(document: Document, calibrated: dict[str, float]) -> dict[str, Any]:
+def sensitivities(document: Document) -> dict[str, Any]:
     problem = validated(document)
     model = Model(problem)
     population = model.population
@@ -42,7 +44,7 @@ def sensitivities(document: Document, calibrated: dict[str, float]) -> dict[str,
         rows, weights = spread(population.weights, _MOST_DESIGNS)
         model = Model(problem, population=(population := replace(population.take(rows), weights=weights)))
     names = [model.factors.names[index] for index in model.factors.free]
-    centre, curves = _recalibrated(model, np.array([calibrated[name] for name in names]))
+    centre, curves = _calibrated(model)
     inputs = [("target", "")] + [
         (kind, name)
         for name in model.variables.names
@@ -57,7 +59,7 @@ def sensitivities(document: Document, calibrated: dict[str, float]) -> dict[str,
                 if variable
                 else Model(problem, population=population, target_shift=step)
             )
-            x = _recalibrated(own, centre, curves)[0]
+            x = _calibrated(own, centre, curves)[0]
         except (InputError, NoAnswerError):
             return None
         return dict(zip(names, (x - centre).tolist(), strict=True))

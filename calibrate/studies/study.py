@@ -1,10 +1,11 @@
-"""A whole study: its scenarios first, and then what is worked out from their factors."""
+"""A whole study: its scenarios, robust factors and sensitivities, and then the cross table."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from calibrate.design.model import Model
+from calibrate.errors import Caution
 from calibrate.executors import Progress, in_turn, on_cluster, on_processes
 from calibrate.factors.jobs import Findings, require_calibration
 from calibrate.problem.document import Document
@@ -39,22 +40,36 @@ class Execution:
         return in_turn(tasks.perform, work) if here or workers < 2 else on_processes(tasks.perform, work, workers)
 
 
-def _run_all(
-    scenarios: list[Scenario], digest: Callable[[Findings], Data], how: Execution, here: bool
-) -> dict[str, Data]:
-    keys = [fingerprint([how.stamp, how.solver, scenario.document]) for scenario in scenarios]
+def _first_round(work: dict[tuple[str, str], Task], how: Execution, here: bool) -> dict[tuple[str, str], Data]:
+    """The tasks that need no other's result. Those that an earlier run finished are taken over."""
+    keys = {
+        name: fingerprint([how.stamp, name[0], [a for a in task[1] if not callable(a)]]) for name, task in work.items()
+    }
     # Nothing shows whether a Python function has changed, so its results are not kept.
     store = Checkpoints(None) if here else how.checkpoints
-    results = {index: found for index, key in enumerate(keys) if (found := store.read(key))}
-    left = [index for index in range(len(keys)) if index not in results]
-    how.progress("Scenarios", len(results), len(keys))
-    for number, data in how.perform(
-        [(tasks.run_scenario, (scenarios[index].document, how.solver, digest)) for index in left], here
-    ):
+    results = {name: found for name, key in keys.items() if (found := store.read(key))}
+    left = [name for name in work if name not in results]
+    how.progress("Scenarios", len(results), len(work))
+    for number, data in how.perform([work[name] for name in left], here):
         results[left[number]] = data
         store.write(keys[left[number]], data)
-        how.progress("Scenarios", len(results), len(keys))
-    return {scenario.name: results[index] for index, scenario in enumerate(scenarios)}
+        how.progress("Scenarios", len(results), len(work))
+    return results
+
+
+def _cross_table(named: list[Scenario], results: dict[str, Data], how: Execution, here: bool) -> Data:
+    """By the scenario of the factors, and then by that of the assumptions."""
+    crossed = [own for own in named[: MOST_CROSSED + 1] if "error" not in results[own.name]]
+    if len(crossed) < 2:
+        return {}
+    codes = {own.name: (own.document, results[own.name]["calibrated"]["factors"]) for own in crossed}
+    columns: dict[str, Data] = {}
+    for number, data in how.perform([(tasks.judge, (own.document, codes)) for own in crossed], here):
+        columns[crossed[number].name] = data
+        how.progress("Cross table", len(columns), len(crossed))
+    return {
+        name: {under: columns[under].get("judged", {}).get(name, columns[under]) for under in codes} for name in codes
+    }
 
 
 def run_study(document: Document, model: Model, digest: Callable[[Findings], Data], how: Execution) -> Data:
@@ -62,62 +77,39 @@ def run_study(document: Document, model: Model, digest: Callable[[Findings], Dat
     problem, here = model.problem, model.runs_python
     scenarios = scenarios_of(document, problem)
     require_calibration(model)
+    documents = {own.name: own.document for own in scenarios}
+    # The longest tasks go first, so that no worker is left alone with one at the end.
+    work: dict[tuple[str, str], Task] = {("sensitivities", ""): (sensitivities, (documents[BASE],))}
+    if keys := problem.robust:
+        weights = None if keys.combine == "worst" else keys.weights or [1.0] * len(keys.scenarios)
+        work["robust", ""] = tasks.robust, ({name: documents[name] for name in keys.scenarios}, weights, how.solver)
+    work |= {("scenario", name): (tasks.run_scenario, (own, how.solver, digest)) for name, own in documents.items()}
     try:
-        results = _run_all(scenarios, digest, how, here)
+        found = _first_round(work, how, here)
     finally:
         tasks.forget_shared()
-    named = [scenario for scenario in scenarios if not scenario.swept]
-    crossed = [scenario for scenario in named[: MOST_CROSSED + 1] if "error" not in results[scenario.name]]
-    codes = {
-        scenario.name: (scenario.document, results[scenario.name]["calibrated"]["factors"]) for scenario in crossed
-    }
+    results, robust, moved = (
+        {name: found["scenario", name] for name in documents},
+        found.get(("robust", "")),
+        found["sensitivities", ""],
+    )
 
-    work: dict[tuple[str, str], Task] = {}
-    if BASE in codes:
-        work["sensitivities", ""] = sensitivities, codes[BASE]
-    if keys := problem.robust:
-        documents = {name: next(own.document for own in scenarios if own.name == name) for name in keys.scenarios}
-        weights = None if keys.combine == "worst" else keys.weights or [1.0] * len(documents)
-        work["robust", ""] = tasks.robust, (documents, weights, how.solver)
-    work |= {("cross", own.name): (tasks.judge, (own.document, codes)) for own in crossed if len(crossed) > 1}
-    found = {}
-    for number, data in how.perform(list(work.values()), here):
-        found[list(work)[number]] = data
-        how.progress("Cross table and sensitivities", len(found), len(work))
-
-    failed = {name: data for name, data in results.items() if "error" in data} | {
-        key[0]: data for key, data in found.items() if "error" in data and key[0] == "robust"
-    }
-    warnings = [{"code": "scenario_failed", "message": f"{name}: {data['error']}"} for name, data in failed.items()]
+    named, outcomes = [own for own in scenarios if not own.swept], [*results.items(), ("robust factors", robust or {})]
+    warnings = [Caution("scenario_failed", f"{name}: {data['error']}") for name, data in outcomes if "error" in data]
     if len(named) > MOST_CROSSED + 1:
-        warnings.append(
-            {
-                "code": "cross_table_cut",
-                "message": f"The cross table covers the base and the first {MOST_CROSSED} named scenarios.",
-            }
-        )
-    if "error" in (moved := found.get(("sensitivities", ""), {})):
-        warnings.append(
-            {"code": "no_sensitivities", "message": f"The sensitivities could not be found: {moved['error']}"}
-        )
-    columns = {
-        under: data
-        for (kind, under), data in sorted(found.items(), key=lambda item: list(work).index(item[0]))
-        if kind == "cross"
-    }
+        warnings.append(Caution("cross_table_cut", f"The cross table covers the first {MOST_CROSSED} named scenarios."))
+    if "error" in moved:
+        warnings.append(Caution("no_sensitivities", f"The sensitivities could not be found: {moved['error']}"))
     return {
         "format": FORMAT,
         "title": problem.title,
         "method": problem.reliability.method,
         "solver": how.solver,
-        "warnings": warnings,
+        "warnings": [asdict(caution) for caution in warnings],
         "scenarios": results,
-        "changes": {scenario.name: scenario.changes for scenario in scenarios},
-        "sweep": [scenario.name for scenario in scenarios if scenario.swept],
-        "cross": {
-            name: {under: data["judged"][name] if "judged" in data else data for under, data in columns.items()}
-            for name in columns
-        },
-        "robust": found.get(("robust", "")),
+        "changes": {own.name: own.changes for own in scenarios},
+        "sweep": [own.name for own in scenarios if own.swept],
+        "cross": _cross_table(named, results, how, here),
+        "robust": robust,
         "sensitivities": moved.get("inputs", []),
     }

@@ -122,7 +122,7 @@ def sweep(targets):
 
 def test_an_interrupted_study_resumes_unless_the_input_changed(tmp_path, monkeypatch):
     def interrupt(stage, done, total):
-        if done == 3:
+        if done == 4:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -150,7 +150,8 @@ def test_scenarios_with_the_same_designs_share_their_curves_and_self_check(monke
         {"calibration.target": 3.6},
         progress=lambda stage, *_: stage == "Scenarios" and counts.append(len(made)),
     )
-    assert counts == [0, 2, 2, 2, 2]
+    # The first task is the sensitivities.
+    assert [count - counts[1] for count in counts[2:]] == [2, 2, 2, 2]
 
 
 def test_processes_give_the_serial_result():

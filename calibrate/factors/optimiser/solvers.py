@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib.util import find_spec
 
 import numpy as np
 
 from calibrate.arrays import Array
-from calibrate.errors import InputError, unknown
 from calibrate.factors.optimiser.adapter import Nlp
 
 #: A constraint that is broken by less than this holds.
@@ -151,16 +149,6 @@ def _ipopt(problem: _Scaled, tolerance: float) -> bool:
 
 
 SOLVERS: dict[str, Callable[[_Scaled, float], bool]] = {"ipopt": _ipopt, "scipy": _slsqp}
-
-
-def chosen_solver(name: str | None) -> str:
-    """The solver that was asked for, or else IPOPT where it is installed."""
-    installed = find_spec("cyipopt") is not None
-    if name is not None and name not in SOLVERS:
-        raise InputError(f"--solver: {unknown('solver', name, SOLVERS)}")
-    if name == "ipopt" and not installed:
-        raise InputError("--solver: ipopt needs cyipopt, which conda-forge has. Install it, or use --solver scipy")
-    return name or ("ipopt" if installed else "scipy")
 
 
 def solve(nlp: Nlp, solver: str, tolerance: float = 1e-12) -> bool:

@@ -1,0 +1,17 @@
+"""Which solver to use. Asking imports neither Pyomo nor a solver."""
+
+from importlib.util import find_spec
+
+from calibrate.errors import InputError, unknown
+
+_SOLVERS = ("ipopt", "scipy")
+
+
+def chosen_solver(name: str | None) -> str:
+    """The solver that was asked for, or else IPOPT where it is installed."""
+    installed = find_spec("cyipopt") is not None
+    if name is not None and name not in _SOLVERS:
+        raise InputError(f"--solver: {unknown('solver', name, _SOLVERS)}")
+    if name == "ipopt" and not installed:
+        raise InputError("--solver: ipopt needs cyipopt, which conda-forge has. Install it, or use --solver scipy")
+    return name or ("ipopt" if installed else "scipy")
