@@ -47,7 +47,7 @@ def test_the_tutorial(tmp_path, capsys):
     assert f"mean β is {summary['mean']:.2f}, and the weakest design has {summary['min']:.2f}" in (
         ROOT / "docs/tutorial.md"
     ).read_text("utf-8")
-    assert summary["max"] < 3.8
+    assert summary["min"] < 3.8 < summary["mean"]
 
 
 def test_the_workbook_commands(tmp_path, capsys):

@@ -119,7 +119,7 @@ def _factors(sheet: Sheet, findings: Findings, profiles: Mapping[str, Profile]) 
 def write_summary(book: Book, findings: Findings, profiles: Sequence[Profile]) -> Sheet:
     """The chart is added once its table is written."""
     problem, sets = findings.model.problem, findings.sets
-    sheet = first_sheet(book, problem, "Calibration" if findings.search else "Assessment", [27, 11, 11, 11, 17, 17])
+    sheet = first_sheet(book, problem, "Calibration" if findings.search else "Assessment", [26, 11, 12, 11, 18, 16])
     sheet.cells.fit_to_pages(1, 1)
     sheet.row += 1
     sheet.text(headline(findings), bold=True)

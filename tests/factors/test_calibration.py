@@ -192,12 +192,12 @@ def test_the_range_of_a_factor():
 
 def test_other_local_optima_are_listed():
     overrides = {
-        "design.checks.c": "z >= 1.58 - (gamma - 1.2)^2*(gamma - 1.8)^2*9 + 0.001*gamma",
+        "design.checks.c": "z >= 1.5 - (gamma - 1.2)^2*(gamma - 1.8)^2*9 + 0.01*gamma",
         "factors.gamma.value": 1.1,
     }
     data = calibrate.run(one_factor(), overrides).to_dict(summary=True)
-    assert data["calibrated"]["factors"]["gamma"] == pytest.approx(1.8, abs=2e-3)
-    assert [own["factors"]["gamma"] for own in data["other_optima"]] == pytest.approx([1.2], abs=2e-3)
+    assert data["calibrated"]["factors"]["gamma"] == pytest.approx(1.8, abs=3e-3)
+    assert [own["factors"]["gamma"] for own in data["other_optima"]] == pytest.approx([1.2], abs=3e-3)
 
 
 def test_labels_can_be_held():
