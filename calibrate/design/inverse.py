@@ -34,14 +34,14 @@ def size_for(analysis: Analysis, target: Values, start: Array, method: str) -> A
         found, own = analysis.evaluate(t[rows], rows, method), np.arange(len(rows))
         system = found.beta.argmin(axis=0)
         miss, slope = found.beta[system, own] - target[rows], found.slope[system, own]
-        low[rows], high[rows] = np.where(miss < 0, t[rows], low[rows]), np.where(miss < 0, high[rows], t[rows])
+        low[rows], high[rows] = np.where(miss < 0, t[rows], low[rows]), np.where(miss > 0, t[rows], high[rows])
         with np.errstate(all="ignore"):
             newton = t[rows] - np.clip(np.where(slope > 0, miss / slope, np.sign(miss)), -1, 1)
             inside = (newton > low[rows]) & (newton < high[rows])
             following = np.where(inside, newton, (low[rows] + high[rows]) / 2)
         going = ~(np.abs(miss) < np.where(high[rows] - low[rows] < tolerance / 10, 3, 1) * tolerance)
         rows = rows[going]
-        t[rows] = np.where(np.isfinite(following[going]), following[going], t[rows] - 1)
+        t[rows] = np.where(np.isfinite(following[going]), following[going], t[rows] + 0.1)
         if not len(rows):
             return t
     model = analysis.model

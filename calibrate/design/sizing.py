@@ -187,7 +187,7 @@ class Sizer:
                 value, by_size, *by_factor = program([np.exp(root), *factors])
                 # A root at a jump of its check does not move.
                 moves = (by_size > 0) & (np.abs(value) < 1e-6 * by_size)
-                scale = np.where(moves, -1 / by_size, 0.0)
+                scale = np.where(moves, np.divide(-1, by_size), 0.0)
                 rates.append(
                     [scale * rate if np.all(moves) else np.where(moves, scale * rate, 0.0) for rate in by_factor]
                 )

@@ -147,12 +147,16 @@ class Assessment:
                 'Check it with method = "sampling"',
             ),
         }
-        return [
+        found = [
             Caution(code, f"The limit state {case}, in {named(designs, 3)}, {message}.")
             for code, (marked, message) in doubts.items()
             for case, designs in zip(self.assessor.analysis.cases, marked, strict=True)
             if designs.any()
         ]
+        if (falls := self.governing(outcome.slope) < -0.01).any():
+            advice = "Check the signs: failure is a value ≤ 0."
+            found.append(Caution("beta_falls_with_size", f"A larger size lowers β in {named(falls, 3)}. {advice}"))
+        return found
 
 
 class Assessor:

@@ -74,7 +74,7 @@ class Table:
 
     @classmethod
     def of_rows(cls, rows: Any, origin: str) -> Table:
-        if not isinstance(rows, list) or not rows or not all(isinstance(row, Mapping) for row in rows):
+        if not isinstance(rows, list) or not rows or not all(isinstance(row, Mapping) and row for row in rows):
             raise InputError('must be a list of rows, such as [{ material = "steel", cov_R = 0.05 }]')
         for line, row in enumerate(rows, 1):
             for name, cell in row.items():

@@ -46,7 +46,8 @@ def _toml(text: str, path: Path) -> Document:
 
 
 def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{key: cell for key, cell in row.items() if not pd.isna(cell)} for row in frame.to_dict("records")]
+    rows = frame.dropna(how="all").to_dict("records")
+    return [{key: cell for key, cell in row.items() if not pd.isna(cell)} for row in rows]
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

@@ -35,6 +35,11 @@ def form(g: Standard, wide: Array | bool = False, tolerance: float = hlrf.TOLERA
         sign = np.where(at_origin < 0, -1.0, 1.0)
         # The search always goes from the safe side, so g is turned over where the median point fails.
         result = _search(replace(g, sign=compact(sign)), np.abs(at_origin), wide, tolerance)
+        if len(rows := np.flatnonzero(at_origin == 0)):
+            # A limit state that is 0 all around has β = −∞, not 0.
+            part = g.take(rows)
+            flat = rows[(part.value(_beside_origin(part)) == 0) & (part.value(-7 * _beside_origin(part)) == 0)]
+            result.status[flat], result.points.beta[flat] = Status.CANNOT_SURVIVE, -np.inf
     points = result.points
     result.status[(result.status == Status.CANNOT_FAIL) & (sign < 0)] = Status.CANNOT_SURVIVE
     result.status[~np.isfinite(at_origin)] = Status.UNDEFINED
@@ -58,7 +63,7 @@ def _search(g: Standard, at_origin: Array, wide: Array | bool, tolerance: float)
         _search_pieces(g, pieces, points, tolerance)
 
     screening = screen(g, points, at_origin)
-    refuted = np.where(screening.disproved, points.beta - MARGIN, np.inf)
+    refuted = np.where(screening.disproved & (points.beta > MARGIN), points.beta - MARGIN, np.inf)
     if len(rows := screening.rows):
         again = _local(g.take(rows), screening.starts, tolerance, points.take(rows))
         points.improve(rows, again)

@@ -167,7 +167,7 @@ def test_calibration_by_every_method(method):
 
 
 @both_solvers
-@pytest.mark.parametrize("cap", ["z <= 1.55", "z^2 <= 1.55^2", "z*(3.1 - z) >= gamma*1.55"])
+@pytest.mark.parametrize("cap", ["z <= 1.55", "gamma <= 1.55", "z^2 <= 1.55^2", "z*(3.1 - z) >= gamma*1.55"])
 def test_the_optimiser_keeps_to_factors_that_give_every_design_a_size(cap, solver):
     result = calibrate.run(one_factor(target=4), {"design.checks.cap": cap}, solver=solver)
     assert result.factors.loc["gamma", "calibrated"] == pytest.approx(1.55, abs=1e-3)

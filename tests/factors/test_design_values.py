@@ -1,5 +1,5 @@
 import pytest
-from support import example, text_of, variable
+from support import document, example, text_of, variable
 
 import calibrate
 from calibrate import NoAnswerError
@@ -42,3 +42,16 @@ def test_a_prescribed_alpha():
 def test_a_target_that_no_size_reaches():
     with pytest.raises(NoAnswerError, match="no size of z gives the target"):
         calibrate.design_values(problem(), {"variables.R.cov": 0.3})
+
+
+@pytest.mark.parametrize("name", ["eurocode", "rc_section", "aij_p2"])
+def test_every_design_of_a_population_reaches_its_target(name):
+    designs = calibrate.design_values(example(name)).designs()
+    sizes = {
+        "population": {
+            "d": designs.filter(regex=r"^(?!.*\.|limit_state|leading|target|governs)").rename(columns={"z": "size"})
+        }
+    }
+    parameter = document(name)["design"]["parameter"]
+    found = calibrate.assess(example(name), sizes | {"design.checks": {"given": f"{parameter} >= size"}}).designs()
+    assert found["beta"].tolist() == pytest.approx(designs["target"].tolist(), abs=3e-4)

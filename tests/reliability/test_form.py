@@ -148,3 +148,14 @@ def test_the_self_check_warns_only_where_form_is_biased():
     assert result.to_dict()["self_checks"]["current"]["difference"] == pytest.approx(expected, abs=1e-3)
     assert codes(result) == {"form_bias"}
     assert codes(calibrate.assess(example("eurocode"))) == set()
+
+
+def test_a_beta_within_round_off_of_zero():
+    found = assessed(XY, "k + 0.1 + 0.2 - 0.3 + x - y", population={"k": [0, -1e-16, 3e-16]}).designs()["beta"]
+    assert found.tolist() == pytest.approx([0, 0, 0], abs=1e-12)
+    with pytest.raises(NoAnswerError, match="every point"):
+        assessed({"x": variable(1, 0)}, "1 - x")
+
+
+def test_a_limit_state_with_the_wrong_sign_is_pointed_out():
+    assert "beta_falls_with_size" in codes(calibrate.assess(example("beams"), {"limit_states.bending": "D + L - z*R"}))
