@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from calibrate.errors import InputError, NoAnswerError, located
+from calibrate.executors import RARE_COLLECTION, cores
 from calibrate.files import check_writable, same_file
 
 _JOBS = {
@@ -146,7 +147,6 @@ def _outputs(options: argparse.Namespace, inputs: Sequence[Path]) -> tuple[Path 
 
 def _job(options: argparse.Namespace) -> int:
     from calibrate import api, terminal
-    from calibrate.executors import cores
     from calibrate.problem.document import Source, parse_setting
     from calibrate.readers.load import load
     from calibrate.report.data import dumps
@@ -208,10 +208,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     options = _parser().parse_args(arguments)
     if arguments is None:
-        # The matrices are small, so BLAS threads only get in the way of ours; and arrays make few cycles.
+        # The matrices are small, so BLAS threads only get in the way of ours.
         for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(variable, "1")
-        gc.set_threshold(50_000, 20, 100)
+        gc.set_threshold(*RARE_COLLECTION)
     try:
         if options.command in _JOBS:
             return _job(options)

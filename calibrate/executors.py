@@ -1,8 +1,10 @@
 """Where work runs: in turn, on threads, on local processes, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -11,6 +13,8 @@ from typing import Any, TypeVar
 from calibrate.errors import InputError, NoAnswerError
 
 T = TypeVar("T")
+#: For processes of our own: arrays make few cycles, and imports make many objects to search in vain.
+RARE_COLLECTION = (50_000, 20, 100)
 #: Called with what is being done, how much of it is done, and how much there is.
 Progress = Callable[[str, int, int], None]
 
@@ -40,9 +44,21 @@ def in_turn(job: Callable[[Any], T], items: Sequence[Any]) -> Iterator[tuple[int
     return enumerate(map(job, items))
 
 
+def _start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a worker ends with its parent however that ends."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+    gc.set_threshold(*RARE_COLLECTION)
+
+
 def on_processes(job: Callable[[Any], T], items: Sequence[Any], workers: int) -> Iterator[tuple[int, T]]:
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
         futures = {pool.submit(job, item): number for number, item in enumerate(items)}
         for future in as_completed(futures):

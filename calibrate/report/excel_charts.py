@@ -57,7 +57,8 @@ def write_data(sheet: Sheet, chart: Chart, cells: Sequence[Sequence[Any]] | None
     sheet.put(top, 1, chart.y_label, sheet.book.style(italic=True, font_color="#555555"))
     sheet.row += 1
     columns = [list(chart.x), *(cells or [series.y.tolist() for series in chart.series])]
-    formats = ["General" if labelled else number_format(chart.x), *[chart.y_format] * len(chart.series)]
+    as_typed = labelled or (np.round(chart.x, 3) == chart.x).all()
+    formats = ["General" if as_typed else number_format(chart.x), *[chart.y_format] * len(chart.series)]
     sheet.table([chart.x_label, *(series.name for series in chart.series)], zip(*columns, strict=True), formats)
     return top
 
@@ -104,10 +105,10 @@ def drawn(data: Sheet, top: int, chart: Chart, width: int = CHART_WIDTH, rows: i
 def chart_sheet(book: Book, name: str, title: str, about: str, charts: Sequence[Chart]) -> Sheet:
     """Each chart beside its table."""
     count = max(len(chart.series) for chart in charts) + 1
-    sheet = book.sheet(name, [20, *[11.5] * (count - 1), 2, CHART_WIDTH / 7])
+    sheet = book.sheet(name, [20, *[13] * (count - 1), 2, CHART_WIDTH / 7], landscape=count > 4)
     sheet.title(title, about)
     # A page holds about this many rows, once the sheet is scaled to its width.
-    page, page_top, breaks = int(sum(sheet.widths) * 7.2 * 0.66 / 20) - 3, 0, []
+    page, page_top, breaks = int(sum(sheet.widths) * 7.2 * (0.66 if count > 4 else 1.38) / 20) - 3, 0, []
     for chart in charts:
         rows = max(CHART_ROWS, len(chart.x) + 3 if chart.bars else 0)
         if sheet.row > page_top + 4 and sheet.row - page_top + max(rows, len(chart.x) + 3) + 2 > page:

@@ -71,6 +71,15 @@ def _lines(text: str, width: float) -> int:
     return sum(max(math.ceil(len(line) / max(width * 1.05 - 1, 1)), 1) for line in text.split("\n"))
 
 
+def _aligned(column: int, left: set[int]) -> dict[str, Any]:
+    """Text that follows a number is indented, so that the two do not touch."""
+    return (
+        {"align": "left", "indent": int(column > 0 and column - 1 not in left)}
+        if column in left
+        else {"align": "right"}
+    )
+
+
 class Sheet:
     """Written from the top down; `row` is the next free row."""
 
@@ -125,7 +134,7 @@ class Sheet:
     def header(self, titles: Sequence[str], left: Iterable[int] = (0,)) -> None:
         left = set(left)
         for column, title in enumerate(titles):
-            look = {"align": "left" if column in left else "right", "valign": "bottom", "text_wrap": True}
+            look = _aligned(column, left) | {"valign": "bottom", "text_wrap": True}
             self.put(self.row, column, title, self.book.style(bold=True, bg_color=PALE, bottom=1, **look))
         self.fit(titles, [0.95 * width for width in self.widths])
         self.row += 1
@@ -143,14 +152,9 @@ class Sheet:
         """One row of a small table. Text in the columns `left` is wrapped."""
         left = set(left)
         for column, value in enumerate(values):
-            own = {"align": "left", "text_wrap": True} if column in left else {"align": "right"}
+            own = _aligned(column, left) | {"text_wrap": column in left, "bottom": 1, "bottom_color": "#D9D9D9"}
             number_format = formats if isinstance(formats, str) else formats[column]
-            self.put(
-                self.row,
-                column,
-                value,
-                self.book.style(bottom=1, bottom_color="#D9D9D9", num_format=number_format, **own, **look),
-            )
+            self.put(self.row, column, value, self.book.style(num_format=number_format, **own, **look))
         self.fit([value if column in left else None for column, value in enumerate(values)])
         self.row += 1
 
@@ -177,7 +181,7 @@ class Sheet:
                 max(
                     11,
                     max(map(len, title.split() or [""])) + 3,
-                    *(len(str(value)) + 2 for value in values[:500] if index in texts),
+                    *(len(str(value)) + 3 for value in values[:500] if index in texts),
                 ),
                 48,
             )
@@ -188,7 +192,7 @@ class Sheet:
         self.header([title for title, _, _ in columns], texts)
         for index, (_, values, number_format) in enumerate(columns):
             self.cells.set_column(index, index, self.widths[index])
-            style = self.book.style(num_format=number_format, **({"align": "left"} if index in texts else {}))
+            style = self.book.style(num_format=number_format, **_aligned(index, texts))
             for row, value in enumerate(values, top + 1):
                 self.put(row, index, value, style)
         self.row += len(columns[0][1])
@@ -218,17 +222,8 @@ def number_format(values: Any) -> str:
     """A format that shows about four digits of a column."""
     sizes = np.abs(np.asarray(values, float))
     top = sizes[np.isfinite(sizes)].max(initial=0)
-    return (
-        "0.000E+00"
-        if top >= 1e9 or 0 < top < 0.01
-        else "#,##0"
-        if top >= 1e4
-        else "0.0"
-        if top >= 100
-        else "0.000"
-        if top >= 1
-        else "0.0000"
-    )
+    formats = ((1e9, "0.000E+00"), (1e4, "#,##0"), (100, "0.0"), (1, "0.000"), (0.01, "0.0000"))
+    return next((shown for least, shown in formats if top >= least), "0.000E+00" if top else "0")
 
 
 def columns_of(values: Mapping[str, Any], size: int, fixed: str | None = None) -> list[tuple[str, Sequence[Any], str]]:

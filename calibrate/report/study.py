@@ -166,7 +166,9 @@ def _summary(book: Book, data: Data, model: Model) -> None:
 
 def _cross(book: Book, data: Data) -> None:
     names = list(data["cross"])
-    sheet = book.sheet("Cross table", [30, *[14] * max(len(names), 5)])
+    sheet = book.sheet(
+        "Cross table", [30, *(min(max(len(name) + 2, 14), 30) for name in [*names, *[""] * (5 - len(names))])]
+    )
     sheet.title(
         "Each scenario's factors, under every other's assumptions",
         "A row is one scenario's calibrated factors with its checks. A column is one scenario's population, "

@@ -14,6 +14,8 @@ from calibrate.report.frames import FIGURES
 from calibrate.report.sheet import ALERT, Book, Sheet
 
 METHODS = {"form": "FORM", "sorm": "SORM", "exact": "convolution", "sampling": "importance sampling"}
+#: The figures that say nothing of a single design.
+_SPREAD = ("min", "max", "std", "of_mean_pf")
 
 
 def excel_format(python_format: str) -> str:
@@ -116,6 +118,17 @@ def _factors(sheet: Sheet, findings: Findings, profiles: Mapping[str, Profile]) 
         )
 
 
+def _limit_states(sheet: Sheet, findings: Findings) -> None:
+    """Of a single design."""
+    sets = findings.sets.values()
+    for name in findings.model.formulas:
+        sheet.line([f"β of {name}", *(own.limit_states()[name][0] for own in sets)], "0.000")
+    for side, bound in enumerate(("lower", "upper") if findings.model.problem.reliability.combine == "series" else ()):
+        sheet.line(
+            [f"System Pf, {bound} bound", *(own.governing(own.outcome.bounds)[side, 0] for own in sets)], "0.000E+00"
+        )
+
+
 def write_summary(book: Book, findings: Findings, profiles: Sequence[Profile]) -> Sheet:
     """The chart is added once its table is written."""
     problem, sets = findings.model.problem, findings.sets
@@ -130,11 +143,14 @@ def write_summary(book: Book, findings: Findings, profiles: Sequence[Profile]) -
     sheet.header(["", *(name.capitalize() for name in sets), *(["Cost of rounding"] if "rounded" in sets else [])])
     for key, (words, spec) in FIGURES.items():
         values = np.array([own.figures[key] for own in sets.values()], float)
-        if not np.isnan(values).all() and (key != "material" or findings.search):
+        idle = (key == "material" and not findings.search) or (key in _SPREAD and findings.model.population.size == 1)
+        if not np.isnan(values).all() and not idle:
             shown = excel_format(spec)
             cost = [values[2] - values[1] if key != "target" else None] if "rounded" in sets else []
             label = f"Objective ({problem.calibration.penalty})" if key == "objective" else words
             sheet.line([label, *values, *cost], ["General", *[shown] * len(values), f"+{shown};-{shown};{shown}"])
+    if findings.model.population.size == 1 and len(findings.model.formulas) > 1:
+        _limit_states(sheet, findings)
     if words := rounding_in_words(findings):
         sheet.text(words)
     if findings.other_optima:

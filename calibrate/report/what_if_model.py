@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from calibrate.arrays import Array, Values, spread, take
+from calibrate.design.curves import Curves
 from calibrate.design.sizing import factor_values
 from calibrate.factors.jobs import Findings, curves_of
 from calibrate.formulas.derivatives import derivative
@@ -19,6 +20,8 @@ NODES = 25
 #: A curve reaches this far in ln z, or in β if that is nearer, beyond the sizes that the report has.
 _REACH, _REACH_IN_BETA = 0.6, 4.0
 _NEWTON_STEPS = 7
+#: The nodes at which each method is run, beside the proposed size.
+_ANCHORS = {"form": (), "sampling": (2, -3), "sorm": (0, 4, -5, -1), "exact": (0, 2, 6, -7, -3, -1)}
 _FLOOR = CellFunction("INT({0})", np.floor)
 _LOG_PF = CellFunction(
     "LOG10(MAX(NORMSDIST(0-({0})),1E-300))", lambda beta: np.log10(np.maximum(special.ndtr(-beta), 1e-300))
@@ -143,17 +146,26 @@ class WhatIf:
             if not (lost := np.isnan(beta).any(axis=(0, 1))).any():
                 break
             reach = np.where(lost, reach / 2, reach)
-        # Another method differs from FORM by a parabola through three sizes.
-        at = [start.t[rows], *((t[2], t[-3]) if analysis.method != "form" else ())]
-        exact = [start.outcome.beta[:, rows], *(analysis.evaluate(own, rows).beta for own in at[1:])]
-        with np.errstate(invalid="ignore"):
-            gaps = np.array(exact) - [curves.at(own)[0] for own in at]
-        gaps = np.where(np.isfinite(gaps), gaps, np.nan_to_num(gaps[0], posinf=0, neginf=0))
+        return t[0], t[1] - t[0], self._by_own_method(t, beta, curves)
+
+    def _by_own_method(self, t: Array, beta: Array, curves: Curves) -> Array:
+        """FORM's β at the nodes t, corrected by a polynomial through the problem's own method at a few sizes."""
+        analysis, rows = self.assessor.analysis, self.rows
+        at = [self.start.t[rows], *(t[index] for index in _ANCHORS[analysis.method])]
+        # An anchor beside the proposed size would make the polynomial swing.
+        at = at[:1] + [size for size in at[1:] if (np.abs(size - at[0]) > t[1] - t[0]).all()]
+        own = np.array([self.start.outcome.beta[:, rows], *(analysis.evaluate(size, rows).beta for size in at[1:])])
+        if analysis.method == "exact" and np.isfinite(own).all():
+            # Exact β is smooth where FORM's has a kink between two design points.
+            beta, gaps = np.zeros(beta.shape), own
+        else:
+            with np.errstate(invalid="ignore"):
+                gaps = own - [curves.at(size)[0] for size in at]
+            gaps = np.where(np.isfinite(gaps), gaps, np.nan_to_num(gaps[0], posinf=0, neginf=0))
         for index, gap in enumerate(gaps):
-            beta = beta + gap[:, None] * np.prod(
-                [(t - other) / (at[index] - other) for other in at[:index] + at[index + 1 :]], axis=0
-            )
-        return t[0], t[1] - t[0], beta
+            others = at[:index] + at[index + 1 :]
+            beta = beta + gap[:, None] * np.prod([(t - other) / (at[index] - other) for other in others], axis=0)
+        return beta
 
     def _reliability(self, doubts: list[Node]) -> None:
         table, analysis, targets = self.table, self.assessor.analysis, self.assessor.targets

@@ -253,3 +253,19 @@ def test_the_summary_figures():
         weights @ (beta < 3.5),
     ]
     assert summary[["mean", "min", "std", "of_mean_pf", "below_target"]].tolist() == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_factor_whose_check_never_governs_keeps_its_current_value():
+    overrides = {"factors.idle": {"value": 1.1, "min": 1, "max": 2}, "design.checks.other": "z >= idle*S"}
+    result = calibrate.run(one_factor(), overrides)
+    assert result.factors["calibrated"].tolist() == pytest.approx([1.6, 1.1], abs=1e-4)
+    assert "idle alone" in " ".join(own.message for own in result.warnings)
+
+
+def test_the_calibration_continues_from_a_design_point_that_only_the_optimum_has():
+    # The median's own design point has β = 5 (z − 1). At the target, the second load's is nearer.
+    overrides = {"variables.T": variable(), "limit_states.g": "z - S - exp(8*(T - 3))", "calibration.target": 2.95}
+    z = calibrate.run(one_factor(), overrides | {"factors.gamma.value": 1.1}).factors.loc["gamma", "calibrated"]
+    t = np.linspace(0, 3.1, 200_001)
+    assert np.hypot(t, 5 * (z - 1 - np.exp(8 * (t - 3)))).min() == pytest.approx(2.95, abs=1e-4)
+    assert z > 1.65

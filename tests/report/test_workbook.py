@@ -134,7 +134,7 @@ WHAT_IF = [
         {"reliability.method": "exact", "limit_states.sag": "z*R - 1.4*Q1", "calibration.targets.sag": 3},
         {"psi": 0.6, "gamma_Q": 1.3},
     ),
-    ("aij_p2", {"calibration.penalty": "worst"}, {"u": 1.2}),
+    ("aij_p3", {"calibration.penalty": "worst"}, {"u": 1.15}),
 ]
 
 
