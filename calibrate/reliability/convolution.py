@@ -34,6 +34,11 @@ class _Term:
         self.u, self.values = u, values
         self.weights = np.exp(log_density(u)) * (u[1] - u[0])
 
+    @property
+    def bulk(self) -> float:
+        """Its range within one standard deviation. A heavy tail can exceed that by any number of decades."""
+        return float(np.ptp(self.values[np.abs(self.u) <= 1]))
+
     def coarse(self) -> "_Term":
         return _Term(self.u[::2], self.values[::2])
 
@@ -123,7 +128,7 @@ class Convolution:
                         part = replace(g.take(rows), sign=signs[rows])
                         found, error[rows] = self._block(part, designs[rows], reach, level)
                         beta[rows] = signs[rows] * found
-                guess[left] = np.nan_to_num(beta[left], nan=0.0, posinf=HORIZON, neginf=-HORIZON)
+                guess[left] = np.clip(np.where(np.isnan(beta[left]), guess[left], beta[left]), -HORIZON, HORIZON)
                 left = left[~(error[left] < TOLERANCE / 2)]
         beta[~(error < TOLERANCE)] = np.nan
         return beta, error
@@ -134,11 +139,11 @@ class Convolution:
         points = np.broadcast_to(u[:, None], (g.dimension, len(u), 1))
         terms = np.array(list(g.along(points, [(axis,) for axis in axes], g.joint.median()))) - at_origin
         # Where a term is undefined, the design fails.
-        terms = np.clip(np.nan_to_num(terms, nan=-1e150), -1e150, 1e150)
+        terms = np.clip(np.where(np.isnan(terms), -np.inf * g.sign, terms), -1e150, 1e150)
         beta, error = np.empty((2, g.size))
         for row, design in enumerate(designs):
             own = terms[:, :, row]
-            widest = int(np.ptp(own[:, np.abs(u) <= 3], axis=1).argmax())
+            widest = int(np.ptp(own[:, np.abs(u) <= 5], axis=1).argmax())
             outer = axes.index(self._sized_axis) if self._sized_axis in axes else widest
             threshold = _Term(u, at_origin[row] + own[outer])
             top = -_Term(u, -threshold.values).lowest(_SAFE_TAIL)
@@ -151,10 +156,14 @@ class Convolution:
                 if self._sized_axis in axes and len(self._tables) < _MOST_KEPT:
                     self._tables[key] = table
             p = table.fine.reaches(threshold)
-            fine, coarse = -special.ndtri([p, table.coarse.reaches(threshold.coarse())])
+            fine, coarse = -special.ndtri(np.minimum([p, table.coarse.reaches(threshold.coarse())], 1))
             cut_off = 2 * len(axes) * (special.ndtr(-reach) + _SAFE_TAIL * p) / np.exp(log_density(fine))
             # The error falls with the square of the cell, which gives Richardson's correction.
             beta[row], error[row] = fine + (fine - coarse) / 3, abs(fine - coarse) + cut_off
+            # Two lattices that are both too coarse to see the terms would agree.
+            scale = abs(at_origin[row]) + np.ptp(own[:, np.abs(u) <= 1], axis=1).sum()
+            if len(table.fine.mass) > 1 and table.fine.step > scale / 16:
+                beta[row], error[row] = np.nan, np.inf
         return beta, error
 
 
@@ -164,7 +173,8 @@ def _tabulate(terms: list[_Term], top: float, reach: float, level: int) -> _Tabl
         return _Table(nothing, nothing, np.inf, HORIZON)
     lows = [term.lowest(_SAFE_TAIL) for term in terms]
     whole = 1.01 * sum(term.values.max() - low for term, low in zip(terms, lows, strict=True))
-    span = min(whole, _HEADROOM * max(top - sum(lows), 1e-9 * whole))
+    bulk = sum(term.bulk for term in terms) or 1e-9
+    span = min(whole, _HEADROOM * max(top - sum(lows), 1e-6 * bulk))
     cells = _CELLS * 2**level
     coarse = _Lattice.of([term.coarse() for term in terms], lows, span, cells // 2)
     return _Table(

@@ -1,7 +1,8 @@
 """A cheap test of each design, for a failure region that its design point does not account for.
 
-g is probed along each axis, and between pairs of axes, on spheres at and beyond β. A probe that
-fails on the safe side of the tangent plane is the start of another search.
+g is probed at and beyond β: along each axis, between pairs of axes, and among the variables that
+the design point leaves aside. A probe that fails on the safe side of the tangent plane is the start
+of another search.
 """
 
 from collections.abc import Sequence
@@ -10,13 +11,15 @@ from itertools import combinations
 
 import numpy as np
 
-from calibrate.arrays import Array
+from calibrate.arrays import Array, dot
 from calibrate.reliability.points import Points
 from calibrate.reliability.space import HORIZON, Standard
 
 #: A second design point rarely lies on an axis, so the probes must reach well past β to meet its region.
 _AXIS_REACH = 1.75
 _PAIR_REACH = 1.35
+#: A design point leaves a variable aside whose α is smaller than this.
+_ASIDE = 0.3
 #: How far inside the sphere of radius β a failing point must lie to disprove β.
 MARGIN = 2e-3
 
@@ -34,54 +37,77 @@ class Screening:
     undefined: Array
 
 
+class _Prober:
+    """The probes along the axes, which show each variable's worse side. Arrays are by (axis, design)."""
+
+    def __init__(self, g: Standard, points: Points, at_origin: Array) -> None:
+        self.g, self.axes, self.at_origin = g, np.array(g.axes), at_origin
+        self.beta, self.alpha = np.where(points.found, points.beta, 0), points.alpha[self.axes]
+        self._median, self._singles = g.joint.median(), [(axis,) for axis in g.axes]
+        self.far = np.minimum(_AXIS_REACH * self.beta, HORIZON)
+        self.up, self.down = self.probe(self.far), self.probe(-self.far)
+        self.side = np.where((self.up < self.down) | np.isnan(self.down), 1.0, -1.0)
+        self.worst = np.where(self.side > 0, self.up, self.down)
+        self.inner = self.probe(self.side * np.maximum(self.beta - MARGIN, 0))
+        #: How far a probe along each axis goes towards the tangent plane, per unit of its length.
+        self.approach = -self.side * self.alpha
+
+    def _point(self, components: Array) -> Array:
+        if len(self.axes) == self.g.dimension and components.ndim == 2:
+            return components
+        u = np.zeros((self.g.dimension, components.shape[-1]))
+        u[self.axes] = components
+        return u
+
+    def probe(self, components: Array, groups: Sequence[Sequence[int]] = ()) -> Array:
+        """g where each group of the components, or else each one alone, is kept."""
+        return np.array(list(self.g.along(self._point(components), groups or self._singles, self._median)))
+
+    def _starts(self, rows: Array, radius: Array, *chosen: Array) -> Array:
+        starts = np.zeros((self.g.dimension, len(rows)))
+        for axis in chosen:
+            starts[self.axes[axis], np.arange(len(rows))] = self.side[axis, rows] * radius[rows]
+        return starts
+
+    def along_axes(self) -> tuple[Array, Array]:
+        axis, rows = np.nonzero((self.inner <= 0) | ((self.worst <= 0) & (self.approach * _AXIS_REACH < 1)))
+        return self._starts(rows, 1.2 * self.beta, axis), rows
+
+    def between_pairs(self) -> tuple[Array, Array, Array]:
+        """Also the designs in which two variables do nothing alone but something together, as in x1*x2."""
+        first, second = np.array(list(combinations(range(len(self.axes)), 2))).T
+        reach = np.minimum(_PAIR_REACH * self.beta, HORIZON) / np.sqrt(2)
+        between = self.probe(self.side * reach, self.axes[np.column_stack([first, second])].tolist())
+        pair, rows = np.nonzero(between <= 0)
+        i, j = first[pair], second[pair]
+        new = (self.approach[i, rows] + self.approach[j, rows]) * _PAIR_REACH < np.sqrt(2)
+        idle, hidden = (self.up == self.at_origin) & (self.down == self.at_origin), np.zeros(self.g.size, bool)
+        if idle.any():
+            alone = self.probe(self.side * reach)
+            together = (idle[first] & (between != alone[second])) | (idle[second] & (between != alone[first]))
+            hidden = together.any(axis=0)
+        return self._starts(rows[new], reach, i[new], j[new]), rows[new], hidden
+
+    def among_the_rest(self) -> tuple[Array, Array]:
+        """One probe with all the variables that the design point leaves aside, each as far as it matters."""
+        weights = np.sqrt(np.clip(1 - self.worst / self.at_origin, 0, 1)) * (np.abs(self.alpha) < _ASIDE)
+        weights /= np.sqrt(dot(weights, weights)) + 1e-300
+        u = self._point(np.nan_to_num(weights * self.side * self.far, copy=False))
+        rows = np.flatnonzero((self.g.value(u) <= 0) & (dot(weights, self.approach) * _AXIS_REACH < 1))
+        return u[:, rows] / _AXIS_REACH, rows
+
+
 def screen(g: Standard, points: Points, at_origin: Array) -> Screening:
-    axes = list(g.axes)
-    beta, alpha = np.where(points.found, points.beta, 0), points.alpha[axes]
-    median = g.joint.median()
-    singles = [(axis,) for axis in axes]
-
-    def probe(components: Array, groups: Sequence[Sequence[int]]) -> Array:
-        u = g.origin()
-        u[axes] = components
-        return np.array(list(g.along(u, groups, median))).reshape(len(groups), g.size)
-
-    far = np.minimum(_AXIS_REACH * beta, HORIZON)
-    up, down = probe(far, singles), probe(-far, singles)
-    side = np.where((up < down) | (down != down), 1.0, -1.0)
-    worst = np.where(side > 0, up, down)
-    inner = probe(side * np.maximum(beta - MARGIN, 0), singles)
-    noise = 1e-9 * at_origin
+    prober, noise, halfway = _Prober(g, points, at_origin), 1e-9 * at_origin, g.value(points.u / 2)
+    up, down, inner = prober.up, prober.down, prober.inner
     both_ways = (np.maximum(up, down) < at_origin - noise) | (np.minimum(up, down) > at_origin + noise)
-    halfway = g.value(points.u / 2)
-    irregular = (both_ways | (inner < worst - noise)).any(axis=0) | ~(halfway > 0)
-
-    # How far each probe goes towards the tangent plane, per unit of its length.
-    approach = -side * alpha
-    axis, rows = np.nonzero((inner <= 0) | ((worst <= 0) & (approach * _AXIS_REACH < 1)))
-    starts = np.zeros((g.dimension, len(rows)))
-    starts[np.array(axes, int)[axis], np.arange(len(rows))] = side[axis, rows] * 1.2 * beta[rows]
-    screening = Screening(
-        starts, rows, irregular, (inner <= 0).any(axis=0) | (halfway <= 0), np.isnan(inner).any(axis=0)
-    )
-    if len(axes) < 2:
-        return screening
-
-    first, second = np.array(list(combinations(range(len(axes)), 2))).T
-    reach = np.minimum(_PAIR_REACH * beta, HORIZON) / np.sqrt(2)
-    between = probe(side * reach, [(axes[i], axes[j]) for i, j in zip(first, second, strict=True)])
-    pair, rows = np.nonzero(between <= 0)
-    i, j = first[pair], second[pair]
-    unexplained = (approach[i, rows] + approach[j, rows]) * _PAIR_REACH < np.sqrt(2)
-    i, j, rows = i[unexplained], j[unexplained], rows[unexplained]
-    starts = np.zeros((g.dimension, len(rows)))
-    for index in (i, j):
-        starts[np.array(axes)[index], np.arange(len(rows))] = side[index, rows] * reach[rows]
-    screening.starts, screening.rows = np.hstack([screening.starts, starts]), np.hstack([screening.rows, rows])
-
-    # Two variables that do nothing alone but something together, as in x1*x2, hide their worse sides.
-    idle = (up == at_origin) & (down == at_origin)
-    if idle.any():
-        alone = probe(side * reach, singles)
-        together = (idle[first] & (between != alone[second])) | (idle[second] & (between != alone[first]))
-        screening.irregular |= together.any(axis=0)
-    return screening
+    irregular = (both_ways | (inner < prober.worst - noise)).any(axis=0) | ~(halfway > 0)
+    found = [prober.along_axes()]
+    if len(g.axes) > 1:
+        starts, rows, hidden = prober.between_pairs()
+        found.append((starts, rows))
+        irregular |= hidden
+    if len(g.axes) > 3:
+        found.append(prober.among_the_rest())
+    starts, rows = (np.hstack(part) for part in zip(*found, strict=True))
+    return Screening(starts, rows, irregular, (inner <= 0).any(axis=0) | (halfway <= 0), np.isnan(inner).any(axis=0))

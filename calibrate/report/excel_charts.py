@@ -53,11 +53,11 @@ def _limits(values: Any, margin: float) -> dict[str, float]:
 
 def write_data(sheet: Sheet, chart: Chart, cells: Sequence[Sequence[Any]] | None = None) -> int:
     """The table behind a chart, whose first row is returned. `cells` stands in for the series' values."""
-    top, labelled = sheet.row, isinstance(chart.x, list)
+    top = sheet.row
     sheet.put(top, 1, chart.y_label, sheet.book.style(italic=True, font_color="#555555"))
     sheet.row += 1
     columns = [list(chart.x), *(cells or [series.y.tolist() for series in chart.series])]
-    as_typed = labelled or (np.round(chart.x, 3) == chart.x).all()
+    as_typed = isinstance(chart.x, list) or np.array_equal(chart.x.round(3), chart.x)
     formats = ["General" if as_typed else number_format(chart.x), *[chart.y_format] * len(chart.series)]
     sheet.table([chart.x_label, *(series.name for series in chart.series)], zip(*columns, strict=True), formats)
     return top

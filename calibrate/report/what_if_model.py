@@ -135,7 +135,7 @@ class WhatIf:
 
     def _curves(self) -> tuple[Array, Array, Array]:
         """The first node and the step in ln z, and β by (system, node, design)."""
-        rows, start, analysis = self.rows, self.start, self.assessor.analysis
+        rows, start = self.rows, self.start
         search, sizes = self.findings.search, np.array([own.t[rows] for own in self.findings.sets.values()])
         curves = search.objective.parts[0].guide.curves if search else curves_of(start)
         curves = curves if len(rows) == len(start.t) else curves.take(rows)

@@ -159,3 +159,13 @@ def test_a_beta_within_round_off_of_zero():
 
 def test_a_limit_state_with_the_wrong_sign_is_pointed_out():
     assert "beta_falls_with_size" in codes(calibrate.assess(example("beams"), {"limit_states.bending": "D + L - z*R"}))
+
+
+def test_a_region_that_needs_three_variables_at_once_is_found_in_one_design_of_many():
+    # With ζ = 0.5 for each, the product alone reaches exp(3 × 0.5 × β / √3) at a distance β.
+    wide = variable(np.exp(0.125), np.exp(0.125) * np.expm1(0.25) ** 0.5, "lognormal")
+    variables = {"x": variable(), "a": wide, "b": wide, "c": wide}
+    found = assessed(variables, "4 - x - where(k == 137, 0.16, 0)*a*b*c", population={"k": range(600)})
+    along = np.linspace(0, 4, 400_001)
+    expected = np.hypot(along, 4 - 0.16 * np.exp(0.75**0.5 * along)).min()
+    assert found.designs()["beta"].iloc[137] == pytest.approx(expected, abs=1e-4)

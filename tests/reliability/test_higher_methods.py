@@ -1,3 +1,4 @@
+import numpy as np
 import openturns as ot
 import peers
 import pytest
@@ -84,3 +85,17 @@ def test_a_series_of_two_planes(method):
     assert design["limit_states"] == pytest.approx({"a": 2.5, "b": 3}, abs=close)
     assert design["pf_bounds"] == pytest.approx([pf, pf], rel=4 * close)
     assert design["limit_state"] == "a"
+
+
+def test_exact_with_a_term_whose_tail_spans_many_decades():
+    load = stats.lognorm(np.log(2) ** 0.5, scale=2**-0.5)
+    pf = integrate.quad(lambda r: stats.norm(16, 3).pdf(r) * load.sf(3 * np.log(r)), 1, 40)[0] + special.ndtr(-5)
+    found = beta_of({"r": variable(16, 3), "s": variable(1, 1, "lognormal")}, "r - exp(s/3)", "exact")
+    assert found == pytest.approx(-special.ndtri(pf), abs=1e-3)
+
+
+def test_exact_with_a_heavy_tail_on_the_safe_side():
+    load = stats.lognorm(np.log(5) ** 0.5, scale=5**-0.5)
+    pf = integrate.quad(lambda r: stats.norm(1.2, 0.1).pdf(r) * load.sf(np.log(r)), 1, 2)[0] + special.ndtr(-2)
+    found = beta_of({"r": variable(1.2, 0.1), "s": variable(1, 2, "lognormal")}, "r - exp(s)", "exact")
+    assert found == pytest.approx(-special.ndtri(pf), abs=1e-3)
