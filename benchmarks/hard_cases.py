@@ -1,7 +1,7 @@
 """Hard limit states, and their nearest points of failure by a search that shares no code with the package.
 
-RP numbers are those of TNO's repository of reliability problems. The others are from Liu and Der Kiureghian
-(1991), Der Kiureghian and Dakessian (1998) and Waarts (2000), or are made here to show one difficulty each.
+RP numbers are those of TNO's repository of reliability problems. The four branches are from Waarts (2000), and the
+parabola from Der Kiureghian and Dakessian (1998). The others are common test functions, or show one difficulty each.
 """
 
 from functools import reduce

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -33,18 +34,19 @@ def beside(workbook: Path) -> Path:
     return workbook.with_name(f"{workbook.stem}.designs.csv")
 
 
-class _Saved:
+class _Saved(ABC):
     def __init__(self, source: Source, warnings: Sequence[Caution]) -> None:
         self._source = source
         #: Each has a `code` and a `message`.
         self.warnings = list(warnings)
 
+    @abstractmethod
     def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
         """What `--json` writes. With `summary`, the rows per design are left out."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
-        raise NotImplementedError
+        """The workbook, and any file that goes beside it."""
 
     def _charts(self) -> list[Chart]:
         return []
@@ -154,7 +156,7 @@ class DesignValueResult(_Saved):
         return data.design_values_data(self._found, not summary)
 
     def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
-        from calibrate.report.workbook import design_values_workbook
+        from calibrate.report.design_values import design_values_workbook
 
         files = {}
         if _too_many(self._found.model.population.size * max(len(self._found.cases), 1), summary):
@@ -180,7 +182,7 @@ class StudyResult(_Saved):
         self.sensitivities = study.sensitivity_frame(found)
 
     def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
-        return _copied(self._found, summary)
+        return _shortened_study(self._found, summary)
 
     def _workbook(self, path: Path, summary: bool) -> dict[Path, bytes]:
         return {path: self._report.study_workbook(self._found, self._model, self._source)}
@@ -189,7 +191,7 @@ class StudyResult(_Saved):
         return self._report.sweep_charts(self._found) + self._report.tornado_charts(self._found)
 
 
-def _copied(study: dict[str, Any], summary: bool) -> dict[str, Any]:
+def _shortened_study(study: dict[str, Any], summary: bool) -> dict[str, Any]:
     def shortened(key: str, value: Any) -> Any:
         is_set = key in ("current", "calibrated", "rounded") and value and summary
         return {name: own for name, own in value.items() if name != "designs"} if is_set else value

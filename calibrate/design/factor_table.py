@@ -27,6 +27,10 @@ class Entry:
     step: float | None
     free: bool
 
+    def bound_at(self, value: float) -> str | None:
+        """The name of the bound that a value lies on, if any."""
+        return "min" if abs(value - self.low) < 1e-6 else "max" if abs(value - self.high) < 1e-6 else None
+
 
 class FactorTable:
     def __init__(self, factors: Mapping[str, Factor], resolver: Resolver) -> None:
@@ -40,6 +44,7 @@ class FactorTable:
         faults.raise_any()
         self.names = [entry.name for entry in self.entries]
         self.current = np.array([entry.value for entry in self.entries])
+        self.free_entries = [entry for entry in self.entries if entry.free]
         self.free = np.flatnonzero([entry.free for entry in self.entries])
 
     def columns(self, theta: Array) -> dict[str, Values]:

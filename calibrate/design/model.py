@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from calibrate.arrays import Array, Values, compact
 from calibrate.design.correlation import joint_of
@@ -176,10 +177,13 @@ class Model:
         }
         return joint_of(marginals, self.problem, self.resolver)
 
+    @property
+    def is_system(self) -> bool:
+        """Whether a design's β is that of a union of several limit states."""
+        return self.problem.reliability.combine == "series" and len(self.formulas) > 1
+
     def no_convolution(self) -> str | None:
         """Why the exact method does not apply, if it does not."""
-        if self.problem.reliability.combine == "series" and len(self.formulas) > 1:
-            return "a series system is not a single sum"
         for name, formula in self.formulas.items():
             if not is_sum(formula, self.random):
                 return f"{join_key(('limit_states', name))} is not a sum of terms with one random variable each"
@@ -201,6 +205,11 @@ class Model:
     @property
     def warnings(self) -> list[Caution]:
         found = list(self.practical.warnings if self.practical else ())
+        if self.is_system and self.problem.reliability.method == "exact":
+            message = (
+                "Each limit state's β is exact, but the system's is an upper bound on Pf with FORM's correlations."
+            )
+            found.append(Caution("series_by_bounds", f'{message} The method "sampling" takes the union itself.'))
         for name, (axis, header) in self.population.homes.items():
             table = self.population.tables[axis]
             like_weight = re.fullmatch(r"\W*(weigh?t(s|ing)?|wieght|gewicht|重み)(\W.*)?", header, re.IGNORECASE)
@@ -219,6 +228,17 @@ class Model:
     @cached_property
     def is_plain(self) -> bool:
         return is_plain(self.formulas.values())
+
+    def columns(self) -> dict[str, Array]:
+        """The population's columns, and then the derived ones, for reports."""
+        own = {name: self.population.cells(name) for name in self.population.homes}
+        with located("define"):
+            derived = self.resolver.derived_columns()
+        return own | {name: np.broadcast_to(values, self.population.size) for name, values in derived.items()}
+
+    def population_frame(self) -> pd.DataFrame:
+        """A row for each design."""
+        return pd.DataFrame(self.columns(), pd.Index(self.population.numbers, name="design"))
 
     def nominal(self, text: str) -> Values:
         """A name as a check reads it."""

@@ -75,9 +75,6 @@ class Population:
         column, index = self.column(name)
         return column.numbers[index] if column.text is None else np.array(column.cells(), object)[index]
 
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame({name: self.cells(name) for name in self.homes}, pd.Index(self.numbers, name="design"))
-
     def mean(self, values: Array) -> float:
         """The weighted mean over the designs that have a value."""
         known = np.isfinite(values) & (self.weights > 0)

@@ -11,6 +11,7 @@ from calibrate.design.python_functions import python_call
 from calibrate.design.scope import Scope
 from calibrate.errors import Faults, InputError, located, unknown
 from calibrate.formulas.parser import MAX_DEPTH, is_name, parse
+from calibrate.formulas.program import evaluate
 from calibrate.formulas.roots import root
 from calibrate.formulas.tree import CONDITIONS, FUNCTIONS, Node, name, node, number, walk
 from calibrate.problem.document import join_key
@@ -78,6 +79,16 @@ class Resolver:
                 if isinstance(body, str):
                     self._expand(text, [name(f"{p}@") for p in parameters] or None, False)
         faults.raise_any()
+
+    def derived_columns(self) -> dict[str, Values]:
+        """The definitions that use only columns. One is NaN in a design where it has no value."""
+        found = {}
+        for text, (parameters, body) in self._defines.items():
+            if isinstance(body, str) and not parameters:
+                formula = self._expand(text, None, False)
+                if formula.names and formula.op not in CONDITIONS and self.scope.only_columns(formula):
+                    found[text] = evaluate(formula, self.scope.column)
+        return found
 
     def _any(self, formula: float | str | Function, local: Locals, in_check: bool) -> Node:
         if isinstance(formula, Function):

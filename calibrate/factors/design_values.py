@@ -116,7 +116,7 @@ def _check(found: DesignValues, assessor: Assessor) -> None:
     if higher_methods(found.model):
         found.self_checks["design-value"] = check = self_check(final)
         found.warnings += cautions_of(check, final, "design-value")
-    if assessor.analysis.series and len(found.model.formulas) > 1:
+    if found.model.is_system:
         found.warnings.append(
             Caution(
                 "sized_by_mode",

@@ -11,7 +11,7 @@ from calibrate.arrays import Array
 from calibrate.design.curves import Curves, spacing
 from calibrate.design.model import Model
 from calibrate.design.stated_targets import target_keys
-from calibrate.errors import Caution, InputError, listed
+from calibrate.errors import Caution, InputError
 from calibrate.executors import Progress, silent
 from calibrate.factors.assessment import ROUND_OFF, Assessment, Assessor
 from calibrate.factors.optimiser.choice import chosen_solver
@@ -20,12 +20,10 @@ from calibrate.factors.relations import relations_of
 from calibrate.factors.self_check import SelfCheck, cautions_of, higher_methods, self_check
 
 if TYPE_CHECKING:
-    from calibrate.factors.search import Search, Verified
+    from calibrate.factors.search import Search
 
 #: Called with a key and a way to make its value, it may return a value made earlier for the same designs.
 Share = Callable[[Hashable, Callable[[], Any]], Any]
-#: Another local optimum is listed if its objective is within this ratio of the least.
-_CLOSE = 1.25
 #: FORM is checked again under the calibrated factors if they move the mean β further than this.
 _MOVED = 0.5
 
@@ -118,68 +116,27 @@ def require_calibration(model: Model) -> None:
         )
 
 
-def optimum_of(search: Search) -> tuple[Verified, list[Array], list[Caution]]:
-    """The best free factors, the other local optima that come close, and the warnings."""
-    from calibrate.factors.identify import caution_of, idle_directions, nearest_equivalent
-
-    optima = search.explore()
-    if search.objective.parts[0].assessor.analysis.method != "form" and len(optima) > 1:
-        # FORM's curves may rank the optima otherwise than the method does.
-        search.verify(optima[0].x, correct=True)
-        optima = search.explore()
-    best, warnings = search.settle(optima[0].x if optima else search.feasible_start(search.current)), []
-    directions = idle_directions(search, best.x)
-    if len(directions):
-        nearer = search.settle(nearest_equivalent(search, best.x), solver="scipy")
-        best = nearer if nearer.value <= best.value * (1 + 1e-4) + 1e-8 else best
-        there = idle_directions(search, best.x)
-        warnings.append(caution_of(search.names, there if len(there) else directions))
-    ends = [
-        f"{entry.name} at its {side} of {bound:g}"
-        for entry, value in zip(search.entries, best.x, strict=True)
-        for side, bound in (("min", entry.low), ("max", entry.high))
-        if abs(value - bound) < 1e-6 and entry.low < entry.high
-    ]
-    if ends:
-        warnings.append(
-            Caution(
-                "at_bound", f"The calibration ends with {listed(ends, 8)}. A wider bound may come closer to the target."
-            )
-        )
-    if search.at_edge(best.x):
-        message = "The calibration ends where slightly different factors leave some design with no size that passes."
-        warnings.append(
-            Caution(
-                "at_size_limit",
-                f"{message} The checks, not the target, decide these factors, "
-                "and better ones may exist along that limit.",
-            )
-        )
-    return best, [found.x for found in optima[1:] if found.value <= _CLOSE * optima[0].value + 1e-3], warnings
-
-
 def calibrate(
     model: Model, solver: str | None = None, progress: Progress = silent, share: Share = unshared
 ) -> Findings:
+    from calibrate.factors.optimum import optimum_of
     from calibrate.factors.rounding import rounded
     from calibrate.factors.search import Search
 
     solver = chosen_solver(solver)
     require_calibration(model)
     findings = assess(model, progress, share)
-    current, entries = findings.sets["current"], [entry for entry in model.factors.entries if entry.free]
-    findings.solver, findings.search = (
-        solver,
-        (search := Search(entries, [current], [curves_of(current, share)], solver)),
-    )
-    best, others, warnings = optimum_of(search)
-    findings.note("calibrated", best.assessments[0], share)
-    findings.warnings += warnings
-    findings.other_optima = [
-        (dict(zip(search.names, x.tolist(), strict=True)), search.optimiser.judged(x).value) for x in others
-    ]
+    current, entries = findings.sets["current"], model.factors.free_entries
+    search = Search(entries, [current], [curves_of(current, share)], solver)
+    findings.solver, findings.search = solver, search
+    best = optimum_of(search)
+    findings.note("calibrated", best.verified.assessments[0], share)
+    findings.warnings += best.warnings
+    for x in best.others:
+        factors = dict(zip(search.names, x.tolist(), strict=True))
+        findings.other_optima.append((factors, search.optimiser.judged(x).value))
     if any(entry.step for entry in entries):
-        rounding = rounded(search, [best.x, *others[:3]])
+        rounding = rounded(search, [best.verified.x, *best.others[:3]])
         findings.rounding_proven = rounding.proven
         if rounding.best:
             findings.note("rounded", rounding.best.assessments[0], share)

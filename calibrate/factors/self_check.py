@@ -40,7 +40,7 @@ def higher_methods(model: Model) -> list[str]:
     if model.runs_python:
         # A user's own program may be slow, and sampling would call it ten thousand times a design.
         return ["sorm"] if method == "form" else []
-    return ["sampling"] if model.no_convolution() else ["exact", "sampling"]
+    return ["sampling"] if model.is_system or model.no_convolution() else ["exact", "sampling"]
 
 
 def self_check(assessment: Assessment) -> SelfCheck:

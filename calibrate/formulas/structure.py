@@ -7,15 +7,30 @@ from calibrate.formulas.tree import ZERO, Node, node, walk
 MAX_PIECES = 64
 
 
+def _linear_arguments(item: Node, free: list[bool]) -> Collection[int]:
+    """The arguments in which a node is linear, all at once, if the `free` ones are held."""
+    match item.op:
+        case "+" | "-" | "neg" | "output":
+            return 0, 1
+        case "*":
+            return (0,) if free[1] else (1,)
+        case "/":
+            return (0,)
+        case "where":
+            return 1, 2
+        case "external":
+            return getattr(item.value, "linear_arguments", ())
+    return ()
+
+
 def _only_added(root: Node, names: Collection[str], terms: set[Node]) -> bool:
     """Whether `root` is made of `terms` by adding them and scaling them by what is free of `names`."""
     good: set[Node] = set()
     for item in walk([root]):
         free = [arg.names.isdisjoint(names) for arg in item.args]
-        keeps = item.op in ("+", "-", "neg") or (
-            (item.op == "*" and any(free)) or (item.op == "/" and free[1]) or (item.op == "where" and free[0])
-        )
-        if item in terms or item.names.isdisjoint(names) or (keeps and good.issuperset(item.args)):
+        linear = _linear_arguments(item, free)
+        keeps = all(is_free or index in linear for index, is_free in enumerate(free))
+        if item in terms or item.names.isdisjoint(names) or (keeps and item.args and good.issuperset(item.args)):
             good.add(item)
     return root in good
 

@@ -26,7 +26,10 @@ class Solution(Protocol):
 
 
 class External(Protocol):
-    """A computation that is no formula: a frame analysis, a root, or a Python function."""
+    """A computation that is no formula: a frame analysis, a root, or a Python function.
+
+    It may list in `linear_arguments` those in which its outputs are linear.
+    """
 
     def solve(self, arguments: Sequence[Values], differentiate: bool) -> Solution: ...
 

@@ -44,6 +44,7 @@ class Stiffness:
         order = (3 * reverse_cuthill_mckee(graph)[:, None] + np.arange(3)).ravel()
         #: The degrees of freedom that can move, in the order of the equations.
         self.free = order[~held.ravel()[order]]
+        self.linear_arguments = range(6 * len(ends), 6 * len(ends) + held.size)
         self.freedoms = (3 * ends[:, :, None] + np.arange(3)).reshape(-1, 6)
         equation = np.full(held.size, -1)
         equation[self.free] = np.arange(len(self.free))

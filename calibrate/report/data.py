@@ -11,7 +11,6 @@ from scipy import special
 
 from calibrate.arrays import Array
 from calibrate.design.model import Model
-from calibrate.design.population import Population
 from calibrate.errors import Caution
 from calibrate.factors.assessment import Assessment
 from calibrate.factors.design_values import DesignValues
@@ -53,10 +52,6 @@ def _records(columns: Mapping[str, Any], size: int) -> list[Data]:
         if lists
         else [{} for _ in range(size)]
     )
-
-
-def _columns(population: Population) -> Data:
-    return {name: population.cells(name) for name in population.homes}
 
 
 def chosen(labels: Sequence[str | None], index: Array) -> Array:
@@ -107,10 +102,8 @@ def set_data(assessment: Assessment, designs: bool) -> Data:
         "weight_below_target": figures["below_target"],
     }
     if designs:
-        data["designs"] = _records(
-            {"columns": _columns(population), "weight": population.weights, **design_columns(assessment)},
-            population.size,
-        )
+        columns = {"columns": assessment.assessor.model.columns(), "weight": population.weights}
+        data["designs"] = _records(columns | design_columns(assessment), population.size)
     return data
 
 
@@ -163,7 +156,7 @@ def design_values_data(found: DesignValues, designs: bool) -> Data:
         parts = {"alpha": own.alpha, "design_point": own.point, "factors": own.factors}
         by_variable = {key: dict(zip(names, values, strict=True)) for key, values in parts.items()}
         cases.append(_records({**asdict(own.case), "target": own.target, "z": own.z, **by_variable}, population.size))
-    columns = {"columns": _columns(population), "weight": population.weights, "z": found.z, "psi": found.psi}
+    columns = {"columns": found.model.columns(), "weight": population.weights, "z": found.z, "psi": found.psi}
     columns["cases"] = [[own[row] for own in cases] for row in range(population.size)]
     if found.prescribed:
         columns["prescribed"] = {

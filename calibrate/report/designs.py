@@ -11,36 +11,37 @@ from calibrate.design.population import Population
 from calibrate.factors.assessment import Assessment
 from calibrate.factors.jobs import Findings
 from calibrate.report.data import chosen, design_columns
-from calibrate.report.sheet import Book, columns_of
+from calibrate.report.sheet import Book, columns_of, number_format
 
 #: More rows than this go to a CSV file beside the workbook: a sheet could hold ten times as many, but opens too slowly.
 MOST_ROWS = 100_000
 Columns = list[tuple[str, Sequence[Any], str]]
 
 
-def identity(population: Population) -> tuple[Columns, Columns]:
-    """The columns that name each design, and the population's other columns."""
-    keys = [name for name in map(population.key_column, population.tables) if name]
-    first, rest = (
-        columns_of({name: population.cells(name) for name in names}, population.size, "General")
-        for names in (keys, [n for n in population.homes if n not in keys])
+def _as_typed(name: str, cells: Array) -> tuple[str, Sequence[Any], str]:
+    """Numbers as they were typed; but computed ones, with many digits, in a fixed format."""
+    computed = cells.dtype.kind == "f" and not np.array_equal(cells.round(7), cells, equal_nan=True)
+    return name, cells.tolist(), number_format(cells) if computed else "General"
+
+
+def identity(population: Population) -> Columns:
+    """The columns that name each design."""
+    keys = filter(None, map(population.key_column, population.tables))
+    return [("Design", population.numbers.tolist(), "0"), *(_as_typed(name, population.cells(name)) for name in keys)]
+
+
+def note_beside(book: Book, name: str) -> None:
+    sheet = book.sheet("Designs", [110])
+    sheet.title(
+        "Designs",
+        f'There are more than {MOST_ROWS:,} rows, so they are in the file "{name}" beside this workbook.',
     )
-    first = [
-        (
-            title,
-            values,
-            "0.000"
-            if any(isinstance(v, float) and round(v, 6) != v for v in values[:200]) and np.nanmax(np.abs(values)) < 1e4
-            else shown,
-        )
-        for title, values, shown in first
-    ]
-    return [("Design", population.numbers.tolist(), "0"), *first], rest
 
 
 def write_designs(book: Book, findings: Findings) -> None:
     model, size = findings.model, findings.model.population.size
-    first, rest = identity(model.population)
+    first = identity(model.population)
+    rest = [_as_typed(*own) for own in model.columns().items() if all(own[0] != title for title, *_ in first[1:])]
     columns = first + columns_of({"Weight": model.population.weights}, size, "0.000%")
     results = {name: design_columns(own) for name, own in findings.sets.items()}
     unit = f" [{model.problem.design.unit}]" if model.problem.design and model.problem.design.unit else ""
@@ -80,7 +81,7 @@ def value_ratios(assessment: Assessment) -> dict[str, Array]:
 
 
 def write_alphas(book: Book, findings: Findings) -> None:
-    model, size, columns = findings.model, findings.model.population.size, identity(findings.model.population)[0]
+    model, size, columns = findings.model, findings.model.population.size, identity(findings.model.population)
     frozen, names = min(len(columns), 3), model.variables.names
     for which in dict.fromkeys(("current", findings.proposed)):
         own, suffix = findings.sets[which], f", {which}" * (len(findings.sets) > 1)
@@ -113,7 +114,7 @@ def write_modes(book: Book, findings: Findings) -> None:
     alphas = np.array(
         [analysis.design_points(outcome, np.full(size, index))[0] for index in range(len(analysis.cases))]
     )
-    first = [(title, [values[index] for index in row], shown) for title, values, shown in identity(model.population)[0]]
+    first = [(title, [values[index] for index in row], shown) for title, values, shown in identity(model.population)]
     names = {
         "Limit state": chosen([c.limit_state for c in analysis.cases], case),
         "Leading load": chosen([c.leading for c in analysis.cases], case) if model.variables.leading else None,

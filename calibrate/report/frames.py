@@ -36,7 +36,7 @@ def summary_frame(findings: Findings) -> pd.DataFrame:
 
 def _beside_population(model: Model, results: Mapping[str, Any]) -> pd.DataFrame:
     """A population column that has the name of a result is renamed `columns.NAME`."""
-    frame = model.population.frame()
+    frame = model.population_frame()
     results = {"weight": model.population.weights, **results}
     frame = frame.rename(columns={name: f"columns.{name}" for name in results})
     return pd.concat([frame, pd.DataFrame(results, index=frame.index)], axis=1)

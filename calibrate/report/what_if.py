@@ -33,7 +33,7 @@ class WhatIfSheets:
             if self._whole
             else spread(population.weights, max(_SPREAD // systems, 50))
         )
-        self._first = identity(population.take(rows))[0]
+        self._first = identity(population.take(rows))
         cells = {
             name: f"'{NAME}'!$B${_FIRST_FACTOR_ROW + index}" for index, name in enumerate(findings.model.factors.names)
         }

@@ -1,4 +1,4 @@
-"""The workbooks of `run`, `assess` and `factors`, sheet by sheet, and a problem's own."""
+"""The workbooks of `run` and `assess`, sheet by sheet, and a problem's own."""
 
 import io
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ import numpy as np
 
 from calibrate.design.model import Model
 from calibrate.factors.assessment import Assessment
-from calibrate.factors.design_values import DesignValues
 from calibrate.factors.jobs import Findings
 from calibrate.factors.profiles import AMOUNT, SHARE, Profile
 from calibrate.problem import layout
@@ -15,24 +14,15 @@ from calibrate.problem.document import Source
 from calibrate.report import charts, designs, what_if
 from calibrate.report.assumptions import write_assumptions, write_method
 from calibrate.report.excel_charts import CHART_ROWS, chart_sheet, drawn, write_data
-from calibrate.report.frames import design_values_frame
 from calibrate.report.inputs import write_inputs
-from calibrate.report.sheet import Book, columns_of
-from calibrate.report.summary import first_sheet, targets_in_words, write_summary, write_warnings
+from calibrate.report.sheet import Book
+from calibrate.report.summary import write_summary
 
 
 def problem_workbook(source: Source) -> bytes:
     book = Book(str(source.document.get("title", "")))
     write_inputs(book, source, layout.PROBLEM_MARK)
     return book.close()
-
-
-def _note_beside(book: Book, name: str) -> None:
-    sheet = book.sheet("Designs", [110])
-    sheet.title(
-        "Designs",
-        f'There are more than {designs.MOST_ROWS:,} rows, so they are in the file "{name}" beside this workbook.',
-    )
 
 
 def _profiles(book: Book, findings: Findings, profiles: Sequence[Profile]) -> None:
@@ -149,7 +139,7 @@ def findings_workbook(
     if model.frame:
         _structure(book, model, findings.sets[findings.proposed])
     if beside:
-        _note_beside(book, beside)
+        designs.note_beside(book, beside)
     elif rows:
         designs.write_designs(book, findings)
     about = (
@@ -176,64 +166,4 @@ def findings_workbook(
         if live:
             live.finish(data)
     summary.print_area(6)
-    return book.close()
-
-
-def design_values_workbook(found: DesignValues, source: Source, rows: bool, beside: str | None) -> bytes:
-    model, book = found.model, Book(found.model.problem.title)
-    sheet, mean = (
-        first_sheet(book, model.problem, "Factors from design values", [28, 14, 14, 14, 14, 14]),
-        model.population.mean,
-    )
-    sheet.text(targets_in_words(model.problem))
-    sheet.text(
-        "A factor is a design value over its nominal value: γ for a load, and φ for a resistance. "
-        "Its inverse is a material factor γ_m."
-    )
-    header = ["Variable", "Mean α", "Mean factor", "Least", "Greatest", "1 / mean"]
-
-    def line(name: str, alpha: float | None, factor: np.ndarray) -> list[object]:
-        known = factor[np.isfinite(factor)]
-        return [
-            name,
-            alpha,
-            *(
-                [mean(factor), known.min(), known.max(), 1 / mean(factor) if mean(factor) else None]
-                if known.size
-                else [None] * 4
-            ),
-        ]
-
-    for own in found.cases:
-        sheet.heading(f"Sized to the target: {own.case}")
-        sheet.table(
-            header,
-            (line(name, mean(a), f) for name, a, f in zip(model.variables.names, own.alpha, own.factors, strict=True)),
-            "0.000",
-        )
-    if found.psi:
-        sheet.heading("Combination factors ψ")
-        sheet.table(
-            ["Load", "", "Mean ψ", "Least", "Greatest"],
-            (line(name, None, psi)[:5] for name, psi in found.psi.items()),
-            "0.000",
-        )
-    if found.prescribed:
-        sheet.heading("From the prescribed α")
-        sheet.table(
-            header, (line(name, mean(alpha), factor) for name, (alpha, _, factor) in found.prescribed.items()), "0.000"
-        )
-    write_warnings(sheet, found.warnings)
-    sheet.print_area(6)
-    if beside:
-        _note_beside(book, beside)
-    elif rows:
-        frame = design_values_frame(found).dropna(axis="columns", how="all")
-        listing = book.sheet("Designs")
-        listing.caption("Designs", "A row for each design and case. The case with the largest size governs.")
-        values = {str(title).replace(".", " "): own.to_numpy() for title, own in frame.items()}
-        listing.listing([("Design", frame.index.tolist(), "0"), *columns_of(values, len(frame))])
-    write_assumptions(book, model)
-    write_method(book, model, None, found.self_checks, rows)
-    write_inputs(book, source, layout.REPORT_MARK)
     return book.close()

@@ -13,7 +13,7 @@ from calibrate.design.model import Model
 from calibrate.design.variables import Shift
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.factors.assessment import Assessor
-from calibrate.factors.jobs import curves_of, optimum_of
+from calibrate.factors.jobs import curves_of
 from calibrate.problem.document import Document
 from calibrate.problem.validation import validated
 
@@ -24,16 +24,13 @@ _MOST_DESIGNS = 5000
 
 def _calibrated(model: Model, start: Array | None = None, curves: Curves | None = None) -> tuple[Array, Curves]:
     """The optimum near `start`, or else the best."""
-    from calibrate.factors.identify import idle_directions, nearest_equivalent
+    from calibrate.factors.optimum import optimum_of, settled_near
     from calibrate.factors.search import Search
 
     current = Assessor(model, method="form").current
     curves = curves or curves_of(current)
-    search = Search([entry for entry in model.factors.entries if entry.free], [current], [curves], "scipy")
-    if start is None:
-        return optimum_of(search)[0].x, curves
-    x = search.settle(start).x
-    return search.settle(nearest_equivalent(search, x)).x if len(idle_directions(search, x)) else x, curves
+    search = Search(model.factors.free_entries, [current], [curves], "scipy")
+    return (optimum_of(search).verified if start is None else settled_near(search, start)[0]).x, curves
 
 
 def sensitivities(document: Document) -> dict[str, Any]:

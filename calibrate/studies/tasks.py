@@ -11,7 +11,7 @@ import numpy as np
 from calibrate.design.model import Model
 from calibrate.errors import InputError, NoAnswerError, listed
 from calibrate.factors.assessment import Assessment, Assessor
-from calibrate.factors.jobs import Findings, Share, calibrate, curves_of, optimum_of, require_calibration
+from calibrate.factors.jobs import Findings, Share, calibrate, curves_of, require_calibration
 from calibrate.problem.document import Document
 from calibrate.problem.validation import validated
 from calibrate.studies.scenarios import fingerprint
@@ -81,10 +81,11 @@ def judge(assumptions: Document, codes: Mapping[str, tuple[Document, dict[str, f
 
 def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, solver: str) -> Data:
     """One set of the first scenario's free factors for them all: by `weights`, or by the worst if that is None."""
+    from calibrate.factors.optimum import optimum_of
     from calibrate.factors.search import Search
 
     models = [_model(document) for document in documents.values()]
-    free = [[entry for entry in model.factors.entries if entry.free] for model in models]
+    free = [model.factors.free_entries for model in models]
     for name, model, own in zip(documents, models, free, strict=True):
         require_calibration(model)
         if differing := {entry.name for entry in own} ^ {entry.name for entry in free[0]}:
@@ -95,7 +96,8 @@ def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, s
     starts = [Assessor(model).current for model in models]
     shares = None if weights is None else [weight / sum(weights) for weight in weights]
     search = Search(free[0], starts, [curves_of(start) for start in starts], solver, shares)
-    best, _, warnings = optimum_of(search)
+    found = optimum_of(search)
+    best, warnings = found.verified, found.warnings
     return {
         "combine": "worst" if shares is None else "weighted",
         "factors": dict(zip(search.names, best.x.tolist(), strict=True)),

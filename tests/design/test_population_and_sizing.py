@@ -22,6 +22,13 @@ def test_axes_multiply_with_the_last_fastest():
     assert designs["weight"].tolist() == pytest.approx(np.array([0, 1, 0, 1, 0, 3, 0, 3]) / 8)
 
 
+def test_derived_columns_filter_label_and_are_reported():
+    sections = {"population": {"a": [1, 2, 3], "where": "b > 2"}, "define": {"b": "a + c", "c": "1", "load": "2*x"}}
+    result = assessed(X, "b - load", factors={"k": {"value": 1, "by": "b"}}, **sections).to_dict()["current"]
+    assert [design["columns"] for design in result["designs"]] == [{"a": 2, "b": 3}, {"a": 3, "b": 4}]
+    assert list(result["factors"]) == ["k[3]", "k[4]"]
+
+
 def test_a_sample_fills_its_ranges_evenly():
     designs = assessed(X, "a - x", population={"s": {"sample": 200, "seed": 1, "columns": {"a": [2, 4]}}}).designs()
     assert np.histogram(designs["beta"], 4, (2, 4))[0] == pytest.approx([50] * 4, abs=2)

@@ -269,3 +269,15 @@ def test_the_calibration_continues_from_a_design_point_that_only_the_optimum_has
     t = np.linspace(0, 3.1, 200_001)
     assert np.hypot(t, 5 * (z - 1 - np.exp(8 * (t - 3)))).min() == pytest.approx(2.95, abs=1e-4)
     assert z > 1.65
+
+
+@pytest.mark.parametrize("keys", [{}, {"penalty": "worst"}, {"penalty": "absolute", "min_beta": 2.9}])
+def test_a_kink_inside_a_limit_state_calibrates_like_two_limit_states(keys):
+    modes = {"a": "z*R - D - L", "b": "1.25*sqrt(z*(1 + ratio))*R - 1.2*D - 0.8*L"}
+    overrides = {f"calibration.{key}": value for key, value in keys.items()}
+    apart, joined = (
+        calibrate.run(example("beams"), overrides | {"limit_states": states})
+        for states in (modes, {"g": "min({a}, {b})".format(**modes)})
+    )
+    assert set(apart.designs("calibrated")["limit_state"]) == {"a", "b"}
+    assert joined.summary.loc["objective"].tolist() == pytest.approx(apart.summary.loc["objective"].tolist(), rel=1e-3)

@@ -49,7 +49,7 @@ def test_every_design_of_a_population_reaches_its_target(name):
     designs = calibrate.design_values(example(name)).designs()
     sizes = {
         "population": {
-            "d": designs.filter(regex=r"^(?!.*\.|limit_state|leading|target|governs)").rename(columns={"z": "size"})
+            "d": designs.filter(regex=r"^(?!.*\.|limit_state|leading|target|governs|a_Q)").rename(columns={"z": "size"})
         }
     }
     parameter = document(name)["design"]["parameter"]

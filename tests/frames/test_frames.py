@@ -1,6 +1,7 @@
 import numpy as np
 import peers
 import pytest
+from scipy import special
 from support import document, example, variable
 
 import calibrate
@@ -168,3 +169,19 @@ def test_the_portal_frames_against_kleinlogels_formulas():
     assert (designs["z"] * point["fy"]).tolist() == pytest.approx(
         np.where(designs["limit_state"] == "middle", middle, corner), rel=0.01
     )
+
+
+def test_exact_on_a_frame_whose_loads_alone_are_random():
+    frame = {
+        "nodes": {"foot": [0, 0], "tip": [2, 0]},
+        "supports": {"foot": "fixed"},
+        "members": {"arm": {"nodes": ["foot", "tip"], "E": 1, "A": 1, "I": 1}},
+        "loads": [{"member": "arm", "qy": "-w"}, {"node": "tip", "fy": "-P"}],
+    }
+    # Each load adds twice a unit exponential to the moment at the foot.
+    variables = dict.fromkeys(("w", "P"), variable(1, 1, "exponential"))
+    problem = {"variables": variables, "frame": frame, "limit_states": {"g": "20 + moment(arm, 0)"}}
+    found = calibrate.assess(problem, {"reliability.method": "exact"}).designs()["beta"].item()
+    assert found == pytest.approx(-special.ndtri(11 * np.exp(-10)), abs=1e-3)
+    with pytest.raises(InputError, match="sampling"):
+        calibrate.assess(problem, {"reliability.method": "exact", "frame.members.arm.E": "1 + P"})

@@ -74,13 +74,13 @@ def test_sampling_where_the_median_fails_but_failure_is_rare():
     assert beta_of(variables, formula, "sampling") == pytest.approx(-special.ndtri(pf), abs=0.02)
 
 
-@pytest.mark.parametrize("method", ["form", "sampling"])
+@pytest.mark.parametrize("method", ["form", "sorm", "exact", "sampling"])
 def test_a_series_of_two_planes(method):
     rho = 0.6
     both = integrate.quad(lambda x: stats.norm.pdf(x) * special.ndtr((rho * x - 3) / 0.8), 2.5, 12)[0]
     pf = special.ndtr(-2.5) + special.ndtr(-3) - both
     result = assessed(XY, {"a": "2.5 - x", "b": "3 - 0.6*x - 0.8*y"}, method, reliability={"combine": "series"})
-    design, close = result.to_dict()["current"]["designs"][0], 1e-6 if method == "form" else 0.02
+    design, close = result.to_dict()["current"]["designs"][0], {"sampling": 0.02, "exact": 1e-4}.get(method, 1e-6)
     assert design["beta"] == pytest.approx(-special.ndtri(pf), abs=close)
     assert design["limit_states"] == pytest.approx({"a": 2.5, "b": 3}, abs=close)
     assert design["pf_bounds"] == pytest.approx([pf, pf], rel=4 * close)

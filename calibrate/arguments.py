@@ -1,0 +1,75 @@
+"""The commands and their options."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+JOBS = {
+    "run": "calibrate the free factors",
+    "assess": "find β under the factors as given",
+    "factors": "size each design to the target, and read factors from its design points",
+    "study": "run the scenarios and the sweep",
+    "fit": "find bias, COV and distribution from a table of tests",
+}
+_TEMPLATES = {
+    "new": "write a problem to start from, as a workbook or as TOML",
+    "convert": "turn a problem in TOML into a workbook, or back",
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"calibrate {version('code-calibrate')}")
+        parser.exit()
+
+
+def _job_options(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    what = "a CSV file or workbook of tests" if name == "fit" else "a problem as TOML or a workbook, or a report"
+    add("file", type=Path, metavar="FILE", help=what)
+    add("-o", "--output", type=Path, metavar="REPORT.xlsx", help="default: reports/STEM.xlsx, unless --json is given")
+    add("--json", metavar="PATH", help="write JSON there; - is standard output")
+    if name != "factors":
+        add("--plots", type=Path, metavar="FOLDER", help="also write the charts there as pictures")
+        add("--plot-format", choices=("png", "svg"), help="of the pictures (default: png)")
+    if name == "fit":
+        add("--measured", default="measured", metavar="COLUMN", help="the measured strengths (default: measured)")
+        add("--predicted", default="predicted", metavar="COLUMN", help="the predicted ones (default: predicted)")
+        add("--by", metavar="COLUMN", help="fit each label of this column apart")
+        add("--sheet", help="the workbook's sheet")
+        add("--name", default="R", help="the variable's name in the entry to paste (default: R)")
+    else:
+        add("--set", action="append", metavar="KEY=VALUE", help="replace or add a value, as in calibration.target=4.3")
+        add("--summary", action="store_true", help="leave out the rows per design")
+    if name in ("run", "study"):
+        add("--solver", choices=("ipopt", "scipy"), help="default: ipopt where it is installed")
+    if name == "study":
+        add("--workers", type=int, metavar="N", help="how many processes (default: one for each core)")
+        add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster there")
+    command.set_defaults(set=[], summary=False, plots=None, plot_format="png")
+
+
+def _template_options(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    if name == "new":
+        add("file", type=Path, nargs="?", metavar="FILE", help=".xlsx or .toml; without it, the examples are listed")
+        add("--example", default="beams", metavar="NAME", help="the example to copy (default: beams)")
+    else:
+        add("file", type=Path, metavar="FILE", help="a problem, or a report")
+        add("target", type=Path, nargs="?", metavar="NEW_FILE", help="default: FILE with the other ending")
+
+
+def command_line() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="calibrate",
+        description="Calibrate the safety factors of a structural code to a target reliability index β.",
+        epilog="Exit status: 0 done; 2 bad input; 3 no answer that can be trusted.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the release")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, job in (JOBS | _TEMPLATES).items():
+        command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", allow_abbrev=False)
+        (_job_options if name in JOBS else _template_options)(name, command)
+    return parser
