@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calibrate.distributions.families import FAMILIES, plain_spelling
 from calibrate.errors import Faults, InputError, located
-from calibrate.formulas.parser import names_in
 from calibrate.problem.document import Document, Key, join_key, leaves, split_key
-from calibrate.problem.function import Function
 from calibrate.problem.table import Table, label_of
 from calibrate.readers.delimited import csv_grid
 from calibrate.readers.grid import HEADER_ROWS, Grid, Names, table_of
 from calibrate.readers.text import read_bytes
-
-_PROSE = ("title", "description", "source", "unit", "file", "sheet", "method", "combine", "penalty", "approximation")
+from calibrate.readers.wanted import wanted_by
 
 
 def is_workbook(data: bytes, path: Path) -> bool:
@@ -42,53 +37,6 @@ def read_table(path: Path, sheet: str | None, names: Names) -> Table:
     return table_of(book.grid(sheet), names)
 
 
-def _texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
-    for own, leaf in leaves(value, key):
-        if isinstance(leaf, list):
-            for item in leaf:
-                yield from _texts(item, own)
-        else:
-            # A sweep's keys are dotted.
-            yield (*own[:1], *own[1].split("."), *own[2:]) if own[0] == "sweep" and len(own) > 1 else own, leaf
-
-
-def _wanted(document: Document) -> Names:
-    numbers: set[str] = set()
-    labels: set[str] = set()
-    taken: set[str] = set()
-    exact: set[str] = set()
-    for key, leaf in _texts(document):
-        key = key[2:] if key[0] == "scenarios" else key[1:] if key[0] == "sweep" else key
-        if len(key) < 2 and key[:1] not in (("correlation",), ("normal_correlation",)):
-            continue
-        if isinstance(leaf, Grid):
-            exact.update(
-                cell for cell in next(iter(leaf.rows.values()), ()) if isinstance(cell, str) and cell != "weight"
-            )
-        if key[0] in ("variables", "factors", "define"):
-            taken.add(key[1])
-        if key[0] == "population" and key[1] != "where":
-            taken.update(
-                key[3:4]
-                if key[2:3] in (("rows",), ("columns",))
-                else key[1:2]
-                if key[2:3] in ((), ("values",), ("from",))
-                else ()
-            )
-        elif key == ("design", "parameter"):
-            taken.add(str(leaf))
-        elif isinstance(leaf, Function) or callable(leaf):
-            numbers.update((leaf if isinstance(leaf, Function) else Function(leaf)).arguments)
-        elif isinstance(leaf, str) and key[-1] in ("by", "dist") and len(key) > 2:
-            labels.update([leaf] if plain_spelling(leaf) not in FAMILIES else [])
-        elif isinstance(leaf, str) and (
-            key[-1] not in _PROSE or key[0] in ("define", "limit_states") or key[1] == "checks"
-        ):
-            numbers |= names_in(leaf)
-            labels |= names_in(leaf, compared_with_text=True)
-    return Names((numbers | {"weight"}) - (taken - {"weight"}), labels - taken, exact=exact)
-
-
 class TableReader:
     """Puts a `Table` under `rows` in the place of each `file`, and of each sheet of a problem's workbook."""
 
@@ -98,7 +46,7 @@ class TableReader:
         self.files: list[Path] = []
 
     def _wanted(self, axis: str) -> Names:
-        self._names = self._names or _wanted(self._document)
+        self._names = self._names or wanted_by(self._document)
         return self._names if self._names.fitting(axis) else replace(self._names, others=[axis])
 
     def _read(self, axis: str, keys: dict[str, Any]) -> Table:
@@ -142,9 +90,8 @@ class TableReader:
             if key[0] != "population" or not isinstance(values, list):
                 return text, values
             if key[2:] in (("file",), ("sheet",)):
-                return join_key((*key[:2], "rows")), [
-                    self._axis(key[1], {key[2]: v}, self._base(key[1]))["rows"] for v in values
-                ]
+                axes = [self._axis(key[1], {key[2]: value}, self._base(key[1])) for value in values]
+                return join_key((*key[:2], "rows")), [axis["rows"] for axis in axes]
             return text, [self._axis(key[1], value) for value in values] if len(key) == 2 else values
 
     def _typed(self, value: Any, key: Key = ()) -> Any:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from calibrate.distributions.families import FAMILIES
+from calibrate.errors import InputError
 from calibrate.problem import layout
 from calibrate.problem.document import Document, Source, join_key
+from calibrate.problem.function import Function
 from calibrate.problem.schema import Problem
 from calibrate.problem.table import Table
 from calibrate.report.help import FACTOR, OFFERED, VARIABLE, choices_for, help_for
@@ -32,51 +35,50 @@ def _is_scalar(value: Any) -> bool:
     return isinstance(value, bool | int | float) or (isinstance(value, str) and len(value) <= LONGEST_TEXT)
 
 
+def _are_scalars(values: Any) -> bool:
+    return isinstance(values, list) and all(map(_is_scalar, values))
+
+
+def _elsewhere(key: str, reason: str) -> _Setting:
+    return _Setting(key + "{elsewhere}", [reason])
+
+
+def _list_settings(key: str, items: list[Any]) -> Iterator[_Setting]:
+    if not items:
+        yield _Setting(key + "[none]", [])
+    elif _are_scalars(items):
+        across = 1 if key.endswith("constraints") else _ACROSS
+        yield from (_Setting(key + "[]", items[start : start + across]) for start in range(0, len(items), across))
+    elif all(_are_scalars(item) and 0 < len(item) <= _ACROSS for item in items):
+        yield from (_Setting(key + "[][]", item) for item in items)
+    else:
+        for number, item in enumerate(items, 1):
+            yield from _settings(f"{key}[{number}]", item)
+
+
 def _settings(key: str, value: Any) -> Iterator[_Setting]:
-    if (
-        key.endswith(".rows")
-        and isinstance(value, list)
-        and value
-        and all(isinstance(row, dict) and row and all(map(_is_scalar, row.values())) for row in value)
-    ):
-        value = (
-            Table.of_rows(value, key)
-            if not any(isinstance(cell, float) and cell - cell for row in value for cell in row.values())
-            else value
-        )
+    if key.endswith(".rows") and isinstance(value, list):
+        # A scenario's faulty rows are kept as they are, cell by cell.
+        with suppress(InputError):
+            value = Table.of_rows(value, key)
     if isinstance(value, Table):
-        fits = len(value) <= MOST_TABLE_ROWS and len(value) * len(value.columns) <= MOST_TABLE_CELLS
-        yield (
-            _Setting(key + "{sheet}", [value])
-            if fits
-            else _Setting(key + "{elsewhere}", [f"the table {value.origin} is too large for it to hold"])
-        )
+        if len(value) <= MOST_TABLE_ROWS and len(value) * len(value.columns) <= MOST_TABLE_CELLS:
+            yield _Setting(key + "{sheet}", [value])
+        else:
+            yield _elsewhere(key, f"the table {value.origin} is too large for it to hold")
     elif isinstance(value, dict):
         for name, inner in value.items():
             yield from _settings(f"{key}.{join_key([name])}", inner)
         if not value and "." in key:
             yield _Setting(key + "{}", [])
-    elif isinstance(value, list) and all(map(_is_scalar, value)):
-        across = 1 if key.endswith("constraints") else _ACROSS
-        yield from (_Setting(key + "[]", value[start : start + across]) for start in range(0, len(value), across))
-        if not value:
-            yield _Setting(key + "[none]", [])
-    elif isinstance(value, list) and all(
-        isinstance(item, list) and 0 < len(item) <= _ACROSS and all(map(_is_scalar, item)) for item in value
-    ):
-        yield from (_Setting(key + "[][]", item) for item in value)
     elif isinstance(value, list):
-        for number, item in enumerate(value, 1):
-            yield from _settings(f"{key}[{number}]", item)
+        yield from _list_settings(key, value)
     elif _is_scalar(value):
         yield _Setting(key, [value])
+    elif callable(value) or isinstance(value, Function):
+        yield _elsewhere(key, f"{key} came from a Python function")
     elif value is not None:
-        what = (
-            "is too long for a cell"
-            if isinstance(value, str)
-            else "came from a Python function, or another value that no cell can hold"
-        )
-        yield _Setting(key + "{elsewhere}", [f"{key} {what}"])
+        yield _elsewhere(key, f"no cell can hold the value of {key}")
 
 
 def _grid_rows(section: str, entries: dict[str, Any], leftovers: list[_Setting]) -> Iterator[dict[str, Any]]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from calibrate.arrays import Array
 from calibrate.design.model import Model
 from calibrate.errors import Caution
 from calibrate.problem import layout
@@ -64,46 +65,35 @@ def sensitivity_frame(data: Data) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["factor", "input", "step", "down", "up"])
 
 
+def _along(key: str, points: Data, factors: pd.DataFrame) -> tuple[Array | list[str], dict[str, pd.DataFrame]]:
+    """The values of a swept key, and the factors along them for each choice of the other keys."""
+    values = {spelt(point[key]): point[key] for point in points.values()}
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values.values())
+    order = sorted(values, key=values.__getitem__) if numeric else list(values)
+    curves: dict[str, dict[str, str]] = {}
+    for name, point in points.items():
+        others = ", ".join(f"{other} = {spelt(value)}" for other, value in point.items() if other != key)
+        curves.setdefault(others, {})[spelt(point[key])] = name
+    x = np.array([values[text] for text in order], float) if numeric else order
+    return x, {others: factors.loc[[names[text] for text in order]] for others, names in curves.items()}
+
+
 def sweep_charts(data: Data) -> list[Chart]:
     """For each swept key, the factors along it: together if it is the only key, else one chart for each factor."""
     points, factors, charts = {name: data["changes"][name] for name in data["sweep"]}, scenario_factors(data), []
     moving = [name for name in factors if factors.loc[list(points), name].nunique() > 1] or list(factors)
     for key in next(iter(points.values()), ()):
-        values = {spelt(point[key]): point[key] for point in points.values()}
-        numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values.values())
-        order = sorted(values, key=values.__getitem__) if numeric else list(values)
-        x = np.array([values[text] for text in order], float) if numeric else order
-        lines: dict[str, dict[str, str]] = {}
-        for name, point in points.items():
-            lines.setdefault(
-                ", ".join(f"{other} = {spelt(value)}" for other, value in point.items() if other != key), {}
-            )[spelt(point[key])] = name
-        along = {
-            words: factors.loc[[names[text] for text in order]] for words, names in list(lines.items())[:_MOST_CURVES]
-        }
-        look: Look = "marked" if len(order) <= 25 or not numeric else "line"
-        if len(lines) == 1:
-            series = [
-                Series(name, own[name].to_numpy(), style + 1, look)
-                for own in along.values()
-                for style, name in enumerate(moving)
-            ]
+        x, curves = _along(key, points, factors)
+        look: Look = "marked" if len(x) <= 25 or isinstance(x, list) else "line"
+        shown = list(curves.items())[:_MOST_CURVES]
+        if len(curves) == 1:
+            series = [Series(name, shown[0][1][name].to_numpy(), style, look) for style, name in enumerate(moving, 1)]
             charts.append(Chart(f"The calibrated factors against {key}", key, "Factor", x, series, "0.000"))
             continue
+        remark = f", the first {_MOST_CURVES} curves" if len(curves) > _MOST_CURVES else ""
         for name in moving:
-            series = [
-                Series(words, own[name].to_numpy(), style, look) for style, (words, own) in enumerate(along.items())
-            ]
-            charts.append(
-                Chart(
-                    f"{name} against {key}" + f", the first {_MOST_CURVES} curves" * (len(lines) > _MOST_CURVES),
-                    key,
-                    name,
-                    x,
-                    series,
-                    "0.000",
-                )
-            )
+            series = [Series(words, own[name].to_numpy(), style, look) for style, (words, own) in enumerate(shown)]
+            charts.append(Chart(f"{name} against {key}{remark}", key, name, x, series, "0.000"))
     return [chart for chart in charts if chart.series]
 
 

@@ -77,59 +77,62 @@ class WhatIf:
             inputs[text] = self.table.live(text, choices)
         return inputs
 
+    def _in_cells(self, formula: Node, z: Node) -> Node:
+        """A formula of the checks at the size z, with its factors and constants in their cells."""
+        live = {**self._factors, str(self.model.parameter): z}
+        return substitute(self.table.with_constants(formula, self._column, set(live)), live)
+
+    def _by_power_law(self, index: int, title: str, start: Array) -> Node:
+        model, table = self.model, self.table
+        assert self.start.sizes
+        values = factor_values(model.factors.index, model.sizer.inputs, self.start.theta)
+        rates = model.sizer.rates(self.start.sizes, values)[index]
+        root = table.fixed(f"{title}, as proposed", start)
+        for (text, typed), value, rate in zip(self._factors.items(), values, rates, strict=True):
+            value, rate = take(value, self.rows), take(rate, self.rows)
+            at = table.fixed(f"{text}, as proposed", value)
+            if np.all(value > 0):
+                root *= node("**", typed / at, table.fixed(f"Effect of {text}", rate * value))
+            else:
+                root *= node("exp", table.fixed(f"Effect of {text}", rate) * (typed - at))
+        return table.live(title, root, "General", 0)
+
+    def _in_closed_form(self, margin: Node, title: str) -> Node:
+        parameter = str(self.model.parameter)
+        at_zero = self._in_cells(substitute(margin, {parameter: ZERO}), ZERO)
+        rise = self._in_cells(derivative(margin, parameter), ZERO)
+        return self.table.live(title, node("where", node(">", rise, ZERO), -at_zero / rise, ZERO), "General", 0)
+
+    def _by_newton(self, margin: Node, title: str, start: Array) -> tuple[Node, Node]:
+        """The root, and the condition that it has not converged."""
+        slope = derivative(margin, str(self.model.parameter))
+        root = before = self.table.fixed(f"{title}, as proposed", start, always=True)
+        for step in range(1, _NEWTON_STEPS + 1):
+            rise, before = root * self._in_cells(slope, root), root
+            moved = root * node("exp", _clipped(-self._in_cells(margin, root) / rise, -0.4, 0.4))
+            kept = node("where", node(">", rise, ZERO), moved, ZERO)
+            root = self.table.live(f"{title}, step {step}", kept, "General", 0)
+        return root, node(">", node("abs", root - before), n(1e-4) * root)
+
     def _size(self) -> tuple[Node, list[Node]]:
         """z, and the conditions under which it cannot be trusted."""
-        model, table, parameter = self.model, self.table, str(self.model.parameter)
         assert self.start.sizes
-        inputs, roots, starts, doubts, unsure = self._inputs(), [], self.start.sizes.roots[:, self.rows], [], []
-        live = {parameter, *inputs}
-
-        def prepared(formula: Node, z: Node) -> Node:
-            return substitute(table.with_constants(formula, self._column, live), {**inputs, parameter: z})
-
-        factors = factor_values(model.factors.index, model.sizer.inputs, self.start.theta)
-        rates = model.sizer.rates(self.start.sizes, factors) if self.approximate else []
-        for index, (label, check) in enumerate(model.checks):
-            slope, title = derivative(check.margin, parameter), f"Size for {label}"
+        self._factors = self._inputs()
+        roots, doubts, to_confirm = [], [], []
+        for index, (label, check) in enumerate(self.model.checks):
+            title, start = f"Size for {label}", np.exp(self.start.sizes.roots[index, self.rows])
             if self.approximate:
-                root = table.fixed(f"{title}, as proposed", np.exp(starts[index]))
-                for (text, typed), value, rate in zip(inputs.items(), factors, rates[index], strict=True):
-                    value, rate = take(value, self.rows), take(rate, self.rows)
-                    by_power, at = np.all(value > 0), table.fixed(f"{text}, as proposed", value)
-                    power = table.fixed(f"Effect of {text}", rate * value if by_power else rate)
-                    root *= (
-                        ONE
-                        if power is ZERO
-                        else node("**", typed / at, power)
-                        if by_power
-                        else node("exp", power * (typed - at))
-                    )
-                roots.append(table.live(title, root, "General", 0))
-            elif is_linear(check.margin, parameter):
-                at_zero, rise = prepared(substitute(check.margin, {parameter: ZERO}), ZERO), prepared(slope, ZERO)
-                roots.append(
-                    table.live(title, node("where", node(">", rise, ZERO), -at_zero / rise, ZERO), "General", 0)
-                )
-                unsure += [check] if len(model.checks) > 1 and not np.isfinite(starts[index]).all() else []
+                roots.append(self._by_power_law(index, title, start))
+            elif is_linear(check.margin, str(self.model.parameter)):
+                roots.append(self._in_closed_form(check.margin, title))
+                to_confirm += [] if start.all() else [check]
             else:
-                root = table.fixed(f"{title}, as proposed", np.exp(starts[index]), always=True)
-                for step in range(1, _NEWTON_STEPS + 1):
-                    rise, before = root * prepared(slope, root), root
-                    moved = node(
-                        "where",
-                        node(">", rise, ZERO),
-                        root * node("exp", _clipped(-prepared(check.margin, root) / rise, -0.4, 0.4)),
-                        ZERO,
-                    )
-                    root = table.live(f"{title}, step {step}", moved, "General", 0)
-                roots.append(root)
-                doubts.append(node(">", node("abs", root - before), n(1e-4) * root))
-                unsure.append(check)
-        z = table.live(
-            "Size", node("max", *roots, table.fixed("Least size", take(model.least_size, self.rows))), "General"
-        )
-        for check in unsure:
-            larger, smaller = prepared(check.larger, z), prepared(check.smaller, z)
+                root, unsettled = self._by_newton(check.margin, title, start)
+                roots, doubts, to_confirm = [*roots, root], [*doubts, unsettled], [*to_confirm, check]
+        least = self.table.fixed("Least size", take(self.model.least_size, self.rows))
+        z = self.table.live("Size", node("max", *roots, least), "General")
+        for check in to_confirm:
+            larger, smaller = self._in_cells(check.larger, z), self._in_cells(check.smaller, z)
             doubts.append(node("<", larger - smaller, n(-1e-6) * node("abs", smaller)))
         return z, doubts
 

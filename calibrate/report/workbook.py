@@ -15,7 +15,7 @@ from calibrate.report import charts, designs, what_if
 from calibrate.report.assumptions import write_assumptions, write_method
 from calibrate.report.excel_charts import CHART_ROWS, chart_sheet, drawn, write_data
 from calibrate.report.inputs import write_inputs
-from calibrate.report.sheet import Book
+from calibrate.report.sheet import Book, Sheet
 from calibrate.report.summary import write_summary
 
 
@@ -104,6 +104,23 @@ def main_charts(findings: Findings, profiles: Sequence[Profile]) -> list[charts.
     ]
 
 
+def _front_charts(book: Book, findings: Findings, summary: Sheet, live: what_if.WhatIfSheets | None) -> None:
+    """The charts of the first two sheets, whose tables stand at the back."""
+    several = findings.model.population.size > 1
+    if not (live or several):
+        return
+    data = book.sheet("Chart data", [22, 14, 14, 14], landscape=False)
+    data.title("Chart data")
+    if several:
+        chart, rows = charts.distribution(findings), CHART_ROWS - 3
+        data.heading("Summary")
+        summary.heading(chart.title)
+        summary.cells.insert_chart(summary.row, 0, drawn(data, write_data(data, chart), chart, 680, rows))
+        summary.row += rows
+    if live:
+        live.finish(data)
+
+
 def findings_workbook(
     findings: Findings, profiles: Sequence[Profile], source: Source, rows: bool, beside: str | None
 ) -> bytes:
@@ -154,16 +171,6 @@ def findings_workbook(
     write_assumptions(book, model)
     write_method(book, model, findings.solver, findings.self_checks, rows)
     write_inputs(book, source, layout.REPORT_MARK)
-    if live or model.population.size > 1:
-        data = book.sheet("Chart data", [22, 14, 14, 14], landscape=False)
-        data.title("Chart data")
-        if model.population.size > 1:
-            chart = charts.distribution(findings)
-            data.heading("Summary")
-            summary.heading(chart.title)
-            summary.cells.insert_chart(summary.row, 0, drawn(data, write_data(data, chart), chart, 680, CHART_ROWS - 3))
-            summary.row += CHART_ROWS - 3
-        if live:
-            live.finish(data)
+    _front_charts(book, findings, summary, live)
     summary.print_area(6)
     return book.close()

@@ -176,3 +176,19 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result():
 
         found = calibrate.study(own, scheduler=cluster.scheduler_address, progress=end_a_worker)
     assert ended and found.to_dict() == calibrate.study(own).to_dict()
+
+
+def test_scenarios_and_sweeps_with_tables_of_their_own_rerun_from_the_report(tmp_path):
+    for name, cov in (("a", "0,13"), ("b", "0,2")):
+        (tmp_path / f"{name}.csv").write_text(f"MATERIAL;Bias_R;COV_R\nsteel;1,07;{cov}\n")
+    own = {
+        "population.material": {"file": tmp_path / "a.csv"},
+        "scenarios.inline.population.material.rows": [{"material": "steel", "bias_R": 1.07, "cov_R": 0.2}],
+        "scenarios.filed.population.material.file": tmp_path / "b.csv",
+        "sweep": {"population.material.file": [tmp_path / "a.csv", tmp_path / "b.csv"]},
+    }
+    found = calibrate.study(example("beams"), own)
+    phi = found.factors["phi[steel]"].tolist()
+    assert phi == pytest.approx([phi[0], phi[1], phi[1], phi[0], phi[1]]) and phi[1] < phi[0] - 0.05
+    found.save(tmp_path / "study.xlsx")
+    assert calibrate.study(tmp_path / "study.xlsx").factors["phi[steel]"].tolist() == pytest.approx(phi)
