@@ -78,6 +78,13 @@ def one_core():
         yield
 
 
+def local_only(g, *_, **__):
+    """FORM as the peers do it: one search from the median point."""
+    none = np.zeros(g.size, bool)
+    with np.errstate(all="ignore"):
+        return form.Form(hlrf.descend(g, g.origin()), np.zeros(g.size, np.int8), none, none, g.origin(), np.arange(0))
+
+
 def against_openturns():
     parameters, model = peers.eurocode_parameters(), _prepared(EUROCODE, {"population.t.count": count_for(200_000)})[0]
     ours = calibrate.assess(EUROCODE).designs()["beta"].to_numpy()
@@ -90,25 +97,21 @@ def against_openturns():
     t = model.sizes(model.factors.current).t
     with one_core():
         rate = len(t) / seconds(lambda: analysis.Analysis(model).evaluate(t), 5)
+        with mock.patch.object(analysis, "form", local_only):
+            local = len(t) / seconds(lambda: analysis.Analysis(model).evaluate(t, wide=False), 5)
     whole = len(t) / process("assess", *scaled(200_000), runs=5)[0]
     record("OpenTURNS, a function for each design", each, "designs/s")
     record("OpenTURNS, one function reused", reused, "designs/s")
     record("FORM with the global search, one core", rate, "designs/s")
     record("… against a function for each design", rate / each, "times", least=200)
     record("… against one function reused", rate / reused, "times")
+    record("FORM without the global search, against one function reused", local / reused, "times")
     record("`assess --summary`, 200,000 designs, whole process", len(t) / whole, "s")
     record("… against a function for each design", whole / each, "times", least=60)
     record("… against one function reused", whole / reused, "times")
 
 
 def cost_of_the_search():
-    def local_only(g, *_, **__):
-        none = np.zeros(g.size, bool)
-        with np.errstate(all="ignore"):
-            return form.Form(
-                hlrf.descend(g, g.origin()), np.zeros(g.size, np.int8), none, none, g.origin(), np.arange(0)
-            )
-
     def assess():
         return calibrate.assess(EUROCODE, {"population.t.count": count_for(100_000)}).summary
 

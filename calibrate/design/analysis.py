@@ -30,7 +30,7 @@ from calibrate.reliability.space import Standard
 
 #: This many designs, spread over the population, get the wide search whether or not they are in doubt.
 _ALWAYS_WIDE = 64
-_BLOCK = {"form": 16384, "sorm": 4096, "exact": 64, "sampling": 8}
+_BLOCK = {"form": 16384, "sorm": 4096, "exact": 512, "sampling": 8}
 _SLOPE_STEP = 0.01
 _PRIMER = 30_000_000
 

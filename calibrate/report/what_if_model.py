@@ -21,7 +21,7 @@ NODES = 25
 _REACH, _REACH_IN_BETA = 0.6, 4.0
 _NEWTON_STEPS = 7
 #: The nodes at which each method is run, beside the proposed size.
-_ANCHORS = {"form": (), "sampling": (2, -3), "sorm": (0, 4, -5, -1), "exact": (0, 2, 6, -7, -3, -1)}
+_ANCHORS = {"form": (), "sampling": (2, -3), "sorm": (-1, -6, 5, 0), "exact": (-1, -6, 5, 0)}
 _FLOOR = CellFunction("INT({0})", np.floor)
 _LOG_PF = CellFunction(
     "LOG10(MAX(NORMSDIST(0-({0})),1E-300))", lambda beta: np.log10(np.maximum(special.ndtr(-beta), 1e-300))
@@ -118,7 +118,7 @@ class WhatIf:
         """z, and the conditions under which it cannot be trusted."""
         assert self.start.sizes
         self._factors = self._inputs()
-        roots, doubts, to_confirm = [], [], []
+        roots, doubts, to_confirm = [], list[Node](), []
         for index, (label, check) in enumerate(self.model.checks):
             title, start = f"Size for {label}", np.exp(self.start.sizes.roots[index, self.rows])
             if self.approximate:
