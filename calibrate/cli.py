@@ -1,5 +1,6 @@
 """The `calibrate` command. Heavy modules are imported only once the arguments have been read."""
 
+import atexit
 import gc
 import io
 import os
@@ -120,6 +121,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(variable, "1")
         gc.set_threshold(*RARE_COLLECTION)
+        # Python's last search for cycles, among all that was imported, takes a fifth of a second.
+        atexit.register(gc.freeze)
     try:
         return _job(options) if options.command in JOBS else _template(options)
     except InputError as error:
