@@ -209,7 +209,7 @@ def studies():
     targets = f'sweep."calibration.target"={np.linspace(3, 4.485, 100).round(3).tolist()}'
     record("`study`, 100 targets", process("study", EUROCODE, "--set", targets, runs=1)[0], "s", most=30)
     covs = f'sweep."variables.theta_E.cov"={np.linspace(0.05, 0.149, 100).round(3).tolist()}'
-    one, two = (process("study", EUROCODE, "--set", covs, "--workers", workers, runs=1)[0] for workers in (1, 2))
+    one, two = (process("study", EUROCODE, "--set", covs, "--workers", workers)[0] for workers in (1, 2))
     record("`study`, 100 COVs, one core", one, "s")
     record("… two cores against one", one / two, "times", least=1.6)
 

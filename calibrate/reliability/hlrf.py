@@ -16,7 +16,7 @@ TOLERANCE = 2e-4
 _ITERATIONS = 30
 _HALVINGS = 8
 _LONGEST_STEP = 5.0
-_JOINED = 0.25
+_JOINED = 0.5
 
 
 def descend(g: Standard, start: Array, tolerance: float = TOLERANCE, known: Points | None = None) -> Points:

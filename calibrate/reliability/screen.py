@@ -37,6 +37,11 @@ class Screening:
     undefined: Array
 
 
+def _where(mask: Array) -> tuple[Array, Array]:
+    """As `np.nonzero`, which is several times slower on two dimensions."""
+    return np.divmod(np.flatnonzero(mask), mask.shape[1])
+
+
 class _Prober:
     """The probes along the axes, which show each variable's worse side. Arrays are by (axis, design)."""
 
@@ -70,22 +75,23 @@ class _Prober:
         return starts
 
     def along_axes(self) -> tuple[Array, Array]:
-        axis, rows = np.nonzero((self.inner <= 0) | ((self.worst <= 0) & (self.approach * _AXIS_REACH < 1)))
+        axis, rows = _where((self.inner <= 0) | ((self.worst <= 0) & (self.approach * _AXIS_REACH < 1)))
         return self._starts(rows, 1.2 * self.beta, axis), rows
 
     def between_pairs(self) -> tuple[Array, Array, Array]:
         """Also the designs in which two variables do nothing alone but something together, as in x1*x2."""
         first, second = np.array(list(combinations(range(len(self.axes)), 2))).T
         reach = np.minimum(_PAIR_REACH * self.beta, HORIZON) / np.sqrt(2)
-        between = self.probe(self.side * reach, self.axes[np.column_stack([first, second])].tolist())
-        pair, rows = np.nonzero(between <= 0)
+        idle, hidden = (self.up == self.at_origin) & (self.down == self.at_origin), np.zeros(self.g.size, bool)
+        pairs = self.axes[np.column_stack([first, second])].tolist()
+        values = self.probe(self.side * reach, pairs + (self._singles if idle.any() else []))
+        between, alone = values[: len(pairs)], values[len(pairs) :]
+        pair, rows = _where(between <= 0)
         i, j = first[pair], second[pair]
         new = (self.approach[i, rows] + self.approach[j, rows]) * _PAIR_REACH < np.sqrt(2)
-        idle, hidden = (self.up == self.at_origin) & (self.down == self.at_origin), np.zeros(self.g.size, bool)
-        if idle.any():
-            alone = self.probe(self.side * reach)
-            together = (idle[first] & (between != alone[second])) | (idle[second] & (between != alone[first]))
-            hidden = together.any(axis=0)
+        for axis in np.flatnonzero(idle.any(axis=1)):
+            own = np.flatnonzero((first == axis) | (second == axis))
+            hidden |= idle[axis] & (between[own] != alone[first[own] + second[own] - axis]).any(axis=0)
         return self._starts(rows[new], reach, i[new], j[new]), rows[new], hidden
 
     def among_the_rest(self) -> tuple[Array, Array]:
