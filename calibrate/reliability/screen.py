@@ -116,4 +116,4 @@ def screen(g: Standard, points: Points, at_origin: Array) -> Screening:
     if len(g.axes) > 3:
         found.append(prober.among_the_rest())
     starts, rows = (np.hstack(part) for part in zip(*found, strict=True))
-    return Screening(starts, rows, irregular, (inner <= 0).any(axis=0) | (halfway <= 0), np.isnan(inner).any(axis=0))
+    return Screening(starts, rows, irregular, (inner <= 0).any(axis=0) | (halfway <= 0), np.isnan(inner.min(axis=0)))

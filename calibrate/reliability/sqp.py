@@ -111,7 +111,7 @@ def nearest(functions: Sequence[Standard], start: Array, whole: Standard) -> Poi
             touching = (distances[done] > -100 * _TOLERANCE) & ~flat[done]
             done = done[_fails_inside(whole.take(rows[done]), u[done], normals[done], touching)]
             slope = (multipliers[done] * by_size[done]).sum(axis=1) / radius[done]
-            corner = (weights[done, 1:] > 1e-4).any(axis=1)
+            corner = weights[done, 1:].max(axis=1, initial=0) > 1e-4
             alpha = pull[done].T / np.linalg.norm(pull[done], axis=1)
             found.put(rows[done], Points(radius[done], alpha, slope, corner))
 

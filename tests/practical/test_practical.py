@@ -8,6 +8,7 @@ from support import both_solvers, codes, example, text_of
 
 import calibrate
 from calibrate import InputError, NoAnswerError
+from calibrate.practical.equivalent import equivalent
 
 N, L, G, F = "normal", "lognormal", "gumbel", "frechet"
 
@@ -206,6 +207,34 @@ def test_findings_on_a_principal_load_that_is_not_lognormal():
         assert study("aij_p4", variant=variant, where=where).groupby("load")["miss"].agg(rms)[
             ["F1", "F50", "G50"]
         ].tolist() == pytest.approx(expected, abs=1.5e-3)
+
+
+@pytest.mark.parametrize(
+    ("period", "family", "table_5", "table_1"),
+    [
+        (1, N, 0.019, 0.55),
+        (1, G, 0.018, None),
+        (1, F, 0.054, None),
+        (50, N, 0.006, 0.01),
+        (50, L, 0.006, 0.07),
+        (50, G, 0.009, 0.02),
+        (50, F, 0.049, 0.22),
+    ],
+)
+def test_how_far_the_tables_are_from_the_improved_solution(period, family, table_5, table_1):
+    cov, target = (own.ravel() for own in np.meshgrid(np.arange(1, 11) / 10, np.arange(4, 13) / 4))
+    valid = (period == 50) | (family == F) | (target >= 1.5) | (cov <= 0.6)
+
+    def equivalent_cov(variant, cov_r=0.2):
+        zeta = equivalent(variant, family, period, cov[valid], target[valid], np.full(valid.sum(), cov_r))[1]
+        return np.sqrt(np.expm1(zeta**2))
+
+    solved = equivalent_cov("improved_solve")
+    assert np.abs(equivalent_cov("improved_table") - solved).max() == pytest.approx(table_5, abs=6e-4)
+    miss = np.abs(equivalent_cov("aij_table") - solved).max()
+    assert 0.21 < miss < 0.55 if table_1 is None else miss == pytest.approx(table_1, abs=0.006)
+    if period == 50:
+        assert np.ptp([equivalent_cov("improved_solve", cov_r) for cov_r in (0.1, 0.2, 0.4)], axis=0).max() < 0.0415
 
 
 def test_the_workbook_lists_the_practical_factors(tmp_path):
