@@ -67,8 +67,10 @@ class Analysis:
         self.cases = list(model.cases) if cases is None else [model.cases[index] for index in cases]
         self.series = model.problem.reliability.combine == "series" and cases is None
         keys = [case.leading if self.series else case for case in self.cases]
-        #: The cases of each system.
-        self.systems = [[index for index, own in enumerate(keys) if own == key] for key in dict.fromkeys(keys)]
+        distinct = list(dict.fromkeys(keys))
+        #: The cases of each system, and the system of each case.
+        self.systems = [[index for index, own in enumerate(keys) if own == key] for key in distinct]
+        self.system_of = np.array([distinct.index(key) for key in keys])
         #: The cases in which the screening may miss a region, or has. All their designs get the wide search.
         self.hard = {i for i, case in enumerate(self.cases) if is_wavy(model.formulas[case.limit_state], model.random)}
 

@@ -19,7 +19,7 @@ from calibrate.design.population import Population, expand
 from calibrate.design.practical import PracticalFactors
 from calibrate.design.resolver import Resolver
 from calibrate.design.scope import Scope
-from calibrate.design.sizing import Check, Sizer, Sizes, factor_values
+from calibrate.design.sizing import Check, Sizer, Sizes
 from calibrate.design.stated_targets import stated_target, target_keys
 from calibrate.design.variables import Shift, Variables
 from calibrate.distributions.joint import Joint
@@ -262,9 +262,12 @@ class Model:
         inputs = [name for name in self.factors.index if any(name in check.margin.names for check in checks)]
         return Sizer(checks, str(self.parameter), inputs, self.nominal, self.least_size, self.population.size)
 
+    def sizer_inputs(self, theta: Array) -> list[Values]:
+        return [theta[self.factors.index[name]] for name in self.sizer.inputs]
+
     def sizes(self, theta: Array) -> Sizes:
         """The designs under the factors θ. One that has no least size is refused."""
-        factors = factor_values(self.factors.index, self.sizer.inputs, theta)
+        factors = self.sizer_inputs(theta)
         sizes, named = self.sizer.sizes(factors), self.population.named
         if np.isneginf(sizes.t).any():
             raise InputError(

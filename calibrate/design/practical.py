@@ -66,9 +66,6 @@ class PracticalFactors:
     def _full(self, values: Values) -> Array:
         return np.broadcast_to(values, self._population.size)
 
-    def _cov(self, variable: Described) -> Array:
-        return self._full(variable.std / np.where(variable.std == 0, 1, variable.mean))
-
     def _family(self, variable: Described) -> Array:
         return self._full(np.array([family.name for family in variable.families])[variable.index])
 
@@ -81,7 +78,7 @@ class PracticalFactors:
     def terms(self) -> dict[str, _Term]:
         keys, require, faults = self._keys, self._population.require, Faults()
         target, resistance = self._full(self._target()), self._variables[keys.resistance]
-        cov_r = self._cov(resistance)
+        cov_r = resistance.annual_cov
         with faults.at(f"practical.resistance ({keys.resistance})"):
             plain = (self._family(resistance) == "lognormal") & (resistance.count == 1) & (not resistance.truncated)
             require(
@@ -127,7 +124,7 @@ class PracticalFactors:
 
     def _check_load(self, name: str, target: Array) -> None:
         load, require, variant = self._variables[name], self._population.require, self._keys.approximation
-        family, cov = self._family(load), self._cov(load)
+        family, cov = self._family(load), load.annual_cov
         require(
             (np.isin(family, LOAD_FAMILIES) | (cov == 0)) & (not load.truncated),
             "must be normal, lognormal, gumbel or frechet, without bounds",
@@ -155,7 +152,7 @@ class PracticalFactors:
 
     def _equivalent(self, name: str, target: Array, cov_r: Array) -> tuple[Array, Array]:
         load, variant = self._variables[name], self._keys.approximation
-        family, cov, ratio, zeta = self._family(load), self._cov(load), np.ones(len(target)), np.zeros(len(target))
+        family, cov, ratio, zeta = self._family(load), load.annual_cov, np.ones(len(target)), np.zeros(len(target))
         for kind, period in ((kind, period) for kind in LOAD_FAMILIES for period in (1, 50)):
             own = (family == kind) & (load.count == period) & (cov > 0)
             if own.any():

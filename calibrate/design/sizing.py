@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import reduce
@@ -192,7 +192,3 @@ class Sizer:
                     [scale * rate if np.all(moves) else np.where(moves, scale * rate, 0.0) for rate in by_factor]
                 )
         return rates
-
-
-def factor_values(index: Mapping[str, Values], inputs: Sequence[str], theta: Array) -> list[Values]:
-    return [theta[index[text]] for text in inputs]

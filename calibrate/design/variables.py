@@ -43,6 +43,11 @@ class Described:
     marginal: Marginal
     size: int
 
+    @property
+    def annual_cov(self) -> Array:
+        """Of one repetition, in each design. It is 0 for a constant, even of mean 0."""
+        return np.broadcast_to(self.std / np.where(self.std == 0, 1, self.mean), self.size)
+
     @cached_property
     def moments(self) -> tuple[Values, Values]:
         """Of the variable itself."""

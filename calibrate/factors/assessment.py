@@ -20,8 +20,8 @@ from calibrate.formulas.program import evaluate
 from calibrate.problem.document import join_key
 from calibrate.reliability.points import Status
 
-#: A β this far below a floor or a target still meets it.
-ROUND_OFF = 1e-6
+#: A β this far below a floor still keeps it; and one this far below its target, which prints the same, meets it.
+ROUND_OFF, ON_TARGET = 1e-6, 5e-4
 
 
 def require_answers(analysis: Analysis, outcome: Outcome) -> None:
@@ -106,7 +106,7 @@ class Assessment:
             "max": float(beta.max()),
             "of_mean_pf": float(-special.ndtri(weights @ special.ndtr(-beta))),
             "target": None if self.target is None else float(weights @ self.target),
-            "below_target": None if self.target is None else float(weights @ (beta < self.target - 5e-4)),
+            "below_target": None if self.target is None else float(weights @ (beta < self.target - ON_TARGET)),
             "objective": self.objective,
             "material": 1.0 if self.sizes is None else 1 + float(weights @ np.expm1(self.t - self.assessor.current.t)),
         }

@@ -72,7 +72,7 @@ def design_values(model: Model, progress: Progress = silent) -> DesignValues:
 
     for index, case in enumerate(model.cases):
         analysis = Analysis(model, [index], progress)
-        target = assessor.targets[next(number for number, own in enumerate(assessor.analysis.systems) if index in own)]
+        target = assessor.targets[assessor.analysis.system_of[index]]
         t = np.zeros(size)
         if case.limit_state in sized:
             t = size_for(analysis, target, balanced(model, case.limit_state), "form")

@@ -151,7 +151,7 @@ def against_cov(findings: Findings) -> list[Chart]:
     model, population = findings.model, findings.model.population
     assert model.problem.practical
     load = model.variables[name := model.problem.practical.loads[-1]]
-    cov = np.broadcast_to(load.std / np.where(load.std == 0, 1, load.mean), population.size)
+    cov = load.annual_cov
     x, group = np.unique(cov.round(9 if len(np.unique(cov.round(9))) <= 40 else 1), return_inverse=True)
     labelled = next((own for own in _axis_columns(population) if population.column(own)[0].text is not None), None)
     labels, index = population.labels(labelled) if labelled else ([], np.zeros(0))

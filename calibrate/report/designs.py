@@ -108,9 +108,7 @@ def write_modes(book: Book, findings: Findings) -> None:
     analysis, outcome, size = own.assessor.analysis, own.outcome, model.population.size
     count = min(size, MOST_ROWS // len(analysis.cases))
     row, case = np.divmod(np.arange(count * len(analysis.cases)), len(analysis.cases))
-    system = np.array(
-        [next(n for n, cases in enumerate(analysis.systems) if index in cases) for index in range(len(analysis.cases))]
-    )[case]
+    system = analysis.system_of[case]
     alphas = np.array(
         [analysis.design_points(outcome, np.full(size, index))[0] for index in range(len(analysis.cases))]
     )

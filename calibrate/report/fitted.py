@@ -16,29 +16,27 @@ _FEW = 10
 _MOST_POINTS = 200
 
 
+def _key(name: str) -> str:
+    """TOML takes only ASCII in a bare key."""
+    return join_key([name]) if name.isascii() else json.dumps(name, ensure_ascii=False)
+
+
 def _inline(keys: Data) -> str:
-    pairs = (
-        f"{json.dumps(key, ensure_ascii=False) if not key.isascii() else join_key([key])} = "
-        f"{json.dumps(value, ensure_ascii=False)}"
-        for key, value in keys.items()
-    )
+    pairs = (f"{_key(key)} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
     return "{ " + ", ".join(pairs) + " }"
 
 
 def entry(groups: Sequence[Group], name: str, by: str | None) -> str:
     """TOML to paste. Groups become the rows of an axis."""
     if by is None:
-        return f"[variables]\n{_inline({name: 0})[2:-6]} = {_inline(groups[0].keys)}\n"
+        return f"[variables]\n{_key(name)} = {_inline(groups[0].keys)}\n"
     columns = {key: f"{key}_{name}" for key in ("dist", "bias", "cov")}
     rows = "".join(
         f"  {_inline({by: group.name, **{column: group.keys[key] for key, column in columns.items()}})},\n"
         for group in groups
     )
     keys = columns | {"source": f"{sum(len(group.ratios) for group in groups)} tests"}
-    return (
-        f"[population]\n{_inline({by: 0})[2:-6]} = {{ rows = [\n{rows}] "
-        f"}}\n\n[variables]\n{_inline({name: 0})[2:-6]} = {_inline(keys)}\n"
-    )
+    return f"[population]\n{_key(by)} = {{ rows = [\n{rows}] }}\n\n[variables]\n{_key(name)} = {_inline(keys)}\n"
 
 
 def fit_data(groups: Sequence[Group], name: str, by: str | None) -> Data:

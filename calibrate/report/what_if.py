@@ -3,6 +3,7 @@
 import numpy as np
 
 from calibrate.arrays import spread
+from calibrate.factors.assessment import ON_TARGET
 from calibrate.factors.jobs import Findings
 from calibrate.formulas.tree import Node
 from calibrate.report.cell_formulas import ROW
@@ -105,7 +106,7 @@ class WhatIfSheets:
             "mean": Formula(f"SUMPRODUCT({w},{b})", float(weights @ beta)),
             "min": Formula(f"MIN({b})", beta.min()),
             "max": Formula(f"MAX({b})", beta.max()),
-            "below_target": Formula(f"SUMPRODUCT({w}*({d}<-0.0005))", float(weights @ (miss < -5e-4))),
+            "below_target": Formula(f"SUMPRODUCT({w}*({d}<-{ON_TARGET}))", float(weights @ (miss < -ON_TARGET))),
             "objective": Formula(f"MAX({p})", penalty.max())
             if worst
             else Formula(f"SUMPRODUCT({w},{p})", float(weights @ penalty)),

@@ -9,7 +9,6 @@ from scipy import special
 
 from calibrate.arrays import Array, Values, spread, take
 from calibrate.design.curves import Curves
-from calibrate.design.sizing import factor_values
 from calibrate.factors.jobs import Findings, curves_of
 from calibrate.formulas.derivatives import derivative
 from calibrate.formulas.structure import is_linear
@@ -85,7 +84,7 @@ class WhatIf:
     def _by_power_law(self, index: int, title: str, start: Array) -> Node:
         model, table = self.model, self.table
         assert self.start.sizes
-        values = factor_values(model.factors.index, model.sizer.inputs, self.start.theta)
+        values = model.sizer_inputs(self.start.theta)
         rates = model.sizer.rates(self.start.sizes, values)[index]
         root = table.fixed(f"{title}, as proposed", start)
         for (text, typed), value, rate in zip(self._factors.items(), values, rates, strict=True):
@@ -219,9 +218,7 @@ class WhatIf:
         for _ in range(6 if quick else 3):
             theta = self.start.theta * (1 + moving * random.uniform(-0.15, 0.15, len(moving)))
             found = self.values(theta)
-            t = sizer.sizes(
-                [take(own, self.rows[some]) for own in factor_values(model.factors.index, sizer.inputs, theta)]
-            ).t
+            t = sizer.sizes([take(own, self.rows[some]) for own in model.sizer_inputs(theta)]).t
             usable = np.isfinite(t) & (found[self.outside.value][some] == 0)
             if usable.any():
                 designs, targets = self.rows[some[usable]], self.assessor.targets
