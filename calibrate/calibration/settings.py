@@ -65,6 +65,11 @@ class Settings:
     cheap_trials_per_factor: int = 60_000
     trials_per_factor: int = 4000
     most_generations: int = 200
+    #: Evolution ends in a wide basin, and can leave a lower but narrow one. So of this many of the best scattered
+    #: points, a few that are better than so many of their neighbours start a pattern search too.
+    ranked_scatter: int = 3000
+    other_basins: int = 3
+    basin_neighbours: int = 24
     #: A pattern search moves the factors by these shares of their values, for at most so many rounds.
     pattern_steps: tuple[float, ...] = (3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6)
     most_pattern_rounds: int = 150

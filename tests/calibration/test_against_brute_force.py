@@ -154,7 +154,7 @@ SCAN = lattice(0.005)
 
 
 #: In these, the best factors lie on a narrow step, in a narrow dent or beside a sharp kink.
-NARROW = (663, 1397, 1851, 1942)
+NARROW = (663, 771, 1397, 1851, 1942)
 
 
 @pytest.mark.parametrize("seed", sorted({*range(DRAWS), *NARROW}))

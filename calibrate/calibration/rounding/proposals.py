@@ -37,7 +37,8 @@ class Proposals:
             self._branch_and_bound(start, optimiser.evaluations + SETTINGS.proposing_evaluations / (1 + 3 * rank))
         if state.is_irregular:
             within_grid = SearchState(state.calibration, state.objective, grid.bounds)
-            self._offer(evolved(within_grid, starts or [state.calibration.current], grid.nearest)[: SETTINGS.shortlist])
+            evolution = evolved(within_grid, starts or [state.calibration.current], grid.nearest)
+            self._offer(evolution.last_generation[: SETTINGS.shortlist])
         self._offer(state.calibration.current[None])
         self._step_to_neighbours()
         return sorted(self._on_all.values(), key=self._order)

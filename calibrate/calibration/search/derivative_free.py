@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -40,10 +40,10 @@ def small_moves(state: SearchState, x: Array, share: float) -> Array:
     return points[np.abs(points - x).max(axis=1) > 1e-12]
 
 
-def pattern_search(state: SearchState, x: Array) -> Array:
-    """From x to better points nearby, by ever smaller moves, until none of any size gains."""
+def pattern_search(state: SearchState, x: Array, steps: Sequence[float] = SETTINGS.pattern_steps) -> Array:
+    """From x to better points nearby, by each of the `steps` in turn, until none of them gains."""
     evaluate = state.evaluation("method" if state.trial_work <= SETTINGS.cheap_trial_work else "quick")
-    steps, step, steps_without_gain = SETTINGS.pattern_steps, 0, 0
+    step = steps_without_gain = 0
     least = penalised(evaluate, x[None])[0]
     for _ in range(SETTINGS.most_pattern_rounds):
         state.calibration.progress("Searching without derivatives", 0, 0)
@@ -61,11 +61,18 @@ def pattern_search(state: SearchState, x: Array) -> Array:
     return x
 
 
-def evolved(state: SearchState, seeds: Sequence[Array], snap: Callable[[Array], Array] | None = None) -> Array:
-    """The best points that differential evolution meets, best first, of shape (points, factors).
+@dataclass(frozen=True)
+class Evolution:
+    """What differential evolution met. Both have the shape (points, factors), and the best point is first."""
 
-    Half of its trials are a Latin hypercube, whose best points and `seeds` are its first generation. `snap` moves
-    points onto a grid.
+    scatter: Array
+    last_generation: Array
+
+
+def evolved(state: SearchState, seeds: Sequence[Array], snap: Callable[[Array], Array] | None = None) -> Evolution:
+    """Half of the trials are a Latin hypercube, whose best points and `seeds` are the first generation.
+
+    `snap` moves points onto a grid.
     """
     from scipy.optimize import differential_evolution
 
@@ -76,7 +83,7 @@ def evolved(state: SearchState, seeds: Sequence[Array], snap: Callable[[Array], 
     can_move = low < high
     moving_count = int(can_move.sum())
     if not moving_count:
-        return low[None]
+        return Evolution(low[None], low[None])
 
     def points_of(moving: Array) -> Array:
         points = np.tile(low, (len(moving), 1))
@@ -91,13 +98,14 @@ def evolved(state: SearchState, seeds: Sequence[Array], snap: Callable[[Array], 
     trials = _trial_count(state, sample, moving_count)
     scatter = low[can_move] + latin_hypercube(trials // 2, moving_count) * (high - low)[can_move]
     scatter = np.vstack([np.vstack([within_bounds, low, high])[:, can_move], scatter])
+    scatter = scatter[ranking(scatter.T).argsort(kind="stable")]
     members = int(np.clip(trials // 80, 15, 40 * moving_count))
     generations = trials // 2 // members
     result = differential_evolution(
         ranking,
         list(zip(low[can_move], high[can_move], strict=True)),
         strategy="rand1bin" if generations > 25 else "best1bin",
-        init=scatter[ranking(scatter.T).argsort(kind="stable")[:members]],
+        init=scatter[:members],
         maxiter=min(generations, SETTINGS.most_generations),
         recombination=0.9,
         tol=1e-5,
@@ -106,7 +114,8 @@ def evolved(state: SearchState, seeds: Sequence[Array], snap: Callable[[Array], 
         vectorized=True,
         updating="deferred",
     )
-    return points_of(result.population[result.population_energies.argsort(kind="stable")])
+    last_generation = result.population[result.population_energies.argsort(kind="stable")]
+    return Evolution(points_of(scatter[: SETTINGS.ranked_scatter]), points_of(last_generation))
 
 
 def _trial_count(state: SearchState, sample: Objective, factor_count: int) -> int:
