@@ -16,7 +16,7 @@ import numpy as np
 
 from calibrate.arrays import Array, blocks, keep_freed_memory, spread, take
 from calibrate.assessment.ageing import AgeSearch, Exposures
-from calibrate.assessment.events import EventBuilder, Outcome, sized_axis, systems_of
+from calibrate.assessment.events import EventBuilder, Outcome, evidence_leaf, sized_axis, systems_of
 from calibrate.assessment.limit_states import limit_state_of
 from calibrate.cancellation import checkpoint
 from calibrate.executors import Progress, on_threads, silent
@@ -192,7 +192,7 @@ class Analysis:
         groups: dict[object, list[int]] = defaultdict(list)
         for leaf in leaves:
             case = self.cases[leaf % len(self.cases)]
-            is_evidence = leaf == 2 * len(self.cases)
+            is_evidence = leaf == evidence_leaf(self.cases)
             groups[None if is_evidence else (case.limit_state, case.period)].append(leaf)
         return list(groups.values())
 

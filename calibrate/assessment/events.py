@@ -43,6 +43,11 @@ def systems_of(cases: Sequence[Case], series: bool, whole_history: bool) -> list
     return list(systems.values())
 
 
+def evidence_leaf(cases: Sequence[Case]) -> int:
+    """The number of the evidence's leaf. It follows those of the cases, and those of the same a year before."""
+    return 2 * len(cases)
+
+
 @dataclass(frozen=True)
 class EventBuilder:
     """Makes the event of each system, for the `count` designs `rows` at their sizes.
@@ -57,7 +62,6 @@ class EventBuilder:
     sizes: Sizes
     rows: Array | slice
     count: int
-    #: Every limit state calls it before it is evaluated.
 
     def system(self, members: Sequence[int], exposures: Exposures | None) -> Event:
         """The event of the cases `members`. `exposures` is None in a problem without time."""
@@ -75,7 +79,7 @@ class EventBuilder:
         joint = self.model.joint_of(self.cases[0]).take(self.rows)
         state = state_of(self.model, self.model.evidence, self.sizes, self.rows)
         evidence = LimitStateInU(joint, state, self.count)
-        return Given(failure, Leaf(2 * len(self.cases), evidence))
+        return Given(failure, Leaf(evidence_leaf(self.cases), evidence))
 
     def _failure(self, members: Sequence[int], exposures: Mapping[int, Exposure], year_before: bool = False) -> Failure:
         leaves = {}

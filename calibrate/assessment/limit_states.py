@@ -9,7 +9,7 @@ from calibrate.formulas.tree import Node
 from calibrate.model.cases import Case, Exposure
 from calibrate.model.limit_states import Compiled, FormulaState
 from calibrate.model.model import Model
-from calibrate.reliability.space import Intersection, LimitStateInU
+from calibrate.reliability.space import LimitStateInU
 from calibrate.sizing.sizes import Sizes
 
 
@@ -52,6 +52,4 @@ def limit_state_of(
         joint = model.timeline.joint(model.joints[case.companion_leader], case.extremes, exposure.years, rows)
     else:
         joint = model.joint_of(case).take(rows)
-    if model.evidence and _is_intersection(compiled):
-        return LimitStateInU(joint, Intersection(state), count)
-    return LimitStateInU(joint, state, count)
+    return LimitStateInU(joint, state, count, is_intersection=bool(model.evidence) and _is_intersection(compiled))

@@ -78,35 +78,6 @@ class AtAge:
         return []
 
 
-@dataclass(frozen=True)
-class Intersection:
-    """A limit state that is the largest of its smooth pieces, so that it fails where they all do.
-
-    Failure together with evidence is of this kind. Its design point often lies at a corner, where two pieces meet.
-    """
-
-    state: LimitState
-
-    @property
-    def uses(self) -> Sequence[int]:
-        return self.state.uses
-
-    def take(self, rows: Array | slice) -> Intersection:
-        return Intersection(self.state.take(rows))
-
-    def value(self, x: Sequence[Values]) -> Values:
-        return self.state.value(x)
-
-    def gradient(self, x: Sequence[Values]) -> Sequence[Values]:
-        return self.state.gradient(x)
-
-    def pieces(self) -> Sequence[Sequence[LimitState]] | None:
-        return self.state.pieces()
-
-    def edges(self) -> Sequence[Sequence[LimitState]]:
-        return self.state.edges()
-
-
 def _full(values: Values, shape: tuple[int, ...]) -> Array:
     return values if np.shape(values) == shape else np.broadcast_to(values, shape).copy()
 
@@ -143,6 +114,9 @@ class LimitStateInU:
     state: LimitState
     size: int
     sign: Values = 1.0
+    #: Whether it is the largest of its smooth pieces, so that it fails where they all do. Failure together with
+    #: evidence is of this kind. Its design point often lies at a corner, where two pieces meet.
+    is_intersection: bool = False
 
     @property
     def dimension(self) -> int:
@@ -155,7 +129,9 @@ class LimitStateInU:
 
     def take(self, rows: Array | slice) -> LimitStateInU:
         size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
-        return LimitStateInU(self.joint.take(rows), self.state.take(rows), size, take(self.sign, rows))
+        return LimitStateInU(
+            self.joint.take(rows), self.state.take(rows), size, take(self.sign, rows), self.is_intersection
+        )
 
     def origin(self) -> Array:
         return np.zeros((self.dimension, self.size))
@@ -250,8 +226,8 @@ class LimitStateInU:
         return None if pieces is None else self._standard(pieces)
 
     def intersected(self) -> list[LimitStateInU]:
-        """The smooth functions of which an `Intersection` is the largest. Empty for any other limit state."""
-        pieces = self.pieces() if isinstance(self.state, Intersection) else None
+        """The smooth functions of which an intersection is the largest. Empty for any other limit state."""
+        pieces = self.pieces() if self.is_intersection else None
         return [piece[0] for piece in pieces or []]
 
     def edges(self) -> list[list[LimitStateInU]]:
@@ -260,8 +236,8 @@ class LimitStateInU:
     def _standard(self, pieces: Sequence[Sequence[LimitState]]) -> list[list[LimitStateInU]]:
         return [
             [
-                replace(self, state=piece[0]),
-                *(replace(self, state=condition, sign=1.0) for condition in piece[1:]),
+                replace(self, state=piece[0], is_intersection=False),
+                *(replace(self, state=condition, sign=1.0, is_intersection=False) for condition in piece[1:]),
             ]
             for piece in pieces
         ]

@@ -58,7 +58,7 @@ def least_of(modes: Sequence[LimitStateInU], forms: Sequence[Form]) -> LimitStat
             # A mode without a design point is scaled to stand far off.
             fallback = np.fmax(np.abs(g.at_origin()) / 40, 1e-300)
             scales.append(np.where(form.points.found & (steepness > 0) & np.isfinite(steepness), steepness, fallback))
-    return replace(modes[0], state=Least(tuple(g.state for g in modes), tuple(scales)), sign=1.0)
+    return replace(modes[0], state=Least(tuple(g.state for g in modes), tuple(scales)), sign=1.0, is_intersection=False)
 
 
 def united(forms: Sequence[Form]) -> Form:
