@@ -51,6 +51,15 @@ def dot(a: Array, b: Array) -> Array:
     return np.einsum("i...,i...->...", a, b)
 
 
+def unique_columns(table: Array) -> tuple[Array, Array]:
+    """For an array with two axes: the place of one of each distinct column, and which of those each column equals."""
+    order = np.lexsort(table[::-1])
+    is_new = np.append(True, (np.diff(table[:, order], axis=1) != 0).any(axis=0))
+    equals = np.empty(len(order), np.intp)
+    equals[order] = np.cumsum(is_new) - 1
+    return order[is_new], equals
+
+
 def spread(weights: Array, count: int) -> tuple[Array, Array]:
     """At most `count` designs, with weights, that stand for a whole population.
 

@@ -144,6 +144,11 @@ class Result(_Saved):
         """The weighted figures of β, the objective and the material, with a column for each set."""
         return frames.summary_frame(self._findings)
 
+    @property
+    def _figure_titles(self) -> dict[str, tuple[str, str]]:
+        """The words and the number format of each row of `summary`."""
+        return frames.all_figures(self._findings.basis.problem)
+
     def designs(self, which: str = "current") -> pd.DataFrame:
         """A row for each design under one set of factors."""
         if which not in self._findings.sets:

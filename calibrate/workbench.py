@@ -21,13 +21,14 @@ from calibrate.calibration.requirements import require_calibration
 from calibrate.cancellation import CancelledError, cancellable
 from calibrate.errors import InputError, unknown
 from calibrate.executors import Progress, silent
-from calibrate.findings.basis import basis_of, require_report_columns
+from calibrate.findings.basis import basis_of
 from calibrate.findings.collect import findings_of
 from calibrate.findings.estimate import Preview, estimated_findings
 from calibrate.findings.records import Basis, DesignValueFindings, Detail, Findings, WorkedDesign
 from calibrate.findings.worked import worked_design
 from calibrate.model.build import build_model
 from calibrate.model.model import Model
+from calibrate.model.report_columns import require_report_columns
 from calibrate.problem.document import Source, split_key, with_value
 from calibrate.problem.validation import validated
 
@@ -161,7 +162,7 @@ class Workbench:
             system,
             of_system(beta, system),
             None if targets is None else of_system(targets, system),
-            np.exp(sizes.log_size - current.log_size),
+            sizes,
         )
 
     @_cancellable

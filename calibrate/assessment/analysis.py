@@ -21,6 +21,7 @@ from calibrate.assessment.limit_states import limit_state_of
 from calibrate.cancellation import checkpoint
 from calibrate.executors import Progress, on_threads, silent
 from calibrate.formulas.structure import is_wavy
+from calibrate.model.at_sizes import at_sizes, at_trial_sizes
 from calibrate.model.model import Model
 from calibrate.reliability.events import Leaf, WorstOf
 from calibrate.reliability.form.load_cases import form_of_cases
@@ -41,6 +42,8 @@ _COSTLY_BLOCK, _MOST_VALUES = 1024, 1 << 21
 _MOST_PROBES = 1 << 25
 #: A slope by differences steps this far in ln z, or less where β is steep. A noisy β needs a longer step.
 _SLOPE_STEP, _NOISY_SLOPE_STEP = 0.01, 0.05
+#: FORM's β is smooth enough for this step.
+_FORM_SLOPE_STEP = 1e-3
 #: The bound on a series system is first order in the error of its modes' α. A last year needs as much.
 _SERIES_TOLERANCE = 1e-5
 
@@ -55,6 +58,8 @@ class _Request:
     #: Whether every design gets the wide search.
     wide: bool
     progress: Callable[[int, int], None]
+    #: Whether only β is wanted, for a slope by differences.
+    is_beside: bool = False
 
 
 class Analysis:
@@ -164,20 +169,22 @@ class Analysis:
     def _look_for_hard_cases(self, sizes: Sizes, designs: Array) -> None:
         """A case is hard if the wide search, on a spread of the designs, finds what the probes did not."""
         some = spread(np.ones(len(designs)), _ALWAYS_WIDE)[0]
-        log_size = np.nan_to_num(sizes.log_size[some]) if sizes else np.zeros(len(some))
+        log_size = np.nan_to_num(sizes.take(some).log_sizes) if sizes else np.zeros(len(some))
         earlier_sizes = self._searched_widely.setdefault(designs[some].tobytes(), [])
         if any(np.abs(log_size - earlier).max() < _SAME_SIZE for earlier in earlier_sizes):
             return
         earlier_sizes.append(log_size)
-        sizes, rows = sizes.take(some), designs[some]
+        sizes = sizes.take(some)
+        model, rows, _ = at_trial_sizes(self.model, sizes, designs[some])
+        rows = rows if isinstance(rows, np.ndarray) else np.arange(len(some))
         states = {}
         for members in self.systems:
             if self.hard.issuperset(members):
                 continue
-            exposures = self._exposures(members, sizes, rows)
+            exposures = self._exposures(model, members, sizes, rows)
             for index in set(members) - self.hard:
                 exposure = exposures.by_end[index] if exposures else None
-                g = limit_state_of(self.model, self.cases[index], sizes, rows, len(rows), exposure)
+                g = limit_state_of(model, self.cases[index], sizes, rows, len(rows), exposure)
                 states[index] = g
         for group in self._with_one_function(states):
             everyone = [np.arange(len(rows))] * len(group)
@@ -196,11 +203,11 @@ class Analysis:
             groups[None if is_evidence else (case.limit_state, case.period)].append(leaf)
         return list(groups.values())
 
-    def _exposures(self, members: Sequence[int], sizes: Sizes, designs: Array) -> Exposures | None:
+    def _exposures(self, model: Model, members: Sequence[int], sizes: Sizes, designs: Array) -> Exposures | None:
         """The years and ages at which one system's cases are analysed. None in a problem without time."""
-        if self.model.timeline is None:
+        if model.timeline is None:
             return None
-        search = AgeSearch(self.model, sizes, designs, self.hard)
+        search = AgeSearch(model, sizes, designs, self.hard)
         return search.exposures({index: self.cases[index] for index in members}, self.whole_history)
 
     def _design_points_of(self, leaves: Sequence[Leaf], request: _Request, skipped: Array | None) -> list[Form]:
@@ -220,8 +227,10 @@ class Analysis:
     def _block(
         self, request: _Request, sizes: Sizes, rows: Array | slice, designs: Array, skipped: Array | None = None
     ) -> Outcome:
-        builder = EventBuilder(self.model, self.cases, self.series, self.whole_history, sizes, rows, len(designs))
-        exposures = [self._exposures(members, sizes, designs) for members in self.systems]
+        model, rows, is_impossible = at_trial_sizes(self.model, sizes, rows)
+        builder = EventBuilder(model, self.cases, self.series, self.whole_history, sizes, rows, len(designs))
+        rows_in_model = designs if model is self.model else np.arange(len(designs))
+        exposures = [self._exposures(model, members, sizes, rows_in_model) for members in self.systems]
         event, method = WorstOf(tuple(map(builder.system, self.systems, exposures))), request.method
         leaves = {leaf.case: leaf for leaf in event.leaves()}
         by_case: dict[int, Form] = {}
@@ -236,14 +245,34 @@ class Analysis:
         aged = [by_end[index] for index in range(len(self.cases))] if self.model.problem.reliability.age else []
         estimate = method.estimate(event, hints)
         outcome = Outcome.of(event, estimate, forms, method.traits.noise, self.series, aged)
+        outcome.leave_undefined(is_impossible)
 
         unknown = np.isnan(outcome.slope)
-        if unknown.any():
-            by_form = self._method_named(FORM).estimate(event, hints).parts
-            outcome.slope[unknown] = np.nan_to_num([system.slope for system in by_form])[unknown]
-            if request.slopes and sizes:
-                self._difference_slopes(request, outcome, sizes, designs, unknown)
+        # A method's slope holds the distributions as they are, so it lacks the term of their own change.
+        lacks_term = model is not self.model and self.model.has_one_continuous_size
+        if request.is_beside or not (lacks_term or unknown.any()):
+            return outcome
+        by_form = self._method_named(FORM).estimate(event, hints).parts
+        slope_by_form = np.array([system.slope for system in by_form])
+        if lacks_term:
+            beta_by_form = np.array([system.beta for system in by_form])
+            slope_by_form = self._whole_slopes_by_form(request, beta_by_form, sizes, designs)
+            # A difference of two noisy β is worse than FORM's slope, unless FORM is no more than a guide.
+            is_smooth = outcome.noise <= method.traits.noise
+            unknown = (unknown | is_smooth) & (not method.traits.is_form)
+            outcome.slope[:] = slope_by_form
+        outcome.slope[unknown] = np.nan_to_num(slope_by_form)[unknown]
+        if request.slopes and unknown.any() and self.model.has_one_continuous_size:
+            self._difference_slopes(request, outcome, sizes, designs, unknown)
         return outcome
+
+    def _whole_slopes_by_form(self, request: _Request, beta: Array, sizes: Sizes, designs: Array) -> Array:
+        """dβ/d(ln z) by a difference from FORM's `beta`. Both have the shape (systems, designs)."""
+        beside = replace(request, method=self._method_named(FORM), slopes=False, is_beside=True)
+        larger = self._block(beside, sizes.enlarged(_FORM_SLOPE_STEP), designs, designs)
+        with np.errstate(invalid="ignore"):
+            slope = (larger.beta - beta) / _FORM_SLOPE_STEP
+        return np.where(np.isfinite(slope), slope, 0.0)
 
     def _difference_slopes(
         self, request: _Request, outcome: Outcome, sizes: Sizes, designs: Array, unknown: Array
@@ -254,7 +283,10 @@ class Analysis:
         steepness = np.maximum(np.abs(outcome.slope[:, rows]).max(axis=0) / 5, 1)
         step = np.where(noisy, _NOISY_SLOPE_STEP, _SLOPE_STEP) / steepness
         larger = self._block(
-            replace(request, slopes=False), sizes.take(rows).enlarged(step), designs[rows], designs[rows]
+            replace(request, slopes=False, is_beside=True),
+            sizes.take(rows).enlarged(step),
+            designs[rows],
+            designs[rows],
         )
         with np.errstate(invalid="ignore"):
             rise = (larger.beta - outcome.beta[:, rows]) / step
@@ -270,7 +302,7 @@ class Analysis:
 
         Where FORM found no design point, they are NaN for the random variables.
         """
-        model, size = self.model, len(case)
+        model, size = at_sizes(self.model, sizes)[0], len(case)
         alpha, point = np.zeros((2, len(model.variables.names), size))
         axes = [model.variables.names.index(name) for name in model.random]
         for index, name in enumerate(model.variables.names):

@@ -19,7 +19,7 @@ from calibrate.sizing.sizes import Sizes
 class Ranges:
     """The least and the greatest value along a first axis, for each of some boxes of the factors."""
 
-    #: Of shape (2, boxes, designs). The least is NaN where a design has no size.
+    #: Of the one size, of shape (2, boxes, designs). The least is NaN where a design has no size.
     log_size: Array
     #: Of shape (2, systems, boxes, designs).
     beta: Array
@@ -51,6 +51,11 @@ class BetaApproximation(ABC):
         """How far it may be from the method in β, a few steps of the factors from where it was last corrected."""
 
     @property
+    def far_work(self) -> float:
+        """The cost of one design's `beta` far from the last correction, in FORM analyses of a plain formula."""
+        return 0.0
+
+    @property
     def has_jump(self) -> bool:
         """Whether it has met a jump in β."""
         return False
@@ -64,8 +69,15 @@ class BetaApproximation(ABC):
         """Of shape (systems, …, designs), and NaN where there is no answer."""
 
     def linearised(self, sizes: Sizes) -> tuple[Array, Array]:
-        """β and dβ/d(ln z) for a solver, each of shape (systems, designs). Only sizes with derivatives need it."""
+        """For a solver: β by (system, design), and dβ/d(ln z) by (parameter, system, design).
+
+        Only sizes with derivatives need it.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no slopes")
+
+    def beta_as_solved(self, sizes: Sizes) -> Array:
+        """The β that a solver's optimum at these sizes rests on, where that is less accurate than `beta`."""
+        return self.beta(sizes)
 
     @abstractmethod
     def corrected(self, sizes: Sizes, outcome: Outcome) -> BetaApproximation:

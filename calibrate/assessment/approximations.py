@@ -9,15 +9,20 @@ from calibrate.assessment.assessor import Assessment
 from calibrate.assessment.cache import Cache
 from calibrate.assessment.corrected_curves import CorrectedCurves
 from calibrate.assessment.curves import Curves, spacing
+from calibrate.assessment.local_model import LocalModel
 from calibrate.assessment.section_table import SectionTable
 
 
 def approximation_for(assessment: Assessment, cache: Cache | None = None) -> BetaApproximation:
     """It has the method's β at the sizes of `assessment`. Curves are shared through the `cache`.
 
-    A catalogue has a table. Any other size has FORM's curves, or the method's own where FORM has no answer.
+    Several sizes have a local model, and a catalogue has a table. Any other size has FORM's curves, or the method's
+    own where FORM has no answer.
     """
     analysis, outcome = assessment.assessor.analysis, assessment.outcome
+    if len(assessment.sizes.parameters) > 1:
+        key: tuple[object, ...] = "local model", sha256(assessment.sizes.identities.tobytes()).digest()
+        return (cache or Cache()).get(key, lambda: LocalModel.first(analysis, assessment.sizes, outcome))
     if (catalogue := assessment.sizes.first.catalogue) is not None:
         return SectionTable(analysis, catalogue)
     step, by_form = spacing(outcome), not np.isnan(outcome.form_beta).any()
@@ -31,8 +36,10 @@ def approximation_for(assessment: Assessment, cache: Cache | None = None) -> Bet
 def form_curves(assessment: Assessment, known: BetaApproximation | None = None) -> Curves | None:
     """FORM's curves of β against ln z: those behind `known`, whose nodes are analysed already, or else new ones.
 
-    None for a catalogue.
+    None for a catalogue, and for several sizes.
     """
+    if not assessment.assessor.model.has_one_continuous_size:
+        return None
     is_usable = isinstance(known, CorrectedCurves) and known.curves.by_form
     approximation = known if is_usable else approximation_for(assessment)
     return approximation.curves if isinstance(approximation, CorrectedCurves) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -10,15 +11,17 @@ import numpy as np
 from scipy import special
 
 from calibrate.arrays import Array, Values, weighted_figures
+from calibrate.assessment.amounts import RelativeAmounts, quantities_at
 from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.assessment.cautions import cautions_about_cases, cautions_about_slope
-from calibrate.assessment.governing import governing_system, of_system
+from calibrate.assessment.governing import governing_in_each, governing_system, of_system
 from calibrate.assessment.older_code import OlderCode
 from calibrate.assessment.size_bound import SizeBounds
 from calibrate.assessment.true_beta import TrueBeta, has_history_check, has_true_beta, true_beta_of
 from calibrate.errors import Caution
 from calibrate.formulas.program import evaluate
 from calibrate.model.model import Model
+from calibrate.model.quantities import figure_names, has_material
 from calibrate.penalties.penalty import Penalty
 from calibrate.sizing.sizes import Sizes
 
@@ -39,6 +42,15 @@ class AssessorLike(Protocol):
 
     @property
     def targets(self) -> Array | None: ...
+
+    @property
+    def systems_by_limit_state(self) -> dict[str, Array]: ...
+
+    @property
+    def penalised_groups(self) -> list[Array]: ...
+
+    @property
+    def amounts(self) -> RelativeAmounts: ...
 
     @property
     def history(self) -> Analysis: ...
@@ -65,6 +77,8 @@ class Assessment:
     #: Empty where the problem has no checks.
     sizes: Sizes
     outcome: Outcome
+    #: With the statistics at these sizes, where they follow the size.
+    sized_model: Model
 
     @property
     def log_size(self) -> Array:
@@ -129,19 +143,34 @@ class Assessment:
     def target(self) -> Array | None:
         return None if self.assessor.targets is None else self.governing(self.assessor.targets)
 
+    def of_groups(self, groups: Sequence[Array]) -> tuple[Array, Array]:
+        """The β and the target that govern in each group of systems, by (group, design). Without a target it is 0."""
+        targets = self.assessor.targets
+        return governing_in_each(
+            groups, self.outcome.beta, np.zeros(self.outcome.beta.shape) if targets is None else targets
+        )
+
     @cached_property
     def objective(self) -> float | None:
         penalty, weights = self.assessor.penalty, self.assessor.model.population.weights
         if self.target is None and penalty.needs_target:
             return None
-        return float(penalty.total(self.beta, 0.0 if self.target is None else self.target, self.relative_size, weights))
+        return float(penalty.total(*self.of_groups(self.assessor.penalised_groups), self.relative_material, weights))
 
     @cached_property
-    def relative_size(self) -> Array:
-        """Each design's size over its size under the current factors."""
-        if not self.sizes:
-            return np.ones(len(self.beta))
-        return np.exp(self.log_size - self.assessor.current.log_size)
+    def relative_amounts(self) -> Array:
+        """As `RelativeAmounts.at`, of shape (amounts, designs)."""
+        return self.assessor.amounts.at(self.sizes)
+
+    @property
+    def relative_material(self) -> Array:
+        """By design. Its weighted mean is the material against that under the current factors."""
+        return self.relative_amounts[0]
+
+    @cached_property
+    def quantities(self) -> dict[str, Array]:
+        """Each of `[quantities]`, by design."""
+        return quantities_at(self.assessor.model, self.sizes)
 
     @cached_property
     def shortfall(self) -> Array:
@@ -156,14 +185,22 @@ class Assessment:
     def figures(self) -> dict[str, float | None]:
         """The weighted figures that sum the designs up."""
         weights, beta = self.assessor.model.population.weights, self.beta
+        material = 1 + float(weights @ (self.relative_material - 1))
         return {
             **weighted_figures(beta, weights),
             "of_mean_pf": float(-special.ndtri(weights @ special.ndtr(-beta))),
             "target": None if self.target is None else float(weights @ self.target),
             "below_target": None if self.target is None else float(weights @ (beta < self.target - ON_TARGET)),
             "objective": self.objective,
-            "material": 1 + float(weights @ (self.relative_size - 1)),
+            "material": material if has_material(self.assessor.model.problem) else None,
         }
+
+    @cached_property
+    def constraint_figures(self) -> dict[str, float]:
+        """What a constraint can use of the whole population, by its name there."""
+        weights, names = self.assessor.model.population.weights, figure_names(self.assessor.model.problem)
+        values = [weights @ self.beta, *(1 + (self.relative_amounts - 1) @ weights)]
+        return dict(zip(names, map(float, values), strict=True))
 
     @cached_property
     def design_points(self) -> tuple[Array, Array]:

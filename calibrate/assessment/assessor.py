@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from calibrate.arrays import Array, Values
+from calibrate.assessment.amounts import RelativeAmounts
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.assessment import ON_TARGET, ROUND_OFF, Assessment
 from calibrate.assessment.older_code import OlderCode, older_code_of
 from calibrate.assessment.periods import other_periods
-from calibrate.assessment.refusals import require_answers
+from calibrate.assessment.refusals import require_answers, require_each_can_fail
 from calibrate.assessment.size_bound import SizeBounds
 from calibrate.assessment.targets import systems_by_target, targets_of
 from calibrate.errors import InputError, located
 from calibrate.executors import Progress, silent
+from calibrate.model.at_sizes import at_sizes
 from calibrate.model.model import Model
+from calibrate.model.quantities import require_material
+from calibrate.penalties.penalty import RELATIVE_SIZE
 from calibrate.penalties.registry import penalty_of
+from calibrate.problem.document import join_key
 from calibrate.sizing.sizes import Sizes
 
 __all__ = ["ON_TARGET", "ROUND_OFF", "Assessment", "Assessor", "require_answers"]
@@ -29,6 +36,9 @@ class Assessor:
         self.model, self.analysis = model, Analysis(model, progress=progress)
         self.analysis.method = method or self.analysis.method
         self.penalty = penalty_of(keys.penalty, keys.asymmetry)
+        if RELATIVE_SIZE in self.penalty.formula.names:
+            with located(f'calibration.penalty: "{keys.penalty}"'):
+                require_material(model.problem)
         with located("calibration.min_beta"):
             #: The least β that is allowed, by design. None if there is none.
             self.floor: Values = None if keys.min_beta is None else model.resolver.values(keys.min_beta)
@@ -51,6 +61,24 @@ class Assessor:
             case.limit_state: system for case, system in zip(self.analysis.cases, self.analysis.system_of, strict=True)
         }
         return self.targets[[systems[analysis.cases[cases[0]].limit_state] for cases in analysis.systems]]
+
+    @cached_property
+    def systems_by_limit_state(self) -> dict[str, Array]:
+        """The numbers of each one's systems. Empty where they form a series system."""
+        analysis = self.analysis
+        owners = np.array([analysis.cases[cases[0]].limit_state for cases in analysis.systems], object)
+        return {name: np.flatnonzero(owners == name) for name in self.model.formulas if not self.model.is_system}
+
+    @cached_property
+    def penalised_groups(self) -> list[Array]:
+        """Groups of systems. The one that governs in each has a penalty, and a design's is the mean of those."""
+        if self.model.problem.calibration.limit_states == "each":
+            return list(self.systems_by_limit_state.values())
+        return [np.arange(len(self.analysis.systems))]
+
+    @cached_property
+    def amounts(self) -> RelativeAmounts:
+        return RelativeAmounts.of(self.model, self.current.sizes)
 
     @cached_property
     def history(self) -> Analysis:
@@ -84,8 +112,15 @@ class Assessor:
                 "design.checks: is missing, and the limit states need the size "
                 f'"{model.parameter}" that the checks give'
             )
+        if not sizes and (
+            sized := [name for name, formula in model.quantities.items() if model.depends_on_size(formula)]
+        ):
+            raise InputError(f"design.checks: is missing, and {join_key(('quantities', sized[0]))} needs the size")
+        sized_model = at_sizes(model, sizes)[0] if sizes else model
         if model.frame and sizes:
-            model.frame.check(model.at_median(sizes))
+            model.frame.check(sized_model.at_median(sizes))
         outcome = self.analysis.evaluate(sizes, slopes=slopes)
         require_answers(self.analysis, outcome, sizes)
-        return Assessment(self, theta, sizes, outcome)
+        if len(self.penalised_groups) > 1:
+            require_each_can_fail(model, outcome, self.systems_by_limit_state)
+        return Assessment(self, theta, sizes, outcome, sized_model)

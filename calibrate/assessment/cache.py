@@ -15,7 +15,7 @@ _KEPT = 12
 #: The sections on which a design's β at a given size does not depend.
 _BESIDE_BETA = (
     *("title", "description", "source", "report", "scenarios", "sweep", "robust"),
-    *("factors", "calibration", "practical", "design"),
+    *("factors", "calibration", "practical", "design", "quantities"),
 )
 
 
@@ -30,7 +30,10 @@ class Cache:
         """The same store, as seen by one problem. Problems with the same β at each size see the same results."""
         design, calibration = document.get("design", {}), document.get("calibration", {})
         sections = {key: value for key, value in document.items() if key not in _BESIDE_BETA}
-        beside = [design.get("parameter"), design.get("sizes"), calibration.get("reference_period")]
+        # The order of a catalogue depends on `choose`.
+        tables = {"": design, **design.get("parameters", {})}
+        sizes = [(name, keys.get("parameter"), keys.get("sizes"), keys.get("choose")) for name, keys in tables.items()]
+        beside = [sizes, calibration.get("reference_period")]
         # With time, β is over each target's own period.
         targets = {"": calibration.get("target"), **calibration.get("targets", {})}
         periods = [

@@ -56,9 +56,16 @@ def _cannot_fail(analysis: Analysis, outcome: Outcome) -> Array:
 
 def cautions_about_slope(analysis: Analysis, slope: Array) -> list[Caution]:
     """`slope` is dβ/d(ln z) of each design's governing system."""
-    falls = slope < _FALLING_SLOPE
-    if not falls.any() or analysis.model.catalogue is not None:
+    model = analysis.model
+    # Of several sizes one may well lower β, as a member's does that of its connection.
+    if not model.has_one_continuous_size:
         return []
-    designs = analysis.model.population.named(falls, 3)
-    message = f"A larger size lowers β in {designs}. Check the signs: failure is a value ≤ 0."
+    is_largest = model.parameters[0].is_largest
+    falls = (-slope if is_largest else slope) < _FALLING_SLOPE
+    if not falls.any():
+        return []
+    message = (
+        f"A {'smaller' if is_largest else 'larger'} size lowers β in {model.population.named(falls, 3)}. "
+        "Check the signs: failure is a value ≤ 0."
+    )
     return [Caution("beta_falls_with_size", message)]

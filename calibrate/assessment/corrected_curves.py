@@ -63,7 +63,8 @@ class CorrectedCurves(BetaApproximation):
         return self.at(sizes.log_size)[0]
 
     def linearised(self, sizes: Sizes) -> tuple[Array, Array]:
-        return self.at(sizes.log_size, roughly=True)
+        beta, slope = self.at(sizes.log_size, roughly=True)
+        return beta, slope[None]
 
     def corrected(self, sizes: Sizes, outcome: Outcome) -> CorrectedCurves:
         return self.through(self.curves, sizes.log_size, outcome)
@@ -87,7 +88,7 @@ class CorrectedCurves(BetaApproximation):
 
     def bounds(self, reached: Sizes, most_work: float) -> _CurveBounds | None:
         curves, model = self.curves, self.curves.analysis.model
-        if model.parameter in names_at_turns(model.formulas.values()):
+        if model.parameter in names_at_turns(model.formulas_of_beta):
             return None
         ends = np.vstack([np.where(np.isfinite(reached.log_size), reached.log_size, self.log_size), self.log_size])
         reach = _MOST_STEPS * curves.step
@@ -103,6 +104,8 @@ class _CurveBounds:
 
     FORM's curves stand in for another method only near the size where they were corrected. That method is run at
     both ends of this window, which shows how fast the error grows. Beyond it, β is only known to go on rising.
+
+    Where the largest size is chosen, β rises as z falls. All that is said here of ln z then holds for −ln z.
     """
 
     def __init__(self, corrected: CorrectedCurves, smallest: Array, largest: Array) -> None:
@@ -110,37 +113,45 @@ class _CurveBounds:
         self.smallest = smallest
         self.largest = largest
         curves, analysis = corrected.curves, corrected.curves.analysis
+        self._direction = direction = analysis.model.sizer.traits.safe_direction
+        #: The least and the most safe of the sizes that were measured, and the size of the correction.
+        self._ends = np.sort([direction * smallest, direction * largest], axis=0)
+        self._centre = direction * corrected.log_size
         node_count = int(np.ceil(((largest - smallest) / curves.step).max())) + 1
-        beta, slope = curves.at(np.linspace(smallest, largest, 2 * node_count))
+        beta, slope = curves.at(direction * np.linspace(self._ends[0], self._ends[1], 2 * node_count))
         keeps_rising = np.diff(beta, axis=1) >= -curves.error[:, None] - 1e-6
         #: By (system, 1, design): whether β rises with the size all the way.
-        self._rises = (keeps_rising.all(axis=1) & (slope > -1e-3).all(axis=1))[:, None]
+        self._rises = (keeps_rising.all(axis=1) & (direction * slope > -1e-3).all(axis=1))[:, None]
         self._window = np.array([[-np.inf], [np.inf]])
         #: By (system, 1, design): the error's growth with the distance in ln z, and the method's noise.
         self._growth: Array = np.zeros(self._rises.shape)
         self._noise: Array = self._growth
         if not curves.is_own:
             reach = _WINDOW_STEPS * curves.step
-            self._window = corrected.log_size + np.array([-reach, reach])
-            outcomes = [analysis.evaluate(analysis.model.sizes_at(end), wide=False) for end in self._window]
-            misses = np.abs([outcome.beta for outcome in outcomes] - corrected.at(self._window)[0].swapaxes(0, 1))
+            self._window = self._centre + np.array([-reach, reach])
+            ends = direction * self._window
+            outcomes = [analysis.evaluate(analysis.model.sizes_at(end), wide=False) for end in ends]
+            misses = np.abs([outcome.beta for outcome in outcomes] - corrected.at(ends)[0].swapaxes(0, 1))
             self._growth = np.nan_to_num(_SAFETY * misses.max(axis=0) / reach, nan=1e9, posinf=1e9)[:, None]
             self._noise = np.array([outcome.noise for outcome in outcomes], float).max(axis=0)[:, None]
 
     def _beta_with_error(self, log_size: Array) -> tuple[Array, Array]:
-        curves, beta = self._corrected.curves, self._corrected.at(log_size)[0]
-        distance = np.nan_to_num(np.abs(log_size - self._corrected.log_size), posinf=0)
+        curves, beta = self._corrected.curves, self._corrected.at(self._direction * log_size)[0]
+        distance = np.nan_to_num(np.abs(log_size - self._centre), posinf=0)
         return beta, curves.error[:, None] + curves.noise + self._noise + self._growth * distance + 1e-5
 
     def between(self, lenient: Sizes, strict: Sizes) -> Ranges:
-        (bottom, top), small = self._window, lenient.log_size
-        large = np.nan_to_num(strict.log_size, nan=np.inf, posinf=np.inf, neginf=-np.inf)
+        (bottom, top), small = self._window, self._direction * lenient.log_size
+        large = np.nan_to_num(self._direction * strict.log_size, nan=np.inf, posinf=np.inf, neginf=-np.inf)
         # A single size in the window can be looked up, however β runs.
         is_single = (small == large) & (small >= bottom) & (small <= top)
-        is_known = is_single | ((small >= self.smallest) & (large <= self.largest) & self._rises)
-        measured = np.maximum(bottom, self.smallest), np.minimum(top, self.largest)
+        is_known = is_single | ((small >= self._ends[0]) & (large <= self._ends[1]) & self._rises)
+        measured = np.maximum(bottom, self._ends[0]), np.minimum(top, self._ends[1])
         weakest, error_below = self._beta_with_error(np.where(is_single, small, np.clip(small, *measured)))
         strongest, error_above = self._beta_with_error(np.where(is_single, large, np.clip(large, *measured)))
         weakest = np.where(is_known & (small >= bottom) & ~np.isnan(weakest), weakest - error_below, -np.inf)
         strongest = np.where(is_known & (large <= top) & ~np.isnan(strongest), strongest + error_above, np.inf)
-        return Ranges(np.array([small, large]), np.array([weakest, strongest]))
+        log_size = np.array(
+            [small, large] if self._direction > 0 else [np.where(np.isnan(small), np.nan, -large), -small]
+        )
+        return Ranges(log_size, np.array([weakest, strongest]))

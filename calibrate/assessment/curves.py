@@ -44,7 +44,7 @@ def spacing(outcome: Outcome) -> Array:
 def _gauge_of(analysis: Analysis) -> Gauge:
     model, parameter = analysis.model, str(analysis.model.parameter)
     # The corners and jumps in the size that no random value moves.
-    indicators = [item for item in switches(model.formulas.values(), parameter) if item.names.isdisjoint(model.random)]
+    indicators = [item for item in switches(model.formulas_of_beta, parameter) if item.names.isdisjoint(model.random)]
     program = Program(indicators, [parameter]).bind(model.column)
 
     def is_crowded(start: Array, end: Array, designs: Array) -> Array:

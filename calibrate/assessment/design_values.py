@@ -15,6 +15,7 @@ from calibrate.assessment.true_beta import TrueBeta
 from calibrate.assessment.true_size import cautions_about_size, true_size
 from calibrate.errors import Caution, InputError, NoAnswerError
 from calibrate.executors import Progress, silent
+from calibrate.model.at_sizes import at_sizes, at_trial_sizes
 from calibrate.model.cases import Exposure, Period
 from calibrate.model.model import Case, Model
 from calibrate.reliability.methods.registry import FORM
@@ -74,7 +75,7 @@ def design_values(model: Model, progress: Progress = silent) -> DesignValues:
     assessor, model = Assessor(model, progress), model.continuous("calibrate factors")
     result = DesignValues(model, warnings=list(model.warnings))
     alphas = {name: keys.alpha for name, keys in model.problem.variables.items() if keys.alpha is not None}
-    sized = [name for name, formula in model.formulas.items() if model.parameter in formula.names]
+    sized = [name for name, formula in model.formulas.items() if model.depends_on_size(formula)]
     if not sized and not alphas:
         raise InputError("design.parameter: calibrate factors needs a size that the limit states depend on")
     if assessor.targets is None:
@@ -151,7 +152,8 @@ def _sized_case(analysis: Analysis, target: Array, has_size: bool, result: Desig
         )
         result.warnings.append(Caution("not_sized", message))
     alpha, point = np.where(adds_failure, analysis.design_points(outcome, sizes, np.zeros(len(target), int)), np.nan)
-    nominal = np.array([_nominal(model, name) for name in model.variables.names])
+    sized_model = at_sizes(model, sizes)[0] if has_size else model
+    nominal = np.array([_nominal(sized_model, name) for name in model.variables.names])
     z = np.where(adds_failure & has_size, np.exp(log_size), np.nan)
     return SizedCase(case, target, z, alpha, point, _ratio(point, nominal), falling, outcome.exposure(0, slice(None)))
 
@@ -159,9 +161,9 @@ def _sized_case(analysis: Analysis, target: Array, has_size: bool, result: Desig
 def _effect(model: Model, sized: SizedCase, load: str) -> Array:
     """∂g/∂x of a load at the design point: negative where a larger value harms, and 0 where the load is absent."""
     size, row = model.population.size, model.variables.names.index(load)
-    g = limit_state_of(
-        model, sized.case, model.sizes_at(np.log(np.nan_to_num(sized.z, nan=1))), slice(None), size, sized.exposure
-    )
+    sizes = model.sizes_at(np.log(np.nan_to_num(sized.z, nan=1)))
+    sized_model, rows, _ = at_trial_sizes(model, sizes, slice(None))
+    g = limit_state_of(sized_model, sized.case, sizes, rows, size, sized.exposure)
     x = [sized.point[model.variables.names.index(name)] for name in model.random]
     slope = g.state.gradient(x)[1 + model.random.index(load)]
     # α also serves at a corner or a step. A load without spread has none, and is absent if its value is 0.
@@ -219,7 +221,8 @@ def _check(result: DesignValues, assessor: Assessor) -> None:
         )
     final = assessor.at(result.model.factors.current, sizes=result.model.sizes_at(np.log(result.z)))
     cautions = final.cautions()
-    if (allowable := np.isnan(least) & np.isfinite(greatest)).any():
+    is_meant = result.model.parameters[0].is_largest
+    if (allowable := np.isnan(least) & np.isfinite(greatest)).any() and not is_meant:
         message = (
             f"β falls as {parameter} grows in {named(allowable, 3)}, so {parameter} is given as an allowable load: the "
             "largest that reaches the target. If it is meant as a size, check the signs: failure is a value ≤ 0."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibrate.arrays import Array, take
+from calibrate.arrays import Array, Values, take
 from calibrate.assessment.ageing import Exposures
 from calibrate.assessment.limit_states import limit_state_of, state_of
 from calibrate.formulas.derivatives import derivative
@@ -125,7 +125,7 @@ def sized_axis(model: Model, case: Case) -> int | None:
         return None
     if model.timeline and case.limit_state in model.timeline.recovering:
         return None
-    if not formula.names.isdisjoint(model.size_names - {model.parameter}):
+    if model.followers or not formula.names.isdisjoint(model.size_names - {model.parameter}):
         return None
     slope = derivative(formula, str(model.parameter))
     axes = [axis for axis, name in enumerate(model.random) if name in slope.names]
@@ -199,6 +199,12 @@ class Outcome:
             noise=np.array([np.where(system.smooth, noise, 4 * system.error) for system in systems]),
             bounds=np.array(bounds).reshape(-1, 2, size),
         )
+
+    def leave_undefined(self, designs: Values) -> None:
+        """Take β from the designs of this mask."""
+        if np.any(designs):
+            self.case_beta[:, designs] = self.form_beta[:, designs] = self.beta[:, designs] = np.nan
+            self.status[:, designs] = Status.UNDEFINED
 
     def exposure(self, case: int, rows: Array | slice | int) -> Exposure | None:
         """Of one case in the designs `rows`. None in a problem without an age, where it is the case's own period."""

@@ -3,6 +3,8 @@
 A system is a limit state in one load situation, or a series system or a history of several.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from calibrate.arrays import Array
@@ -25,3 +27,10 @@ def of_system(values: Array, system: Array) -> Array:
     index = np.expand_dims(system, tuple(range(max(values.ndim - system.ndim, 1))))
     values = np.expand_dims(values, tuple(range(1, 1 + index.ndim - values.ndim)))
     return np.take_along_axis(values, index, axis=0)[0]
+
+
+def governing_in_each(groups: Sequence[Array], beta: Array, targets: Array) -> tuple[Array, Array]:
+    """The β and the target of the system that governs in each group of systems, both of shape (groups, …, designs)."""
+    systems = [group[governing_system(beta[group], targets[group])] for group in groups]
+    betas = np.array([of_system(beta, system) for system in systems])
+    return betas, np.array([np.broadcast_to(of_system(targets, system), betas.shape[1:]) for system in systems])

@@ -37,8 +37,10 @@ def falls_with_size(analysis: Analysis) -> Array:
 
 
 def balanced(model: Model, limit_state: str, falling: Values = False) -> Array:
-    """ln z at which the limit state is 0 at the median point, and so β is; 0 where there is none."""
-    return np.nan_to_num(balanced_log_size(model, model.formulas[limit_state], falling))
+    """ln z at which the limit state is 0 at the median point, and so β is; or else a size to start from."""
+    log_size = balanced_log_size(model, model.formulas[limit_state], falling)
+    own = np.log(model.scope.sizes[str(model.parameter)]) if model.followers else 0.0
+    return np.where(np.isnan(log_size), own, log_size)
 
 
 def size_for(

@@ -15,6 +15,7 @@ from calibrate.sizing.sizes import Sizes
 
 def state_of(model: Model, compiled: Compiled, sizes: Sizes, rows: Array | slice, age: Values = None) -> FormulaState:
     """A limit state, or the evidence, as a function of the variables of the designs `rows` at their sizes."""
+    assert not model.has_to_follow_sizes, "the model must come from at_sizes"
     known: Mapping[str, Values] = sizes.symbols
     if age is not None and model.problem.reliability.age:
         known = {**known, model.problem.reliability.age: age}

@@ -1,5 +1,6 @@
 """An older code as the target: the designs as its checks size them, and their mean β."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
 from calibrate.errors import InputError, NoAnswerError
+from calibrate.model.at_sizes import at_sizes
 from calibrate.model.checks import OlderChecks
+from calibrate.model.parameters import under_older_code
 
 
 @dataclass(frozen=True)
@@ -17,12 +20,18 @@ class OlderCode:
     #: The key of the target, and the checks as they were written.
     key: str
     checks: dict[str, str]
-    size: Array
+    #: By design parameter.
+    sizes: dict[str, Array]
     beta: Array
     #: The columns that group the designs, the groups that each have a target, and the group of each design.
     by: list[str]
     labels: list[str]
     label_index: Array
+
+    @property
+    def size(self) -> Array:
+        """That of the first parameter."""
+        return next(iter(self.sizes.values()))
 
     def targets(self, weights: Array) -> Array:
         """Each group's weighted mean β. In a group that has no weight, the designs count alike."""
@@ -36,10 +45,13 @@ def older_code_of(key: str, older: OlderChecks, analysis: Analysis, systems: lis
     """β is the least of the `systems` that have this target."""
     model = analysis.model
     try:
-        sizes = replace(model, checks=older.checks, own_sizer=None).sizes(model.factors.current)
+        parameters = under_older_code(model.parameters, older.checks)
+        sizes = replace(model, parameters=parameters, own_sizer=None).sizes(model.factors.current)
+        at_sizes(model, sizes)
     except (InputError, NoAnswerError) as error:
-        raise type(error)(*(f"{key}.checks: {fault.removeprefix('design.checks: ')}" for fault in error.args)) from None
+        faults = (re.sub(r"^design\.(parameters\.\S+\.)?checks: ", "", fault) for fault in error.args)
+        raise type(error)(*(f"{key}.checks: {fault}" for fault in faults)) from None
     beta = analysis.evaluate(sizes).beta[systems].min(axis=0)
     if not np.isfinite(beta).all():
         raise NoAnswerError(f"{key}: the older code has no β in {model.population.named(~np.isfinite(beta))}")
-    return OlderCode(key, older.texts, sizes.first.value, beta, older.by, older.labels, older.label_index)
+    return OlderCode(key, older.texts, sizes.values, beta, older.by, older.labels, older.label_index)

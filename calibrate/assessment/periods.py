@@ -77,7 +77,7 @@ def _with_other_ways_to_fail(assessment: Assessment, annual_beta: Array) -> Arra
     cases = cases_over(model, annual=True)
     if analysis.whole_history or cases == model.cases:
         return annual_beta
-    search = AgeSearch(model, assessment.sizes, np.arange(len(annual_beta)), ())
+    search = AgeSearch(assessment.sized_model, assessment.sizes, np.arange(len(annual_beta)), ())
     needs_history = np.zeros(len(annual_beta), bool)
     for index, case in enumerate(cases):
         if case.limit_state in model.timeline.recovering and case.period and case.period.is_later_year:

@@ -5,7 +5,7 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.assessment.assessor import Assessor
 from calibrate.distributions.marginal import Marginal
-from calibrate.errors import located
+from calibrate.errors import InputError, located
 from calibrate.model.cases import Period
 from calibrate.model.model import Model
 from calibrate.problem.document import join_key
@@ -20,6 +20,8 @@ def prescribed_value(assessor: Assessor, name: str, formula: float | str) -> tup
     model, analysis, targets = assessor.model, assessor.analysis, assessor.targets
     assert targets is not None
     with located(join_key(("variables", name, "alpha"))):
+        if name in model.followers and not model.checks:
+            raise InputError("needs design.checks, as the variable's statistics follow the size that they give")
         alpha = np.broadcast_to(model.resolver.values(formula), model.population.size)
         model.population.require(np.abs(alpha) <= 1, "must lie between -1 and 1", alpha)
     harmful_side = np.where(alpha > 0, -1.0, 1.0)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.model.evidence import require_finite_evidence
-from calibrate.model.model import Case
+from calibrate.model.model import Case, Model
 from calibrate.problem.document import join_key
 from calibrate.reliability.points import Status
 from calibrate.sizing.sizes import Sizes
@@ -43,3 +46,13 @@ def require_answers(analysis: Analysis, outcome: Outcome, sizes: Sizes) -> None:
         faults.append(f"{evidence_keys}: the evidence may rule out failure, make it certain, or be too narrow a range.")
     if faults:
         raise NoAnswerError("\n".join(dict.fromkeys(faults)))
+
+
+def require_each_can_fail(model: Model, outcome: Outcome, systems_by_limit_state: Mapping[str, Array]) -> None:
+    """Where every limit state has a penalty, each needs a β."""
+    for name, systems in systems_by_limit_state.items():
+        if (is_safe := np.isposinf(outcome.beta[systems]).all(axis=0)).any():
+            raise NoAnswerError(
+                f"{join_key(('limit_states', name))}: cannot fail in {model.population.named(is_safe)}, so it has no "
+                'β there, which calibration.limit_states = "each" needs. Leave those designs out, or that key'
+            )

@@ -118,7 +118,7 @@ class SizeBounds:
         model = analysis.model
         if len(analysis.cases) == 1 or analysis.series or model.timeline or model.evidence or not model.checks:
             return None
-        return cls(analysis)
+        return None if model.followers else cls(analysis)
 
     def remember(self, log_size: Array, own_beta: Array, beta: Array, error: Array) -> None:
         """The method's own β, the true β and its error at these sizes. The true β is not finite where it is unknown."""

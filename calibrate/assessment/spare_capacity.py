@@ -5,25 +5,36 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.assessment.assessor import Assessment
 from calibrate.sizing.catalogue import CatalogueSizer
-from calibrate.sizing.sizes import Catalogue
+from calibrate.sizing.sizes import Catalogue, Sizes
 
 
-def section_results(assessment: Assessment) -> dict[str, Array]:
-    """By their keys in JSON, and then by design. Empty without a catalogue.
+def section_results(assessment: Assessment) -> dict[str, dict[str, Array]]:
+    """For each parameter that has a catalogue: by their keys in JSON, and then by design."""
+    model = assessment.assessor.model
+    sizers = model.parameter_sizers if assessment.sizes else []
+    return {
+        model.parameters[place].name: _of_parameter(assessment, place, sizer)
+        for place, sizer in enumerate(sizers)
+        if isinstance(sizer, CatalogueSizer)
+    }
 
-    `beta_spare` is β less that of a section whose properties are all shrunk in proportion until it just passes.
+
+def _of_parameter(assessment: Assessment, place: int, sizer: CatalogueSizer) -> dict[str, Array]:
+    """`beta_spare` is β less that of a section whose properties are all shrunk in proportion until it just passes.
+
+    The other sizes stay as they are. Where the largest size is chosen, the section grows instead.
     """
-    model, sizes = assessment.assessor.model, assessment.sizes
-    if not sizes or not isinstance(sizer := model.sizer, CatalogueSizer):
-        return {}
-    factors = model.sizer_inputs(assessment.theta)
-    labels = sizer.catalogue.labels[sizes.first.section]
-    share = sizer.shrunk_to_fit(sizes, factors)
-    shrunk = {name: values * np.nan_to_num(share, nan=1) for name, values in sizes.symbols.items()}
-    fully_used = Catalogue(sizes.first.parameter, shrunk, labels).sizes(np.arange(len(labels)))
-    beta = assessment.governing(assessment.assessor.analysis.evaluate(fully_used).beta)
+    model, size = assessment.assessor.model, assessment.sizes.parameters[place]
+    inputs, own = model.inputs_of_parameter(place, assessment.theta, assessment.sizes), Sizes((size,))
+    labels = sizer.catalogue.labels[size.section]
+    share = sizer.scaled_to_fit(own, inputs, grows=model.parameters[place].is_largest)
+    scale = np.nan_to_num(share, nan=1)
+    scaled = {name: values * (1 if name in sizer.catalogue.flags else scale) for name, values in size.symbols.items()}
+    fully_used = Catalogue(size.parameter, scaled, labels).sizes(np.arange(len(labels))).first
+    outcome = assessment.assessor.analysis.evaluate(assessment.sizes.with_size(place, fully_used))
+    beta = assessment.governing(outcome.beta)
     return {
         "section": labels,
-        "utilisation": sizer.utilisation(sizes, factors),
+        "utilisation": sizer.utilisation(own, inputs),
         "beta_spare": np.where(np.isfinite(beta + share), assessment.beta - beta, np.nan),
     }

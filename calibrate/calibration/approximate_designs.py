@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -59,17 +59,26 @@ class Linearisation:
         return max((-float(each.margins.min()) for each in self.constraints if each.kind in kinds), default=-np.inf)
 
 
-def _derivatives(jacobian: Jacobian, designs: Array, slope: Array | None = None) -> Callable[[Array], Array]:
-    """Of the margins of `designs`. `slope` is each margin's derivative by the value that has this Jacobian."""
-    if slope is None:
-        return lambda places: jacobian.matrix(designs[places])
-    return lambda places: jacobian.matrix(designs[places]) * slope[designs[places], None]
+def _derivatives(jacobian: Jacobian, designs: Array, slopes: Array | None = None) -> Callable[[Array], Array]:
+    """Of the margins of `designs`. `slopes` are their derivatives by the values that have this Jacobian."""
+    return lambda places: jacobian.matrix(designs[places], slopes)
 
 
-def _soft_least(values: Array, slopes: Array, width: float) -> tuple[Array, Array, Array]:
-    """The smoothed least over the systems, its slope, and the share of each system in it."""
-    most, shares = soft_maximum(-values, SETTINGS.width_in_beta * width)
-    return -most, (shares * slopes).sum(axis=0), shares
+@dataclass(frozen=True)
+class _Governing:
+    """By design, the system that is furthest below its target. The kinks between the systems are smoothed."""
+
+    beta: Array
+    target: Array
+    #: dβ/d(ln z), of shape (parameters, designs).
+    slopes: Array
+
+    @classmethod
+    def of(cls, beta: Array, slopes: Array, target: Array, width: float) -> _Governing:
+        """β and the target are by (system, design), and the slopes by (parameter, system, design)."""
+        most, shares = soft_maximum(target - beta, SETTINGS.width_in_beta * width)
+        its_target = (shares * target).sum(axis=0)
+        return cls(its_target - most, its_target, (shares * slopes).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -114,9 +123,9 @@ class ApproximateDesigns:
         needs_method = accuracy == "method" and not self.approximation.is_exact
         beta_at = designs.beta_by_method if needs_method else self.approximation.beta
         beta = np.full((len(designs.target), *sizes.log_size.shape), np.nan)
-        if (is_sized := np.isfinite(sizes.log_size).all(axis=1)).any():
+        if (is_sized := np.isfinite(sizes.log_sizes).all(axis=(0, 2))).any():
             beta[:, is_sized] = beta_at(sizes.mapped(lambda array: array[..., is_sized, :]))
-        return designs.results(sizes.log_size, beta)
+        return designs.results(sizes, beta)
 
     def sized(self, x: Array, width: float = 0.0) -> LinearisedSizes | None:
         return self.quick_sizer.linearised(self.designs.inputs(x), width)
@@ -134,42 +143,78 @@ class ApproximateDesigns:
             return None
         # Smoothing enlarges a size, which would let a design pass the floor at a size that it does not have.
         # So with a floor that excess is taken off again.
-        sizes = sized.sizes if designs.floor is None else sized.sizes.enlarged(-sized.excess)
-        system_beta, system_slopes = self.approximation.linearised(sizes)
-        if np.isnan(system_beta.sum() + system_slopes.sum()):
+        sizes = sized.sizes if designs.floor is None else sized.without_excess()
+        beta, slopes = self.approximation.linearised(sizes)
+        amounts, amount_rates = designs.amounts.linearised(sizes)
+        if np.isnan(beta.sum() + slopes.sum() + amounts.sum() + amount_rates.sum()):
             return None
-        beta_minus_target, slope, shares = _soft_least(system_beta - designs.target, system_slopes, width)
-        target = (shares * designs.target).sum(axis=0)
-        beta, relative_size = beta_minus_target + target, np.exp(sizes.log_size - designs.current_log_size)
-        jacobian, weights, penalty = self.jacobian(sized.rates[0], x), designs.weights, designs.penalty
+        jacobian, weights = self.jacobian(sized.rates, x), designs.weights
+        governing = _Governing.of(beta, slopes, designs.target, width)
+        penalised = [governing]
+        if len(designs.groups) > 1:
+            penalised = [_Governing.of(beta[g], slopes[:, g], designs.target[g], width) for g in designs.groups]
 
         constraints = []
         for limit in sized.limits:
-            derivatives = _derivatives(self.jacobian(limit.rates, x), limit.designs)
+            derivatives = _derivatives(self.jacobian(limit.rates[None], x), limit.designs)
             constraints.append(DesignConstraints("limit", limit.margin[limit.designs], derivatives))
         if designs.floor is not None:
-            above, its_slope, _ = _soft_least(system_beta - (designs.floor + self.above_floor), system_slopes, width)
-            constraints.append(
-                DesignConstraints("floor", above, _derivatives(jacobian, np.arange(len(designs)), its_slope))
+            weakest = _Governing.of(beta, slopes, np.zeros((len(beta), 1)), width)
+            derivatives = _derivatives(jacobian, np.arange(len(designs)), weakest.slopes)
+            constraints.append(DesignConstraints("floor", weakest.beta - designs.floor - self.above_floor, derivatives))
+        penalty = _DesignPenalties(designs, penalised, amounts[0], amount_rates[0], SETTINGS.width_in_beta * width)
+        constraints += penalty.as_constraints(jacobian, slack_index)
+
+        terms, by_log_size = penalty.smooth_part()
+        outputs = np.array([terms, governing.beta, *amounts]) @ weights
+        gradients = jacobian.gradient(weights * np.array([by_log_size, governing.slopes, *amount_rates]))
+        return Linearisation(outputs, gradients, constraints, lambda: penalty.curvature(jacobian))
+
+
+@dataclass(frozen=True)
+class _DesignPenalties:
+    """Each design's penalty, from the systems that are `penalised` and from its material."""
+
+    designs: Designs
+    penalised: Sequence[_Governing]
+    #: By design; and its derivatives by each ln z, of shape (parameters, designs).
+    material: Array
+    material_rates: Array
+    #: The width in β over which a corner of the penalty is rounded.
+    rounding: float
+
+    def _by_log_size(self, system: _Governing, by_beta: Array, by_material: Array) -> Array:
+        return by_beta * system.slopes + by_material * self.material_rates
+
+    def smooth_part(self) -> tuple[Array, Array]:
+        """By design, and its derivatives by (parameter, design). A penalty of the worst design has none."""
+        penalty, terms, rates = self.designs.penalty, np.zeros(len(self.material)), np.zeros(self.material_rates.shape)
+        for system in () if penalty.takes_worst else self.penalised:
+            value, by_beta, by_material = penalty.terms(system.beta, system.target, self.material, self.rounding)
+            terms += value
+            rates += self._by_log_size(system, by_beta, by_material)
+        return terms / len(self.penalised), rates / len(self.penalised)
+
+    def as_constraints(self, jacobian: Jacobian, slack_index: int) -> Iterator[DesignConstraints]:
+        """A penalty of the worst design is a slack variable that no piece of any design's penalty may exceed."""
+        penalty = self.designs.penalty
+        for system in self.penalised if penalty.takes_worst else ():
+            counted = np.flatnonzero(self.designs.weights)
+            for terms, by_beta, by_material in penalty.pieces(system.beta, system.target, self.material):
+                derivatives = _derivatives(jacobian, counted, -self._by_log_size(system, by_beta, by_material))
+                yield DesignConstraints("penalty", -terms[counted], derivatives, slack_index)
+
+    def curvature(self, jacobian: Jacobian) -> Array:
+        """The Gauss-Newton approximation for the smooth part, of shape (factors, factors)."""
+        penalty, square = self.designs.penalty, np.zeros((jacobian.factor_count, jacobian.factor_count))
+        for system in () if penalty.takes_worst else self.penalised:
+            here, further = (
+                penalty.terms(system.beta + step, system.target, self.material, self.rounding)[1]
+                for step in (0, _BETA_STEP)
             )
-        if penalty.takes_worst:
-            counted = np.flatnonzero(weights)
-            for terms, by_beta, by_size in penalty.pieces(beta, target, relative_size):
-                derivatives = _derivatives(jacobian, counted, -(by_beta * slope + by_size * relative_size))
-                constraints.append(DesignConstraints("penalty", -terms[counted], derivatives, slack_index))
-            terms = by_beta = by_size = np.zeros(len(designs))
-        else:
-            terms, by_beta, by_size = penalty.terms(beta, target, relative_size, SETTINGS.width_in_beta * width)
-
-        def curvature() -> Array:
-            if penalty.takes_worst:
-                return np.zeros((len(x), len(x)))
-            further = penalty.terms(beta + _BETA_STEP, target, relative_size, SETTINGS.width_in_beta * width)[1]
-            return jacobian.weighted_square(weights * np.maximum(further - by_beta, 0) / _BETA_STEP * slope**2)
-
-        outputs = np.array([weights @ terms, weights @ beta, weights @ relative_size])
-        by_log_size = np.array([by_beta * slope + by_size * relative_size, slope, relative_size])
-        return Linearisation(outputs, jacobian.gradient(weights * by_log_size), constraints, curvature)
+            weights = self.designs.weights * np.maximum(further - here, 0) / _BETA_STEP
+            square += jacobian.weighted_square(weights, system.slopes)
+        return square / len(self.penalised)
 
 
 def _inputs(designs: Designs, assessment: Assessment) -> list[Array]:

@@ -11,8 +11,8 @@ from calibrate.formulas.program import evaluate
 
 def breaches(assessment: Assessment, name: str) -> list[Caution]:
     """`name` is that of the assessment's set of factors."""
-    model, figures = assessment.assessor.model, assessment.figures
-    values = {figure_name("mean_beta", 0): figures["mean"], figure_name("relative_material", 0): figures["material"]}
+    model = assessment.assessor.model
+    values = {figure_name(figure, 0): value for figure, value in assessment.constraint_figures.items()}
     values |= assessment.factors
     broken: dict[str, None] = {}
     for relation in relations_of(model, model.factors.names):

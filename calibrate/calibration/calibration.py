@@ -18,6 +18,9 @@ from calibrate.calibration.relations import figure_name, relations_of
 from calibrate.calibration.settings import SETTINGS
 from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError, NoAnswerError, listed
+from calibrate.formulas.tree import Node
+from calibrate.model.model import Model
+from calibrate.model.quantities import MEAN_BETA, figure_names
 from calibrate.sizing.switches import names_at_jumps, names_at_turns
 
 #: From points of shape (trials, factors) to the objective of each, and its violation: by how much it breaks the worst
@@ -70,7 +73,8 @@ class Calibration:
         relations = (each for index, model in enumerate(models) for each in relations_of(model, self.names, index))
         self.relations = list(dict.fromkeys(relations))
         weights = slack_weights([designs.penalty for designs in self.problems], problem_weights)
-        self.model = CalibrationModel(models[0].factors.entries, self.relations, len(models), weights, extend)
+        figures = [figure_names(model.problem) for model in models]
+        self.model = CalibrationModel(models[0].factors.entries, self.relations, figures, weights, extend)
         self.evaluator = self.model.evaluator
         self.factors = self.model.free_factors
         #: The current values of the free factors, and their lower and upper bounds.
@@ -82,16 +86,32 @@ class Calibration:
         #: Whether the formulas let the objective jump; have a kink; and rise and fall, perhaps narrowly.
         self.has_jumps = any(map(self._can_jump, self.problems))
         self.has_kinks = any(map(_has_kinks, self.problems))
-        self.may_be_non_monotonic = any(map(_may_be_non_monotonic, self.problems))
+        self.may_be_non_monotonic = any(map(self._may_be_non_monotonic, self.problems))
 
     def _can_jump(self, designs: Designs) -> bool:
         model = designs.assessor.model
-        if designs.sizer.traits.has_jumps or model.parameter in names_at_jumps(model.formulas.values()):
+        if designs.sizer.traits.has_jumps or names_at_jumps(self._formulas_of(model)) & _continuous_sizes(model):
             return True
         # Where a limit state with another target comes to govern, β jumps and only β − target does not.
-        mean_betas = {figure_name("mean_beta", index) for index in range(len(self.problems))}
+        mean_betas = {figure_name(MEAN_BETA, index) for index in range(len(self.problems))}
         uses_mean_beta = self.is_extended or any(relation.margin.names & mean_betas for relation in self.relations)
-        return bool(np.ptp(designs.target, axis=0).any()) and (uses_mean_beta or not designs.penalty.by_miss_alone)
+        penalty_jumps = len(designs.groups) == 1 and not designs.penalty.by_miss_alone
+        return bool(np.ptp(designs.target, axis=0).any()) and (uses_mean_beta or penalty_jumps)
+
+    def _may_be_non_monotonic(self, designs: Designs) -> bool:
+        model = designs.assessor.model
+        turns = names_at_turns(self._formulas_of(model)) & _continuous_sizes(model)
+        return not designs.sizer.traits.moves_steadily or bool(turns)
+
+    def _formulas_of(self, model: Model) -> list[Node]:
+        """Those through which a size acts on the objective or on a constraint."""
+        in_relations = {name.partition(" ")[0] for relation in self.relations for name in relation.margin.names}
+        used = [
+            formula
+            for name, formula in model.quantities.items()
+            if self.is_extended or name == model.problem.calibration.material or f"relative_{name}" in in_relations
+        ]
+        return model.formulas_of_beta + used
 
     def widths(self, widths: Sequence[float]) -> Sequence[float]:
         """These widths of smoothing; or none, where there is no kink."""
@@ -155,6 +175,5 @@ def _has_kinks(designs: Designs) -> bool:
     return designs.sizer.traits.has_kinks or len(designs.target) > 1 or designs.penalty.has_corner
 
 
-def _may_be_non_monotonic(designs: Designs) -> bool:
-    model = designs.assessor.model
-    return not designs.sizer.traits.moves_steadily or model.parameter in names_at_turns(model.formulas.values())
+def _continuous_sizes(model: Model) -> set[str]:
+    return {parameter.name for parameter in model.parameters if parameter.catalogue is None}

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrate.arrays import Array, Values, take
+from calibrate.arrays import Array, Values, take, unique_columns
+from calibrate.assessment.amounts import RelativeAmounts
 from calibrate.assessment.assessor import Assessment, Assessor
-from calibrate.assessment.governing import governing_system, of_system
+from calibrate.assessment.governing import governing_in_each, governing_system, of_system
 from calibrate.penalties.penalty import Penalty
 from calibrate.sizing.sizer import Sizer
 from calibrate.sizing.sizes import Sizes
@@ -21,19 +22,16 @@ class TrialResults:
     """What the Pyomo model needs to know of the designs. Trials run along the last axis."""
 
     penalty: Array
-    #: Weighted means, of shape (problems, trials).
-    mean_beta: Array
-    material: Array
+    #: Of shape (figures, trials): for each problem in turn, those of its `figure_names`.
+    figures: Array
     #: How far the weakest design is below `min_beta`; negative above it.
     shortfall: Array
 
     @classmethod
     def of(cls, assessment: Assessment) -> TrialResults:
         """A whole assessment as one trial."""
-        penalty, mean_beta, material = (
-            np.array([assessment.figures[key]]) for key in ("objective", "mean", "material")
-        )
-        return cls(penalty, mean_beta[None], material[None], assessment.shortfall.max(keepdims=True))
+        figures = np.array(list(assessment.constraint_figures.values()))[:, None]
+        return cls(np.array([assessment.objective]), figures, assessment.shortfall.max(keepdims=True))
 
     @classmethod
     def combined(cls, problems: Sequence[TrialResults], problem_weights: Sequence[float] | None) -> TrialResults:
@@ -41,29 +39,17 @@ class TrialResults:
         penalties = np.array([each.penalty for each in problems])
         with np.errstate(invalid="ignore"):
             penalty = penalties.max(axis=0) if problem_weights is None else np.array(problem_weights) @ penalties
-        mean_beta = np.vstack([each.mean_beta for each in problems])
-        material = np.vstack([each.material for each in problems])
-        return cls(penalty, mean_beta, material, np.max([each.shortfall for each in problems], axis=0))
+        figures = np.vstack([each.figures for each in problems])
+        return cls(penalty, figures, np.max([each.shortfall for each in problems], axis=0))
 
     @classmethod
     def of_outputs(cls, outputs: Array, shortfall: Array) -> TrialResults:
-        return cls(outputs[0], outputs[1::2], outputs[2::2], shortfall)
+        return cls(outputs[0], outputs[1:], shortfall)
 
     @property
     def outputs(self) -> Array:
-        """As the model's grey box has them: the penalty, and then each problem's mean β and material."""
-        return np.vstack(
-            [self.penalty, *(row for pair in zip(self.mean_beta, self.material, strict=True) for row in pair)]
-        )
-
-
-def unique_pairs(rows: Array, values: Array) -> tuple[Array, Array]:
-    """For two flat arrays: the place of one of each distinct pair, and for every pair which of those it equals."""
-    order = np.lexsort((values, rows))
-    is_new = np.append(True, (np.diff(rows[order]) != 0) | (np.diff(values[order]) != 0))
-    equals = np.empty(len(order), np.intp)
-    equals[order] = np.cumsum(is_new) - 1
-    return order[is_new], equals
+        """As the model's grey box has them: the penalty, and then the figures."""
+        return np.vstack([self.penalty, self.figures])
 
 
 @dataclass(frozen=True)
@@ -84,7 +70,7 @@ class Designs:
     weights: Array
     #: `min_beta`, or None.
     floor: Values
-    current_log_size: Array
+    amounts: RelativeAmounts
 
     @classmethod
     def of(cls, assessor: Assessor, free: Sequence[str]) -> Designs:
@@ -100,7 +86,7 @@ class Designs:
             target=np.zeros(current.outcome.beta.shape) if assessor.targets is None else assessor.targets,
             weights=model.population.weights,
             floor=assessor.floor,
-            current_log_size=current.log_size,
+            amounts=assessor.amounts,
         )
 
     def take(self, rows: Array, weights: Array) -> Designs:
@@ -112,7 +98,7 @@ class Designs:
             target=self.target[:, rows],
             weights=weights,
             floor=take(self.floor, rows),
-            current_log_size=self.current_log_size[rows],
+            amounts=self.amounts.take(rows),
         )
 
     def __len__(self) -> int:
@@ -121,6 +107,11 @@ class Designs:
     @property
     def penalty(self) -> Penalty:
         return self.assessor.penalty
+
+    @property
+    def groups(self) -> list[Array]:
+        """Of the systems. The one that governs in each has a penalty."""
+        return self.assessor.penalised_groups
 
     @cached_property
     def free_inputs(self) -> list[tuple[int, Values, Values]]:
@@ -148,33 +139,37 @@ class Designs:
         The wide search for design points is left out. Factors that win are assessed again with it.
         """
         flat, rows = sizes.flattened(), np.tile(self.rows, len(sizes.log_size))
-        distinct, equals = unique_pairs(rows, flat.first.identity)
+        distinct, equals = unique_columns(np.vstack([rows, flat.identities]))
         outcome = self.assessor.analysis.evaluate(flat.take(distinct), rows[distinct], wide=False)
         return outcome.beta[:, equals.reshape(sizes.log_size.shape)]
 
-    def results(self, log_size: Array, beta: Array) -> TrialResults:
-        """From ln z by (trial, design), and β by (system, trial, design).
+    def results(self, sizes: Sizes, beta: Array) -> TrialResults:
+        """From sizes by (trial, design), and β by (system, trial, design).
 
         They are ∞ in a trial that leaves a design without a size or unable to fail, and NaN where β has no answer.
         """
-        system = governing_system(beta, self.target)
-        governing, target = of_system(beta, system), of_system(self.target, system)
+        penalised, target = governing_in_each(self.groups, beta, self.target)
+        governing = penalised[0] if len(self.groups) == 1 else of_system(beta, governing_system(beta, self.target))
         floor = -np.inf if self.floor is None else self.floor
         with np.errstate(invalid="ignore"):
-            relative_size = np.exp(log_size - self.current_log_size)
-            penalty = self.penalty.total(governing, target, relative_size, self.weights)
+            amounts = self.amounts.at(sizes)
+            penalty = self.penalty.total(penalised, target, amounts[0], self.weights)
             shortfall = (floor - beta.min(axis=0)).max(axis=1)
-            rows = np.array([penalty, governing @ self.weights, relative_size @ self.weights, shortfall])
+            rows = np.array([penalty, governing @ self.weights, *(amounts @ self.weights), shortfall])
         rows[:, np.isnan(beta).any(axis=(0, 2))] = np.nan
-        rows[:, ~np.isfinite(log_size).all(axis=1) | np.isinf(governing).any(axis=1)] = np.inf
+        rows[:, ~np.isfinite(sizes.log_sizes).all(axis=(0, 2)) | np.isinf(penalised).any(axis=(0, 2))] = np.inf
         return TrialResults.of_outputs(rows[:-1], rows[-1])
 
     def with_errors(self, assessment: Assessment, beta_error: float) -> TrialResults:
         """The results of an assessment, moved as far as the method's noise and a further error in each β can."""
-        results, beta, target = TrialResults.of(assessment), assessment.beta, assessment.governing(self.target)
+        results, (beta, target) = TrialResults.of(assessment), assessment.of_groups(self.groups)
         error = assessment.governing(assessment.outcome.noise) + beta_error
-        here, *moved = (self.penalty.of_each(beta + e, target, assessment.relative_size) for e in (0, error, -error))
-        in_penalty = self.penalty.combined(np.abs(np.subtract(moved, here)).max(axis=0), self.weights)
-        return replace(
-            results, penalty=results.penalty + in_penalty, mean_beta=results.mean_beta + self.weights @ error
+        here, *moved = (
+            self.penalty.of_each(beta + e, target, assessment.relative_material) for e in (0, error, -error)
+        )
+        by_design = self.penalty.of_designs(np.abs(np.subtract(moved, here)).max(axis=0))
+        figures = results.figures.copy()
+        figures[0] += self.weights @ error
+        return TrialResults(
+            results.penalty + self.penalty.combined(by_design, self.weights), figures, results.shortfall
         )

@@ -1,16 +1,16 @@
-"""`calibration.constraints` as formulas of the free factors, the mean β and the relative material."""
+"""`calibration.constraints` as formulas of the free factors, the mean β, the material and the quantities."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from calibrate.errors import Faults, InputError
+from calibrate.errors import Faults, InputError, listed
+from calibrate.formulas.parser import names_in
 from calibrate.formulas.tree import Node, name, node, number, substitute
 from calibrate.model.model import Model
+from calibrate.model.quantities import RELATIVE_MATERIAL, figure_names, require_material
 
-#: The figures of the whole population that a constraint can use. A name of the user's own prevails.
-FIGURES = ("mean_beta", "relative_material")
 #: A strict `<` or `>` keeps its sides this far apart, which is more than any solver's tolerance.
 _STRICTLY = 5e-6
 _MOST_COPIES = 500
@@ -47,16 +47,22 @@ def _margins(condition: Node) -> list[tuple[Node, bool]]:
 def relations_of(model: Model, free: Collection[str], problem: int = 0) -> list[Relation]:
     """A factor named without its label, or a column, gives one relation for each value that designs have."""
     table, faults, relations = model.factors, Faults(), []
-    figures = {figure: name(figure_name(figure, problem)) for figure in FIGURES if figure not in model.scope.kinds}
-    figure_names = {item.value for item in figures.values()}
+    # A name of the user's own prevails.
+    offered = [figure for figure in figure_names(model.problem) if figure.isidentifier()]
+    figures = {figure: name(figure_name(figure, problem)) for figure in offered if figure not in model.scope.kinds}
+    of_figures = {item.value for item in figures.values()}
     for text in model.problem.calibration.constraints:
         with faults.at(f'calibration.constraints, "{text[:60]}"'):
+            if RELATIVE_MATERIAL in names_in(text).difference(offered, model.scope.kinds):
+                require_material(model.problem)
             condition = model.resolver.condition(text, names=figures)
-            model.scope.allow(condition, ("factor",), f"a constraint relates factors, {' and '.join(FIGURES)}")
+            model.scope.allow(condition, ("factor",), f"a constraint relates factors, {listed(offered, 8)}")
             model.scope.require_filled(condition)
-            if condition.names.isdisjoint([*table.index, *figure_names]):
-                raise InputError(f"names no factor, nor {' or '.join(FIGURES)}")
-            for replacements in _copies(model, sorted(condition.names - figure_names), free):
+            if model.scope.has_sized_column(condition):
+                raise InputError("uses a statistic that follows the size, which the factors change")
+            if condition.names.isdisjoint([*table.index, *of_figures]):
+                raise InputError(f"names no factor, nor {' or '.join(offered)}")
+            for replacements in _copies(model, sorted(condition.names - of_figures), free):
                 relations += [
                     Relation(text, substitute(margin, replacements), equation)
                     for margin, equation in _margins(condition)

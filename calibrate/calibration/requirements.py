@@ -33,9 +33,9 @@ def require_calibration(model: Model, is_extended: bool = False) -> None:
         raise InputError(*(f"factors.{name}: is free, but no check depends on it. {advice}" for name in idle))
     stepless = [factor.name for factor in factors.free_entries if not factor.step]
     if stepless and not model.sizer.traits.has_derivatives:
-        why = "With design.sizes, the factors are chosen from their steps"
+        catalogue = next((parameter.place for parameter in model.parameters if parameter.catalogue), "design")
+        why = f"With {catalogue}.sizes, the factors are chosen from their steps"
         raise InputError(*(f"factors.{name}: needs a step. {why}" for name in stepless))
     if not any(map(model.depends_on_size, model.formulas.values())):
-        raise InputError(
-            f'limit_states: none depends on the design parameter "{model.parameter}", so no factor can change β'
-        )
+        names = " or ".join(f'"{parameter.name}"' for parameter in model.parameters)
+        raise InputError(f"limit_states: none depends on the design parameter {names}, so no factor can change β")

@@ -60,6 +60,8 @@ class Settings:
     direct_sample_size: int = 300
     direct_budget: float = 2e6
     iterated_direct_budget: float = 2e5
+    #: The same as work, where the approximation analyses every distant trial.
+    direct_work: float = 100_000
     #: The fewest trials, and the most for each factor. Only a dense scatter finds a narrow step, where it is cheap.
     least_trials: int = 300
     cheap_trials_per_factor: int = 60_000

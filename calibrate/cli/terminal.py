@@ -37,13 +37,14 @@ def _number(value: float | None, spec: str = ".3f") -> str:
 
 
 def _show_sets(result: Any, data: Data, stream: TextIO) -> None:
-    from calibrate.report.tables import FIGURES
-
-    sets, summary = list(result.summary), result.summary.dropna(how="all")
+    sets, summary, titles = list(result.summary), result.summary.dropna(how="all"), result._figure_titles
     if len(result.factors):
         table(stream, ["Factor", *sets], [[name, *map(_number, row)] for name, row in result.factors.iterrows()])
-    summary = summary if len(sets) > 1 else summary.drop(index="material")
-    rows = [[FIGURES[key][0], *(_number(value, FIGURES[key][1]) for value in row)] for key, row in summary.iterrows()]
+    rows = [
+        [titles[key][0], *(_number(value, titles[key][1]) for value in row)]
+        for key, row in summary.iterrows()
+        if len(sets) > 1 or not key.startswith(("material", "relative_"))
+    ]
     table(stream, [f"By {data['method']}", *sets], rows)
 
 

@@ -15,7 +15,16 @@ from calibrate.files.tables.reader import TableReader, is_workbook
 from calibrate.files.text import decoded, read_bytes
 from calibrate.files.toml import comments_in, parsed_toml
 from calibrate.files.workbook.layout import Elsewhere
-from calibrate.problem.document import Document, Key, Source, changes_a_cell, with_names_as_meant, with_value
+from calibrate.problem.document import (
+    Document,
+    Key,
+    Source,
+    changes_a_cell,
+    in_short_form,
+    value_at,
+    with_names_as_meant,
+    with_value,
+)
 from calibrate.problem.table import label_of
 
 _DEEPEST = 32
@@ -75,8 +84,9 @@ def _completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Pat
         if changes_a_cell(key):
             cell_changes.append((key, value))
             continue
-        if key[0] in ("population", "design") and key[2:] == ("file",) and "rows" in (axis := _table(document, key)):
-            document = with_value(document, key[:2], {name: kept for name, kept in axis.items() if name != "rows"})
+        names_file = key[0] in ("population", "design") and in_short_form(key)[2:] == ("file",)
+        if names_file and "rows" in (axis := _table(document, key[:-1])):
+            document = with_value(document, key[:-1], {name: kept for name, kept in axis.items() if name != "rows"})
         document = with_value(document, key, value)
     with source.naming_cells():
         document, libraries = with_entries_held(_plain(document), folder)
@@ -91,6 +101,6 @@ def _completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Pat
 
 
 def _table(document: Document, key: Key) -> dict[str, Any]:
-    """The keys of the axis or the catalogue that a key leads into."""
-    axis = section.get(key[1]) if isinstance(section := document.get(key[0]), dict) else None
+    """The keys of the axis or the catalogue at a key."""
+    axis = value_at(document, key)
     return axis if isinstance(axis, dict) else {}

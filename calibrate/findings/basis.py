@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from calibrate.errors import InputError, unknown
 from calibrate.findings.records import Basis, Statistic
 from calibrate.model.model import Model
 from calibrate.model.variables import RandomVariable
@@ -52,16 +51,6 @@ def _statistics(model: Model) -> dict[str, Statistic]:
     return {name: _statistic(variables[name], companions.get(name)) for name in variables.names}
 
 
-def require_report_columns(model: Model) -> None:
-    """Refuse a `[report]` that names no column, before the long work."""
-    wanted = {key: name for key, name in model.problem.report if name not in (None, "none")}
-    valid = [*model.population.column_sources, *model.resolver.derived_columns()] if wanted else []
-    if faults := [
-        f"report.{key}: {unknown('column', name, valid)}" for key, name in wanted.items() if name not in valid
-    ]:
-        raise InputError(*faults)
-
-
 def basis_of(model: Model, columns: bool = True) -> Basis:
     return Basis(
         problem=_plain_problem(model.problem),
@@ -72,6 +61,11 @@ def basis_of(model: Model, columns: bool = True) -> Basis:
         leading=list(model.leading),
         factors=list(model.factors.entries),
         cases=list(model.cases),
-        check_count=len(model.checks) + bool(model.problem.design and model.problem.design.min),
+        check_counts={
+            each.name: len(each.stated_checks) + len(model.problem.parameters[each.name].given("min", "max"))
+            for each in model.parameters
+            if each.stated_checks
+        },
+        followers=list(model.followers),
         methods={name: method.traits for name, method in METHODS.items()},
     )

@@ -5,7 +5,7 @@ from calibrate.assessment.periods import beta_by_year
 from calibrate.calibration.jobs import FactorSets
 from calibrate.findings.basis import basis_of
 from calibrate.findings.optional import or_reason
-from calibrate.findings.records import MOST_ROWS, DesignValueFindings, Detail, FactorProfile, Findings
+from calibrate.findings.records import MOST_ROWS, DesignValueFindings, Detail, FactorProfile, FactorSet, Findings
 from calibrate.findings.sets import factor_set, modes_of, weakest_frame
 from calibrate.findings.what_if.records import WhatIf
 from calibrate.findings.worked import worked_designs
@@ -15,26 +15,27 @@ def _profiles(job: FactorSets) -> list[FactorProfile]:
     return [FactorProfile(**vars(profile)) for profile in job.profiles()]
 
 
-def _what_if(job: FactorSets, detail: Detail) -> WhatIf | str | None:
+def _what_if(job: FactorSets, sets: dict[str, FactorSet], detail: Detail) -> WhatIf | str | None:
     if not (detail.report and job.model.checks and job.model.sizer.inputs):
         return None
     if not (detail.designs and detail.what_if):
         return "This sheet needs a row for each design, and --summary leaves those out."
     from calibrate.findings.what_if.collect import what_if_of
 
-    return or_reason(lambda: what_if_of(job.sets, job.curves()), "This sheet")
+    return or_reason(lambda: what_if_of(job.sets, job.curves(), [each.figures for each in sets.values()]), "This sheet")
 
 
 def findings_of(job: FactorSets, detail: Detail) -> Findings:
     model, proposed = job.model, job.sets[job.proposed]
     size = model.population.size
     has_modes = (len(model.cases) > 1 or model.frame) and (size == 1 or (detail.designs and size <= MOST_ROWS))
+    sets = {
+        name: factor_set(assessment, detail.designs or (detail.report and (assessment is proposed or size == 1)))
+        for name, assessment in job.sets.items()
+    }
     return Findings(
         basis=basis_of(model, detail.designs or detail.report),
-        sets={
-            name: factor_set(assessment, detail.designs or (detail.report and (assessment is proposed or size == 1)))
-            for name, assessment in job.sets.items()
-        },
+        sets=sets,
         warnings=list(job.warnings),
         self_checks=dict(job.self_checks),
         solver=job.solver,
@@ -47,7 +48,7 @@ def findings_of(job: FactorSets, detail: Detail) -> Findings:
         worked=or_reason(lambda: worked_designs(proposed), "The worked designs") if detail.report else [],
         modes=modes_of(proposed) if detail.report and has_modes else None,
         frame=weakest_frame(proposed) if detail.report else None,
-        what_if=_what_if(job, detail),
+        what_if=_what_if(job, sets, detail),
         by_year=or_reason(lambda: beta_by_year(proposed), "This chart") if detail.report else None,
     )
 

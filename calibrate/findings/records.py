@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -67,8 +67,10 @@ class Basis:
     leading: list[str]
     factors: list[Factor]
     cases: list[Case]
-    #: How many inequalities size a design, counting a least size as one.
-    check_count: int
+    #: For each parameter that has checks, how many inequalities size it, counting a bound as one.
+    check_counts: dict[str, int]
+    #: The variables whose statistics follow the size. `variables` has those under the current factors.
+    followers: list[str]
     #: Of every method, by its name.
     methods: dict[str, Traits]
 
@@ -78,11 +80,26 @@ class Basis:
         return self.methods[self.problem.reliability.method].label
 
     @property
+    def has_checks(self) -> bool:
+        return bool(self.check_counts)
+
+    @property
     def parameter(self) -> str | None:
-        return self.problem.design.parameter if self.problem.design else None
+        """The first of the sizes."""
+        return next(iter(self.problem.parameters), None)
 
     def population_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.columns, pd.Index(self.population.numbers, name="design"))
+
+
+@dataclass(frozen=True)
+class LimitStateResults:
+    """One of several limit states. A mode of a series system has no target of its own."""
+
+    beta: Array
+    target: Array | None
+    #: The weighted `mean`, `std`, `min` and `max` of β, the mean `target`, and the weight `below_target`; or None.
+    figures: dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -90,21 +107,27 @@ class FactorSet:
     """The designs under one set of factors."""
 
     factors: dict[str, float]
-    #: The weighted figures that sum the designs up.
+    #: The weighted figures that sum the designs up. Those of a size, a quantity or a limit state end in its name.
     figures: dict[str, Any]
     beta: Array
     target: Array | None
-    #: The design parameter. None where the problem has no checks.
-    size: Array | None
+    #: By design parameter. Empty where the problem has no checks.
+    sizes: dict[str, Array]
     #: The results of each design by their keys in JSON: an array, one value for all, or a dictionary of arrays.
     #: Empty where they were not collected.
     designs: dict[str, Any]
     #: None if the method's own β is the true one, or the problem turns it off.
     true_beta: TrueBeta | None
-    #: With a catalogue: each design's `section`, `utilisation` and `beta_spare`.
-    sections: dict[str, Array] = field(default_factory=dict)
+    #: For each parameter with a catalogue: each design's `section`, `utilisation` and `beta_spare`.
+    sections: dict[str, dict[str, Array]] = field(default_factory=dict)
     #: With time: the figures of `beta_annual`, and of `beta_period` if a target has a period of its own.
     other_periods: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    #: Empty unless there are several.
+    limit_states: dict[str, LimitStateResults] = field(default_factory=dict)
+    quantities: dict[str, Array] = field(default_factory=dict)
+    #: The columns of `[report]` that follow the size, and the nominal values of the variables that do.
+    columns: dict[str, Array] = field(default_factory=dict)
+    nominals: dict[str, Values] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -172,14 +195,30 @@ class WorkedVariable:
 
 
 @dataclass(frozen=True)
+class WorkedSize:
+    """How one parameter of a design is chosen."""
+
+    parameter: str
+    value: float
+    #: The name of its section, if it has a catalogue; and that of the check or the bound that governs.
+    section: str | None
+    governing: str
+    #: The definitions behind its checks that no earlier size has used.
+    definitions: list[Working]
+    checks: list[Working]
+
+
+@dataclass(frozen=True)
 class WorkedDesign:
     """One design under the proposed factors. Its limit state is that of the governing case, at the design point."""
 
     title: str
     row: int
     variables: list[WorkedVariable]
-    check_definitions: list[Working]
-    checks: list[Working]
+    sizes: list[WorkedSize]
+    #: The statistics that follow the size, and the quantities; each after the definitions that it adds.
+    statistics: list[Working]
+    quantities: list[Working]
     case: Case
     #: The years of loading and the age in that case. None in a problem without time.
     exposure: Exposure | None
@@ -230,6 +269,11 @@ class Findings:
     def is_calibration(self) -> bool:
         """Whether other factors stand beside the current ones. On the page they may have been set by hand."""
         return len(self.sets) > 1
+
+    @property
+    def basis_for_charts(self) -> Basis:
+        """With the columns that follow the size too, as they are under the proposed factors."""
+        return replace(self.basis, columns=self.basis.columns | self.sets[self.proposed].columns)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """One design worked through: its checks and its limit state with their numbers, and its design point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ from calibrate.arrays import Values, take
 from calibrate.assessment.assessor import Assessment
 from calibrate.errors import InputError
 from calibrate.findings.pieces import definitions_behind, pieces_of
-from calibrate.findings.records import WorkedDesign, WorkedVariable, Working
+from calibrate.findings.records import WorkedDesign, WorkedSize, WorkedVariable, Working
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node
 from calibrate.model.cases import Exposure
 from calibrate.model.model import Case, Model
+from calibrate.model.variables.size_dependence import MAY_FOLLOW_SIZE
+from calibrate.problem.table import label_of
 
 #: Longer formulas, and further definitions, are more than a reader would follow.
 _MOST_PIECES, _MOST_DEFINITIONS = 400, 40
@@ -29,6 +31,7 @@ class _Calculator:
     def __init__(self, model: Model, row: int, given: Mapping[str, Values], in_check: bool) -> None:
         self._model, self._row, self._given, self._in_check = model, row, given, in_check
         self._defined = [key.partition("(")[0].strip() for key in model.problem.define]
+        self._shown: set[str] = set()
 
     def value(self, formula: Node) -> float:
         rows, column = np.array([self._row]), self._model.nominal if self._in_check else self._model.column
@@ -42,6 +45,10 @@ class _Calculator:
             column, index = population.column(text)
             if column.text is not None and np.isnan(column.numbers[index[self._row]]):
                 return f'"{column.text[index[self._row]]}"'
+        if isinstance(cell := self._given.get(text.strip("`")), str):
+            return f'"{cell}"'
+        if text in self._model.quantities and text not in self._model.scope.kinds:
+            return self.value(self._model.quantities[text])
         return self.value(self._model.resolver.number(text, self._in_check))
 
     def numbers(self, formula: str) -> dict[str, float | str]:
@@ -59,10 +66,12 @@ class _Calculator:
             return False
         return True
 
-    def definitions(self, formulas: list[str]) -> list[Working]:
-        """Those behind the formulas that are plain numbers in this design."""
+    def new_definitions(self, formulas: list[str]) -> list[Working]:
+        """Those behind the formulas that are plain numbers in this design, and that it has not given before."""
         define: dict[str, Any] = dict(self._model.problem.define)
         keys = [key for key in definitions_behind(formulas, define) if "(" not in key and isinstance(define[key], str)]
+        keys = [key for key in keys if key not in self._shown]
+        self._shown.update(keys)
         return [
             Working(
                 key,
@@ -75,13 +84,38 @@ class _Calculator:
         ]
 
 
-def _checks(model: Model, calculator: _Calculator) -> list[Working]:
-    texts = model.problem.design.checks if model.problem.design else {}
-    workings = []
-    for name, text in texts.items():
-        sides = [side for label, check in model.checks if label == name for side in (check.larger, check.smaller)]
-        workings.append(Working(name, text, calculator.numbers(text), list(map(calculator.value, sides))))
-    return workings
+def _sizes(assessment: Assessment, row: int, calculator: _Calculator) -> Iterator[WorkedSize]:
+    model = assessment.assessor.model
+    for parameter, size in zip(model.parameters, assessment.sizes.take(row).parameters, strict=False):
+        texts, checks = model.problem.parameters[parameter.name].checks, []
+        for name, text in texts.items():
+            parts = [check for label, check in parameter.stated_checks if label == name]
+            sides = [calculator.value(side) for check in parts for side in (check.larger, check.smaller)]
+            checks.append(Working(name, text, calculator.numbers(text), sides))
+        section = str(size.catalogue.labels[size.section]) if size.catalogue else None
+        assert size.check is not None
+        governing, definitions = parameter.check_names[size.check], calculator.new_definitions(list(texts.values()))
+        yield WorkedSize(parameter.name, float(size.value), section, governing, definitions, checks)
+
+
+def _statistics(model: Model, calculator: _Calculator) -> Iterator[Working]:
+    """The keys of the variables that follow the size."""
+    for variable in model.followers:
+        for key, text in model.problem.variables[variable].stated().items():
+            if (
+                isinstance(text, str)
+                and key in MAY_FOLLOW_SIZE
+                and (formula := model.variables.dependence.sized_formula(text))
+            ):
+                yield from calculator.new_definitions([text])
+                yield Working(f"{key}({variable})", text, calculator.numbers(text), [calculator.value(formula)])
+
+
+def _quantities(model: Model, calculator: _Calculator) -> Iterator[Working]:
+    for name, formula in model.quantities.items():
+        text = label_of(model.problem.quantities[name])
+        yield from calculator.new_definitions([text])
+        yield Working(name, text, calculator.numbers(text), [calculator.value(formula)])
 
 
 def _exposure(assessment: Assessment, row: int) -> Exposure | None:
@@ -103,7 +137,7 @@ def _in_time(model: Model, case: Case, exposure: Exposure | None, name: str, row
 
 
 def _variables(assessment: Assessment, row: int) -> list[WorkedVariable]:
-    model, outcome, case = assessment.assessor.model, assessment.outcome, assessment.case[row]
+    model, outcome, case = assessment.sized_model, assessment.outcome, assessment.case[row]
     leading = assessment.assessor.analysis.cases[case].leading
     standard = dict(zip(model.random, -outcome.form_beta[case, row] * outcome.alpha[case, :, row], strict=True))
     variables = []
@@ -122,14 +156,20 @@ def _variables(assessment: Assessment, row: int) -> list[WorkedVariable]:
 
 
 def worked_design(assessment: Assessment, title: str, row: int) -> WorkedDesign:
-    model, analysis, sizes = assessment.assessor.model, assessment.assessor.analysis, assessment.sizes
-    size = sizes.take(row).symbols
+    model, analysis, sizes = assessment.sized_model, assessment.assessor.analysis, assessment.sizes.take(row)
+    labels = {
+        name: cells[size.section]
+        for size in sizes.parameters
+        if size.catalogue
+        for name, cells in size.catalogue.cells.items()
+        if isinstance(cells[size.section], str)
+    }
+    size = sizes.symbols | labels
     case, variables = analysis.cases[assessment.case[row]], _variables(assessment, row)
     nominal = _Calculator(model, row, {**model.factors.columns(assessment.theta), **size}, in_check=True)
     exposure = _exposure(assessment, row)
     age = {str(model.problem.reliability.age): exposure.age} if exposure else {}
     at_point = _Calculator(model, row, {**{v.name: v.point for v in variables}, **size, **age}, in_check=False)
-    checks = _checks(model, nominal)
     text = model.problem.limit_states[case.limit_state]
     text = text if isinstance(text, str) else ""
     margin = Working(case.limit_state, text, at_point.numbers(text), [at_point.value(model.formulas[case.limit_state])])
@@ -137,11 +177,12 @@ def worked_design(assessment: Assessment, title: str, row: int) -> WorkedDesign:
         title=title,
         row=row,
         variables=variables,
-        check_definitions=nominal.definitions([check.formula for check in checks]),
-        checks=checks,
+        sizes=list(_sizes(assessment, row, nominal)),
+        statistics=list(_statistics(model, nominal)),
+        quantities=list(_quantities(model, nominal)),
         case=case,
         exposure=exposure,
-        limit_state_definitions=at_point.definitions([text]),
+        limit_state_definitions=at_point.new_definitions([text]),
         limit_state=margin,
         form_beta=float(assessment.outcome.form_beta[assessment.case[row], row]),
         case_betas=assessment.outcome.case_beta[:, row].copy(),

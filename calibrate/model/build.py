@@ -11,9 +11,9 @@ import numpy as np
 from calibrate.errors import Faults, InputError, located
 from calibrate.formulas.parser import is_name
 from calibrate.model.aij.factors import PracticalFactors
-from calibrate.model.catalogue import PROPERTY, property_names, read_catalogue
+from calibrate.model.catalogue import catalogue_tables, declare_properties, read_catalogue
 from calibrate.model.catalogue_order import catalogue_cautions
-from calibrate.model.checks import read_checks, read_least_size, read_older_checks
+from calibrate.model.checks import read_older_checks
 from calibrate.model.doubts import doubts_about
 from calibrate.model.evidence import all_of, read_evidence
 from calibrate.model.factors import FactorTable
@@ -25,12 +25,15 @@ from calibrate.model.loads.periods import cases_over
 from calibrate.model.loads.time_keys import check_time_keys, has_time, loads_with_interval
 from calibrate.model.model import Case, Model
 from calibrate.model.names.resolver import Resolver
-from calibrate.model.names.scope import Scope
+from calibrate.model.names.scope import PARAMETER, Scope
+from calibrate.model.parameters import owners_of, read_parameters
 from calibrate.model.population import Population, expand
+from calibrate.model.quantities import read_quantities
+from calibrate.model.reference_sizes import reference_sizes
 from calibrate.model.targets import practical_target, stated_target, target_keys
 from calibrate.model.usage import own_names
 from calibrate.model.variables import Shift, Variables
-from calibrate.problem.document import join_key
+from calibrate.problem.document import Key, join_key
 from calibrate.problem.schema import Problem
 from calibrate.reliability.methods.registry import METHODS
 
@@ -53,7 +56,8 @@ def build_model(
     if others := [name for name in load_processes or {} if name not in loads_with_interval(problem)]:
         raise InputError(f"load_processes: {others[0]} must be a variable with an interval, which marks it as varying")
     population = population or _population(problem)
-    parameter = problem.design.parameter if problem.design else None
+    catalogues = catalogue_tables(problem, population)
+    owners = owners_of(problem, catalogues)
 
     # These parts give formulas their names and functions, so they come before any formula is read.
     resolver = _resolver(problem, population)
@@ -61,25 +65,27 @@ def build_model(
     factors = FactorTable(problem.factors, resolver)
     practical = _practical_factors(problem, variables, resolver, target_shift)
     frame = _frame(problem, resolver)
+    followers = variables.dependence.followers
 
     # The sections are read even after a fault, so that the user hears of all faults at once.
     faults = Faults()
     with faults.at():
         resolver.check_definitions()
     with faults.at():
-        variables.describe_all()
+        variables.describe([name for name in variables.names if name not in followers])
+    with faults.at():
+        variables.dependence.check_formulas()
     with faults.at():
         formulas = read_limit_states(problem.limit_states, resolver)
     with faults.at():
         evidence = list(read_evidence(problem, resolver).values())
     with faults.at():
-        checks = read_checks("design.checks", problem.design.checks if problem.design else {}, resolver)
+        parameters = read_parameters(problem, variables, owners)
     with faults.at():
-        older = {
-            key: read_older_checks(key, each, resolver) for key, each in target_keys(problem).values() if each.checks
-        }
+        targets = target_keys(problem).values()
+        older = {key: read_older_checks(key, each, variables, owners) for key, each in targets if each.checks}
     with faults.at():
-        least_size = read_least_size(problem.design, resolver)
+        quantities = read_quantities(problem, variables)
     with faults.at():
         for key, target in target_keys(problem).values():
             stated_target(key, target, resolver)
@@ -87,11 +93,21 @@ def build_model(
     if practical:
         practical.check()
 
-    margins = [check.margin for each in (checks, *(code.checks for code in older.values())) for _, check in each]
-    catalogue = read_catalogue(problem, resolver.scope, [*formulas.values(), *evidence, *margins])
-    loads = [*variables.leading, *loads_with_interval(problem)]
-    random = [name for name in variables.names if np.any(variables[name].std) or name in loads]
+    codes = [*(each.checks for each in parameters), *(each for code in older.values() for each in code.checks.values())]
+    margins = [check.margin for checks in codes for _, check in checks]
+    needed = {
+        name for formula in (*formulas.values(), *evidence, *margins, *quantities.values()) for name in formula.names
+    }
+    needed.update(*followers.values())
+    sections = {name: read_catalogue(table, problem, resolver.scope, needed) for name, table in catalogues.items()}
+    parameters = tuple(replace(each, catalogue=sections.get(each.name)) for each in parameters)
+    if followers:
+        variables.set_sizes(reference_sizes(parameters, factors, variables).symbols)
+        variables.describe(list(followers))
+
+    random = _random_variables(problem, variables)
     joints = joints_by_leading_load(problem, variables, random, resolver)
+    first = parameters[0].name if parameters else None
     model = Model(
         problem=problem,
         population=population,
@@ -100,29 +116,35 @@ def build_model(
         random=random,
         joints=joints,
         factors=factors,
-        parameter=parameter,
-        checks=checks,
-        least_size=least_size,
-        catalogue=catalogue,
+        parameters=parameters,
+        quantities=quantities,
         older_checks=older,
         formulas=formulas,
-        limit_states={
-            name: Compiled(all_of(formula, *evidence), random, parameter) for name, formula in formulas.items()
-        },
+        limit_states={name: Compiled(all_of(formula, *evidence), random, first) for name, formula in formulas.items()},
         cases=[Case(name, leading) for name in formulas for leading in joints],
         practical=practical,
         frame=frame,
         target_shift=target_shift,
-        evidence=Compiled(all_of(*evidence), random, parameter) if evidence else None,
+        evidence=Compiled(all_of(*evidence), random, first) if evidence else None,
     )
     if frame:
-        frame.check(model.at_median(), parameter)
+        frame.check(model.at_median(), problem.parameters)
     if has_time(problem):
-        model = replace(model, timeline=build_timeline(model, load_processes or {}))
+        with_age = [*random, problem.reliability.age or ""]
+        by_age = {name: Compiled(each.formula, with_age, first) for name, each in model.limit_states.items()}
+        model = replace(model, timeline=build_timeline(model, load_processes or {}), limit_states_by_age=by_age)
         model = replace(model, cases=cases_over(model))
     _check_method(model)
     _check_time_and_evidence(model)
     return replace(model, doubts=tuple(doubts_about(model)), catalogue_doubts=tuple(catalogue_cautions(model)))
+
+
+def _random_variables(problem: Problem, variables: Variables) -> list[str]:
+    """Those that scatter in some design, or may do so at another size; and the loads that lead or vary in time."""
+    loads = [*variables.leading, *loads_with_interval(problem)]
+    followers = variables.dependence.followers
+    may_scatter = [name for name in followers if any(each.name != "constant" for each in variables[name].families)]
+    return [name for name in variables.names if np.any(variables[name].std) or name in loads or name in may_scatter]
 
 
 def _population(problem: Problem) -> Population:
@@ -140,19 +162,23 @@ def _population(problem: Problem) -> Population:
 def _resolver(problem: Problem, population: Population) -> Resolver:
     """Declares the problem's names, each of which may have one meaning only."""
     scope, faults = Scope(population), Faults()
-    declared = [(("variables", name), name, "variable") for name in problem.variables]
+    declared: list[tuple[Key, str, str]] = [(("variables", name), name, "variable") for name in problem.variables]
     declared += [(("factors", name), name, "factor") for name in problem.factors]
-    declared += [(("design", "parameter"), problem.design.parameter, "design parameter")] if problem.design else []
+    for name in problem.parameters:
+        key: Key = (
+            ("design", "parameters", name) if problem.design and problem.design.parameters else ("design", "parameter")
+        )
+        declared.append((key, name, PARAMETER))
     declared += [(("reliability", "age"), age, "age")] if (age := problem.reliability.age) else []
     for key, name, kind in declared:
         with faults.at(join_key(key)):
             # With a catalogue, the parameter is a header, which formulas can put in backticks.
-            is_header = kind == "design parameter" and problem.design and problem.design.sizes and "`" not in name
+            is_header = kind == PARAMETER and problem.parameters[name].sizes and "`" not in name
             if not (is_name(name) or is_header):
                 raise InputError(f'a formula cannot use the name "{name}"; use letters, digits and _')
             scope.declare(name, kind)
-    for name in property_names(problem, population):
-        scope.declare(name, PROPERTY)
+    for table in catalogue_tables(problem, population).values():
+        declare_properties(table, scope)
     with faults.at():
         resolver = Resolver(scope, problem.define)
     faults.raise_any()
@@ -210,4 +236,9 @@ def _check_method(model: Model) -> None:
         raise InputError(
             "calibration.targets: a series system has one β, so give it one target, "
             'or set reliability.combine = "lowest"'
+        )
+    if model.is_system and model.problem.calibration.limit_states == "each":
+        raise InputError(
+            'calibration.limit_states: "each" needs a β and a target for each limit state, but a series system has '
+            'one. Leave it out, or set reliability.combine = "lowest"'
         )

@@ -2,58 +2,64 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
-from calibrate.arrays import Array, take
+from calibrate.arrays import Array, Values, take
 from calibrate.errors import Caution
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node
 from calibrate.model.model import Model
+from calibrate.model.parameters import DesignParameter
 from calibrate.sizing.sizes import Catalogue
 
 #: The sections are compared in this many designs, spread over the population.
 _DESIGNS = 16
 
 
-def catalogue_cautions(model: Model) -> list[Caution]:
-    """The warnings of the catalogue's table, and that of its order."""
-    catalogue, design = model.catalogue, model.problem.design
-    if catalogue is None or design is None or design.sizes is None:
-        return []
-    cautions = list(catalogue.cautions)
-    if design.sizes.order is not None or not model.checks:
-        return cautions
-    usable, hidden = _usable_and_hidden(model, catalogue)
-    if hidden.sum() > usable.sum() / 2:
-        advice = "List the cheapest first"
-        if design.sizes.values is None:
-            advice += ", or name a column such as the mass in design.sizes.order"
-        message = (
-            f"design.sizes: {hidden.sum():,} of its {len(catalogue):,} entries, such as "
-            f"{catalogue.labels[hidden.argmax()]}, can never be chosen. A design takes the first entry that passes, "
-            f"and an earlier one is at least as strong. {advice}."
-        )
-        cautions.append(Caution("suspect_input", message))
-    return cautions
+def catalogue_cautions(model: Model) -> Iterator[Caution]:
+    """The warnings of each catalogue's table, and that of its order."""
+    for parameter in model.parameters:
+        catalogue, keys = parameter.catalogue, model.problem.parameters[parameter.name].sizes
+        if catalogue is None or keys is None:
+            continue
+        yield from catalogue.cautions
+        if keys.order is not None or parameter.is_largest or not parameter.checks:
+            continue
+        usable, hidden = _usable_and_hidden(model, parameter, catalogue)
+        if hidden.sum() > usable.sum() / 2:
+            advice = "List the cheapest first"
+            if keys.values is None:
+                advice += f", or name a column such as the mass in {parameter.place}.sizes.order"
+            message = (
+                f"{parameter.place}.sizes: {hidden.sum():,} of its {len(catalogue):,} entries, such as "
+                f"{catalogue.labels[hidden.argmax()]}, can never be chosen. A design takes the first entry that "
+                f"passes, and an earlier one is at least as strong. {advice}."
+            )
+            yield Caution("suspect_input", message)
 
 
-def _usable_and_hidden(model: Model, catalogue: Catalogue) -> tuple[Array, Array]:
+def _usable_and_hidden(model: Model, parameter: DesignParameter, catalogue: Catalogue) -> tuple[Array, Array]:
     """Two masks by section: those that keep the limits in some design, and those of them that are never chosen.
 
     A check with a variable or a factor in it is one of strength. The others, such as a greatest depth, are limits.
     A section is hidden if, wherever it keeps the limits, an earlier one keeps them too and is as strong in each check.
     """
-    margins = [check.margin for _, check in model.checks if model.depends_on_size(check.margin)]
+    margins = [check.margin for _, check in parameter.checks if check.margin.names & catalogue.properties.keys()]
+    known = model.factors.columns(model.factors.current)
+    if parameter is not model.parameters[0]:
+        known |= model.sizer.sizes(model.sizer_inputs(model.factors.current)).symbols
     actions = {*model.variables.names, *model.factors.index}
     of_strength = [margin for margin in margins if margin.names & actions] or margins
     designs = np.unique(np.linspace(0, model.population.size - 1, _DESIGNS).astype(int))
 
     sizes = catalogue.properties[catalogue.parameter]
-    keeps_limits = sizes[:, None] >= np.broadcast_to(take(model.least_size, designs), len(designs))
+    keeps_limits = sizes[:, None] >= np.broadcast_to(take(parameter.least, designs), len(designs))
     for margin in margins:
         if margin not in of_strength:
-            keeps_limits &= _by_section_and_design(margin, model, catalogue, designs) >= 0
-    strengths = np.array([_by_section_and_design(margin, model, catalogue, designs) for margin in of_strength])
+            keeps_limits &= _by_section_and_design(margin, model, catalogue, designs, known) >= 0
+    strengths = np.array([_by_section_and_design(margin, model, catalogue, designs, known) for margin in of_strength])
 
     usable = keeps_limits.any(axis=1)
     hidden = np.zeros(len(catalogue), bool)
@@ -64,14 +70,15 @@ def _usable_and_hidden(model: Model, catalogue: Catalogue) -> tuple[Array, Array
     return usable, hidden
 
 
-def _by_section_and_design(margin: Node, model: Model, catalogue: Catalogue, designs: Array) -> Array:
-    """A check's margin under the current factors, of shape (sections, designs)."""
+def _by_section_and_design(
+    margin: Node, model: Model, catalogue: Catalogue, designs: Array, known: Mapping[str, Values]
+) -> Array:
+    """A check's margin, of shape (sections, designs). The factors and the earlier sizes are `known`."""
     of_pairs = np.tile(designs, len(catalogue))
-    factors = model.factors.columns(model.factors.current)
 
     def values_of(name: str) -> Array:
         if name in catalogue.properties:
             return np.repeat(catalogue.properties[name], len(designs))
-        return take(factors[name] if name in factors else model.nominal(name), of_pairs)
+        return take(known[name] if name in known else model.nominal(name), of_pairs)
 
     return np.broadcast_to(evaluate(margin, values_of), len(of_pairs)).reshape(len(catalogue), len(designs))

@@ -20,13 +20,16 @@ def no_number(column: Column, row: int) -> str:
     """What to say of a cell that has no number, and needs one."""
     text = column.labels()[row]
     if is_blank(text):
-        return "must be a number, but has none. Fill it, or leave its section out with design.sizes.where"
+        return "must be a number, but has none. Fill it, or leave its section out with sizes.where"
     advice = ". Put the unit in the header, or in a row of its own below it" if _NUMBER_WITH_UNIT.match(text) else ""
     return f'must be a number, not "{text}"{advice}'
 
 
-def rows_where(table: Table, where: str | None) -> tuple[Array, tuple[Caution, ...]]:
-    """The positions of the rows for which the condition holds, and a warning of those that lack a number to tell by."""
+def rows_where(table: Table, where: str | None, place: str) -> tuple[Array, tuple[Caution, ...]]:
+    """The positions of the rows for which the condition holds, and a warning of those that lack a number to tell by.
+
+    `place` is the dotted key of the catalogue.
+    """
     rows = np.arange(len(table))
     if where is None:
         return rows, ()
@@ -47,7 +50,7 @@ def rows_where(table: Table, where: str | None) -> tuple[Array, tuple[Caution, .
     if not places:
         return rows[holds], ()
     message = (
-        f"design.sizes.where: leaves out {undecided.sum():,} of {len(rows):,} rows for lack of a number that it "
+        f"{place}.where: leaves out {undecided.sum():,} of {len(rows):,} rows for lack of a number that it "
         f"needs: {listed(places, 3, '; ')}."
     )
     return rows[holds], (Caution("rows_left_out", message),)

@@ -1,23 +1,20 @@
-"""The code's equations, and why a design has no size under them."""
+"""The code's equations, and those of an older code."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from calibrate.arrays import Array, Values
-from calibrate.errors import Faults, InputError, NoAnswerError, located
+from calibrate.arrays import Array
+from calibrate.errors import Faults, InputError, located
 from calibrate.formulas.tree import Node
-from calibrate.model.catalogue import PROPERTY
 from calibrate.model.factors import groups_of
-from calibrate.model.names.resolver import Resolver
-from calibrate.model.population import Population
+from calibrate.model.names.scope import PARAMETER
+from calibrate.model.variables import Variables
+from calibrate.model.variables.in_checks import with_sized_statistics
 from calibrate.problem.calibration import Target
-from calibrate.problem.design import Design
 from calibrate.problem.document import join_key
-from calibrate.sizing.crossing import LARGEST, SMALLEST
-from calibrate.sizing.sizer import Check, Sizer
-from calibrate.sizing.sizes import Sizes
+from calibrate.sizing.sizer import Check
 
 #: Each inequality with the name of its check. A check with `and` gives several.
 NamedChecks = list[tuple[str, Check]]
@@ -37,66 +34,73 @@ class OlderChecks:
     """Those of a target that is an older code. Each group of designs has a target of its own."""
 
     texts: dict[str, str]
-    checks: NamedChecks
+    #: By design parameter.
+    checks: dict[str, NamedChecks]
     by: list[str]
     labels: list[str]
     label_index: Array
 
 
-def read_checks(place: str, texts: Mapping[str, str], resolver: Resolver) -> NamedChecks:
-    checks, faults, scope = [], Faults(), resolver.scope
+def read_checks(
+    place: str, texts: Mapping[str, str], parameter: str, variables: Variables, owners: Mapping[str, str]
+) -> NamedChecks:
+    """Those that size one parameter. `owners` has the parameter of each size and of each property of a section."""
+    checks, faults, order = [], Faults(), variables.scope.named(PARAMETER)
+    sized_later = order[order.index(parameter) + 1 :]
     for name, text in texts.items():
         with faults.at(f"{place}.{join_key([name])}"):
-            condition = resolver.condition(text, in_check=True)
-            scope.allow(condition, ("factor", "variable", "design parameter"), "that stands in limit states only")
-            scope.require_filled(condition)
+            condition = _condition(text, variables)
+            if later := [each for each in _parameters_in(condition, variables, owners) if each in sized_later]:
+                raise InputError(
+                    f'uses "{later[0]}", which is sized after "{parameter}". '
+                    "The parameters are sized in the order of the file, and a check may use only the earlier ones"
+                )
             checks += [(name, part) for part in inequalities(condition)]
     faults.raise_any()
-    parameters = scope.named("design parameter")
-    if checks and not parameters:
-        raise InputError(f"{place}: needs design.parameter, the name of the size")
-    if checks and all(check.margin.names.isdisjoint([*parameters, *scope.named(PROPERTY)]) for _, check in checks):
-        raise InputError(f'{place}: no check depends on the design parameter "{parameters[0]}"')
+    if checks and not any(parameter in _parameters_in(check.margin, variables, owners) for _, check in checks):
+        raise InputError(f'{place}: no check depends on the design parameter "{parameter}"')
     return checks
 
 
-def read_older_checks(key: str, target: Target, resolver: Resolver) -> OlderChecks:
-    texts, labels, index = target.checks or {}, [""], np.zeros(resolver.scope.population.size, int)
+def _condition(text: str, variables: Variables) -> Node:
+    condition = variables.resolver.condition(text, in_check=True)
+    variables.scope.allow(condition, ("factor", "variable", PARAMETER), "that stands in limit states only")
+    condition = with_sized_statistics(condition, variables)
+    variables.scope.require_filled(condition)
+    return condition
+
+
+def _parameters_in(formula: Node, variables: Variables, owners: Mapping[str, str]) -> list[str]:
+    """The parameters whose size or section a formula uses, in the order in which they are sized."""
+    scope = variables.scope
+    used = {owners[scope.label_flags.get(name, [name])[0]] for name in scope.sizes_in(formula)}
+    return [parameter for parameter in scope.named(PARAMETER) if parameter in used]
+
+
+def read_older_checks(key: str, target: Target, variables: Variables, owners: Mapping[str, str]) -> OlderChecks:
+    texts, labels, index = target.checks or {}, [""], np.zeros(variables.scope.population.size, int)
     if target.by:
         with located(f"{key}.by"):
-            labels, index = groups_of(target.by, resolver)
-    return OlderChecks(texts, read_checks(f"{key}.checks", texts, resolver), target.by or [], labels, index)
+            labels, index = groups_of(target.by, variables.resolver)
+    place, parameters = f"{key}.checks", variables.scope.named(PARAMETER)
+    if not parameters:
+        raise InputError(f"{place}: needs design.parameter, the name of the size")
+    by_parameter: dict[str, dict[str, str]] = {parameter: {} for parameter in parameters}
+    for name, text in texts.items():
+        with located(f"{place}.{join_key([name])}"):
+            by_parameter[_parameter_sized_by(name, text, parameters, variables, owners)][name] = text
+    if without := [parameter for parameter, its_texts in by_parameter.items() if not its_texts]:
+        raise InputError(f'{place}: no check sizes "{without[0]}". An older code needs checks for each parameter')
+    checks = {name: read_checks(place, each, name, variables, owners) for name, each in by_parameter.items()}
+    return OlderChecks(texts, checks, target.by or [], labels, index)
 
 
-def read_least_size(design: Design | None, resolver: Resolver) -> Values:
-    if design is None or design.min is None:
-        return 0.0
-    with located("design.min"):
-        least_size = resolver.values(design.min)
-        resolver.scope.population.require(least_size >= 0, "must be 0 or more", least_size)
-        resolver.scope.population.require(least_size <= LARGEST, f"must be at most {LARGEST:g}", least_size)
-    return least_size
-
-
-def why_no_size(
-    checks: NamedChecks, sizer: Sizer, factors: Sequence[Values], parameter: str, population: Population, unsized: Array
-) -> Exception:
-    """The error for the designs of the mask `unsized`, from the margins of the first over all sizes."""
-    design = int(unsized.argmax())
-    log_sizes = np.linspace(np.log(SMALLEST), np.log(LARGEST), 500)[:, None]
-    its_factors = [np.broadcast_to(factor, population.size)[design] for factor in factors]
-    margins = sizer.take(np.array([design])).margins(Sizes.continuous(parameter, log_sizes), its_factors)
-    best_margins = [(name, np.max(margin)) for (name, _), margin in zip(checks, margins, strict=True)]
-    for name, best in best_margins:
-        if np.isneginf(best):
-            key = join_key(("design", "checks", name))
-            return InputError(f"{key}: is not finite at any size in {population.describe(design)}")
-    failing = [name for name, best in best_margins if best < 0]
-    reason = (
-        f'In the first, the check "{failing[0]}" fails at every size'
-        if failing
-        else "The checks pass at different sizes only"
-    )
-    return NoAnswerError(
-        f"design.checks: no size of {parameter} passes every check in {population.named(unsized)}. {reason}"
-    )
+def _parameter_sized_by(
+    name: str, text: str, parameters: Sequence[str], variables: Variables, owners: Mapping[str, str]
+) -> str:
+    """An older check sizes the parameter in whose table it stands, or else the last one that it uses."""
+    if len(parameters) == 1:
+        return parameters[0]
+    if (table := name.partition(".")[0]) in parameters and table != name:
+        return table
+    return (_parameters_in(_condition(text, variables), variables, owners) or parameters[:1])[-1]

@@ -11,10 +11,12 @@ from calibrate.formulas.parser import decimal_commas, names_in
 from calibrate.model.factors import by_columns
 from calibrate.model.model import Model
 from calibrate.model.targets import target_keys, target_years
+from calibrate.model.unsized import only_gets_worse
 from calibrate.model.usage import formulas_in, used_names
 from calibrate.problem.calibration import Target
 from calibrate.problem.document import join_key
 from calibrate.problem.variables import Statistics
+from calibrate.sizing.sizes import Sizes
 
 SUSPECT = "suspect_input"
 #: No load or strength scatters more than this, so a larger COV is probably a percentage.
@@ -25,7 +27,7 @@ def doubts_about(model: Model) -> list[Caution]:
     causes = (
         *(_only_in_checks, _unused, _other_periods, _lifetime_targets_for_a_year, _inherited_maxima),
         *(_idle_time, _maxima_that_help, _entries_without_time),
-        *(_large_covs, _twin_labels, _decimal_commas, _factors_in_older_codes),
+        *(_large_covs, _twin_labels, _decimal_commas, _factors_in_older_codes, _sizes_that_only_harm),
     )
     return [Caution(SUSPECT, message) for cause in causes for message in cause(model)]
 
@@ -178,11 +180,25 @@ def _factors_in_older_codes(model: Model) -> Iterator[str]:
     """A frame's load factors act in every check, and so in an older code's too."""
     free = {name for factor in model.factors.free_entries for name in (factor.key, factor.name)}
     for key, older in model.older_checks.items():
-        if used := sorted(free.intersection(name for _, check in older.checks for name in check.margin.names)):
+        checks = [check for named in older.checks.values() for _, check in named]
+        if used := sorted(free.intersection(name for check in checks for name in check.margin.names)):
             yield (
                 f"{key}.checks: the older code uses {listed(used)}, itself or through a definition or a frame's loads. "
                 "It takes the current values. If its own were different, write them as numbers."
             )
+
+
+def _sizes_that_only_harm(model: Model) -> Iterator[str]:
+    """With a least size such a problem runs, but its β is that of the least size."""
+    for place, parameter in enumerate(model.parameters):
+        if parameter.checks and not parameter.is_largest and (parameter.catalogue or np.any(parameter.least)):
+            theta, sizer = model.factors.current, model.parameter_sizers[place]
+            earlier = model.sizer.sizes(model.sizer_inputs(theta)) if place else Sizes()
+            if only_gets_worse(parameter, sizer, model.inputs_of_parameter(place, theta, earlier), design=0):
+                yield (
+                    f"{parameter.place}.checks: only get worse as {parameter.name} grows, so every design gets the "
+                    f'least size. For a rating, a span or a spacing, set {parameter.place}.choose = "largest".'
+                )
 
 
 def _entries_without_time(model: Model) -> Iterator[str]:

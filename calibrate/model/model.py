@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,29 +14,27 @@ import pandas as pd
 from calibrate.arrays import Array, Values, compact
 from calibrate.distributions.joint import Joint
 from calibrate.distributions.marginal import quantile
-from calibrate.errors import Caution, InputError, NoAnswerError, listed, located
+from calibrate.errors import Caution, InputError, listed, located
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.structure import is_plain, is_sum
 from calibrate.formulas.tree import Node
 from calibrate.model.aij.factors import PracticalFactors
 from calibrate.model.cases import Case
-from calibrate.model.catalogue import LARGEST_NUMBER
 from calibrate.model.cautions import cautions_of
-from calibrate.model.checks import NamedChecks, OlderChecks, why_no_size
+from calibrate.model.checks import NamedChecks, OlderChecks
 from calibrate.model.factors import FactorTable
 from calibrate.model.limit_states import Compiled
 from calibrate.model.loads.timeline import Timeline
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.names.scope import Scope
+from calibrate.model.parameters import DesignParameter, chained, sizers_of
 from calibrate.model.population import Population
+from calibrate.model.unsized import require_sizes
 from calibrate.model.variables import Variables
 from calibrate.problem.document import join_key
 from calibrate.problem.schema import Problem
-from calibrate.sizing.catalogue import CatalogueSizer
-from calibrate.sizing.continuous import ContinuousSizer
-from calibrate.sizing.roots import CheckRoots
 from calibrate.sizing.sizer import Sizer
-from calibrate.sizing.sizes import Catalogue, Sizes
+from calibrate.sizing.sizes import Sizes
 
 if TYPE_CHECKING:
     from calibrate.model.frames.functions import FrameFunctions
@@ -55,12 +54,10 @@ class Model:
     #: Their joint distribution while each load leads. Without companions, the one key is None.
     joints: dict[str | None, Joint]
     factors: FactorTable
-    #: The name of the size z, the checks that choose it, and its least value in each design.
-    parameter: str | None
-    checks: NamedChecks
-    least_size: Values
-    #: The sections that a size is chosen from. None if it can take any value.
-    catalogue: Catalogue | None
+    #: The sizes, in the order in which they are chosen.
+    parameters: tuple[DesignParameter, ...]
+    #: Each of `[quantities]` as a formula of sizes, columns and nominal values.
+    quantities: dict[str, Node]
     #: The checks of each target that is an older code, by the target's key.
     older_checks: dict[str, OlderChecks]
     #: Each limit state as a tree, and as the programs that evaluate it. Those are ≤ 0 only if the evidence holds too.
@@ -75,11 +72,44 @@ class Model:
     evidence: Compiled | None = None
     #: None if no load has an interval and there is no age.
     timeline: Timeline | None = None
+    #: With a timeline, the same as `limit_states` with the age as one more variable.
+    limit_states_by_age: Mapping[str, Compiled] = field(default_factory=dict)
     #: The warnings about input that is probably not what was meant: in the problem, and in its catalogue.
     doubts: tuple[Caution, ...] = ()
     catalogue_doubts: tuple[Caution, ...] = ()
     #: It takes the place of the sizer that the checks would give.
     own_sizer: Sizer | None = None
+
+    @property
+    def parameter(self) -> str | None:
+        """The name of the first size, z. A method's slope is dβ/d(ln z)."""
+        return self.parameters[0].name if self.parameters else None
+
+    @property
+    def checks(self) -> NamedChecks:
+        """Those of all the parameters."""
+        return [check for parameter in self.parameters for check in parameter.checks]
+
+    @property
+    def has_one_continuous_size(self) -> bool:
+        """Whether β is a curve against ln z."""
+        return len(self.parameters) == 1 and self.parameters[0].catalogue is None
+
+    @property
+    def followers(self) -> Mapping[str, frozenset[str]]:
+        """The variables whose statistics follow the size. Here they have those under the current factors."""
+        return self.variables.dependence.followers
+
+    @property
+    def has_to_follow_sizes(self) -> bool:
+        """Whether β needs `at_sizes`: some statistics follow the size, and this is not a model that it has given."""
+        return bool(self.followers) and self.variables.is_whole
+
+    @cached_property
+    def formulas_of_beta(self) -> list[Node]:
+        """All through which a size can change β: the limit states, and the statistics that follow it."""
+        statistics = (self.variables.dependence.stated_formulas(name) for name in self.followers)
+        return [*self.formulas.values(), *chain.from_iterable(statistics)]
 
     @property
     def leading(self) -> list[str]:
@@ -97,12 +127,6 @@ class Model:
     @cached_property
     def _combined_joints(self) -> dict[object, Joint]:
         return {}
-
-    @cached_property
-    def limit_states_by_age(self) -> dict[str, Compiled]:
-        """The same as `limit_states`, with the age as one more variable."""
-        variables = [*self.random, self.problem.reliability.age or ""]
-        return {name: Compiled(each.formula, variables, self.parameter) for name, each in self.limit_states.items()}
 
     @property
     def scope(self) -> Scope:
@@ -156,7 +180,7 @@ class Model:
 
     def nominal(self, text: str) -> Values:
         """A name as a check reads it."""
-        return self.variables[text].nominal if self.scope.kinds.get(text) == "variable" else self.scope.column(text)
+        return self.variables.in_check(text)
 
     def column(self, text: str) -> Values:
         """A name that is not random, as a limit state reads it. The age is that at the end of the period."""
@@ -172,71 +196,65 @@ class Model:
 
     @property
     def size_names(self) -> set[str]:
-        """The names that follow from a size: the design parameter, and the properties of a catalogue's section."""
-        return set(self.sizes_near(0.0).symbols)
+        """The names that follow from the checks: the design parameters, and the properties of their sections."""
+        return {name for parameter in self.parameters for name in parameter.symbols}
 
     def sizes_at(self, log_size: Array) -> Sizes:
-        """Designs with these values of ln z, also between the sections of a catalogue."""
+        """Designs with one size at these values of ln z, also between the sections of a catalogue."""
         return Sizes.continuous(str(self.parameter), log_size)
 
-    def sizes_near(self, log_size: Values) -> Sizes:
-        """Designs that could be built, as near as can be to these values of ln z."""
-        return self.sizes_at(log_size) if self.catalogue is None else self.catalogue.nearest(log_size)
+    def sizes_behind(self, formula: Node) -> set[str]:
+        """The `size_names` that a limit state uses, itself or through the statistics of its variables."""
+        return self.variables.dependence.sizes_behind(formula)
 
     def depends_on_size(self, formula: Node) -> bool:
-        return not formula.names.isdisjoint(self.size_names)
+        return bool(self.sizes_behind(formula))
 
     def continuous(self, needed_by: str) -> Model:
-        """The same without its catalogue, for a job that sizes the designs to a β."""
-        if self.catalogue is None:
-            return self
-        properties = self.catalogue.properties.keys() - {self.parameter}
-        if used := sorted(
-            properties.intersection(name for each in self.limit_states.values() for name in each.formula.names)
-        ):
+        """The same without its catalogue, for a job that sizes the designs to a β. It needs one size."""
+        if len(self.parameters) > 1:
             raise InputError(
-                f"design.sizes: {needed_by} needs β between the catalogue's sizes, where {listed(used)} has no value. "
-                f'Write it in the limit states as a formula of "{self.parameter}"'
+                f"design.parameters: {needed_by} needs a problem with one size, and this has {len(self.parameters)}. "
+                "Give each size and its limit states a problem of its own"
             )
-        return replace(self, catalogue=None, catalogue_doubts=())
+        if self.has_one_continuous_size or not self.parameters:
+            return self
+        (parameter,) = self.parameters
+        names = {name for each in self.limit_states.values() for name in self.sizes_behind(each.formula)}
+        if used := sorted({self.scope.label_flags.get(name, [name])[0] for name in names - {parameter.name}}):
+            raise InputError(
+                f"{parameter.place}.sizes: {needed_by} needs β between the catalogue's sizes, where {listed(used)} "
+                f'has no value. Write it in the limit states as a formula of "{parameter.name}"'
+            )
+        return replace(self, parameters=(replace(parameter, catalogue=None),), catalogue_doubts=())
 
     def at_median(self, sizes: Sizes | None = None) -> Callable[[Node], Values]:
-        """Evaluates a formula with every variable at its median. Without `sizes`, z is 1."""
-        reader = self.scope.reader(self.medians | (sizes or self.sizes_near(0.0)).symbols)
+        """Evaluates a formula with every variable at its median. Without `sizes`, each is as near to 1 as can be."""
+        sizes = sizes or Sizes(tuple(parameter.near(0.0) for parameter in self.parameters))
+        reader = self.scope.reader(self.medians | sizes.symbols)
         return lambda formula: evaluate(formula, reader)
 
     @cached_property
+    def parameter_sizers(self) -> list[Sizer]:
+        """One for each parameter. Among the inputs of a later one are the earlier sizes."""
+        return sizers_of(self.parameters, self.factors, self.nominal, self.population.size)
+
+    @cached_property
     def sizer(self) -> Sizer:
-        if self.own_sizer is not None:
-            return self.own_sizer
-        checks, count = [check for _, check in self.checks], self.population.size
-        inputs = [name for name in self.factors.index if any(name in check.margin.names for check in checks)]
-        if self.catalogue is not None:
-            return CatalogueSizer(checks, self.catalogue, inputs, self.nominal, self.least_size, count)
-        return ContinuousSizer.of(CheckRoots(checks, str(self.parameter), inputs, self.nominal, self.least_size, count))
+        return self.own_sizer or chained(self.parameters, self.parameter_sizers)
 
     def sizer_inputs(self, theta: Array) -> list[Values]:
         return [theta[self.factors.index[name]] for name in self.sizer.inputs]
 
+    def inputs_of_parameter(self, place: int, theta: Array, sizes: Sizes) -> list[Values]:
+        """What the sizer of the parameter at this `place` takes, under factors θ that give these sizes."""
+        known = self.factors.columns(theta) | sizes.symbols
+        return [known[name] for name in self.parameter_sizers[place].inputs]
+
     def sizes(self, theta: Array) -> Sizes:
-        """The designs under the factors θ. One that has no least size is refused."""
-        factors = self.sizer_inputs(theta)
-        sizes = self.sizer.sizes(factors)
-        if (always_pass := np.isneginf(sizes.log_size)).any():
-            raise InputError(
-                f"design.checks: pass at any size of {self.parameter}, however small, "
-                f"in {self.population.named(always_pass)}. Give a least size as design.min"
-            )
-        if (too_large := sizes.log_size > np.log(LARGEST_NUMBER)).any():
-            raise InputError(
-                f"design.checks: ask for a size of {self.parameter} above {LARGEST_NUMBER:g}, which is too large to "
-                f"compute with, in {self.population.named(too_large)}"
-            )
-        if (never_pass := np.isnan(sizes.log_size)).any():
-            if self.frame:
-                self.frame.check(self.at_median())
-            if self.catalogue is not None:
-                designs = self.population.named(never_pass)
-                raise NoAnswerError(f"design.sizes: no entry passes every check in {designs}. Add larger sections")
-            raise why_no_size(self.checks, self.sizer, factors, str(self.parameter), self.population, never_pass)
+        """The designs under the factors θ. One that lacks a size is refused."""
+        sizes = self.sizer.sizes(self.sizer_inputs(theta))
+        if self.frame and np.isnan(sizes.log_sizes).any():
+            self.frame.check(self.at_median())
+        require_sizes(sizes, self.parameters, self.parameter_sizers, self.factors.columns(theta), self.population)
         return sizes

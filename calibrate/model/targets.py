@@ -99,6 +99,8 @@ def stated_target(key: str, target: Target, resolver: Resolver) -> Values:
                 cost, ("design parameter",), "a cost is a formula of the size and of population columns"
             )
             resolver.scope.require_filled(cost)
+            if resolver.scope.has_sized_column(cost):
+                raise InputError("uses a statistic that follows the size. Write it as a formula of the size")
             if resolver.scope.only_columns(cost):
                 raise InputError("must depend on the design parameter")
     if target.beta is None or is_current(target):

@@ -11,9 +11,12 @@ from calibrate.problem.schema import Problem
 from calibrate.problem.values import Section
 
 #: Keys whose text is no formula.
-_PROSE = ("title", "description", "source", "unit", "dist", "use")
+_PROSE = ("title", "description", "source", "unit", "dist", "use", "choose")
 #: Sections in which every key is a name of the user's.
-_BY_NAME = ("define", "limit_states", "checks", "variables", "factors", "scenarios", "targets", "given", "evidence")
+_BY_NAME = (
+    *("define", "limit_states", "checks", "variables", "factors", "scenarios", "targets", "given", "evidence"),
+    *("parameters", "quantities"),
+)
 #: Sections that mention a name without making use of it.
 _NO_USE = ("population", "correlation", "normal_correlation", "library", "libraries", "robust", "reliability")
 
@@ -24,8 +27,9 @@ def formulas_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, str | Function
         by_name = bool(key) and key[-1] in _BY_NAME
         for name, inner in dict(value).items():
             # The parameter and the keys of a catalogue name its own columns only.
-            is_catalogue = key[-1:] == ("design",) and name in ("parameter", "sizes")
-            if (by_name or name not in _PROSE) and (key or name not in _NO_USE) and not is_catalogue:
+            is_catalogue = not by_name and "design" in key and name in ("parameter", "sizes")
+            is_choice = key[-1:] == ("calibration",) and name in ("material", "limit_states")
+            if (by_name or name not in _PROSE) and (key or name not in _NO_USE) and not (is_catalogue or is_choice):
                 yield from formulas_in(inner, (*key, name))
     elif isinstance(value, list | tuple):
         for item in value:
@@ -47,8 +51,7 @@ def _mentioned(formula: str | Function) -> set[str]:
 def own_names(problem: Problem) -> set[str]:
     """The names that the problem itself gives a meaning. They prevail over the headers of its tables."""
     names = {*problem.variables, *problem.factors, *(_name_and_parameters(key)[0] for key in problem.define)}
-    if problem.design:
-        names.add(problem.design.parameter)
+    names.update(problem.parameters)
     if problem.reliability.age:
         names.add(problem.reliability.age)
     return names
@@ -68,15 +71,21 @@ def used_names(problem: Problem) -> set[str]:
     return _reached(waiting, behind)
 
 
-def names_beside_the_size(problem: Problem) -> set[str]:
-    """The names that stand where a section's property may: in checks, limit states and so on, or their definitions."""
+def names_beside_the_size(problem: Problem, in_statistics_too: bool = False) -> set[str]:
+    """The names that stand where a section's property may: in checks, limit states and so on, or their definitions.
+
+    `in_statistics_too` adds those of the variables and of `[report]`.
+    """
+    sections = ["limit_states", "evidence", "frame", "quantities"]
+    if in_statistics_too:
+        sections += ["variables", "report"]
     waiting: set[str] = set()
     behind: dict[str, set[str]] = {}
     for key, formula in formulas_in(problem):
         if key[0] == "define":
             name, parameters = _name_and_parameters(key[1])
             behind[name] = _mentioned(formula).difference(parameters)
-        elif key[0] in ("limit_states", "evidence", "frame") or "checks" in key or key[-1] in ("cost", "failure_cost"):
+        elif key[0] in sections or "checks" in key or key[-1] in ("cost", "failure_cost"):
             waiting |= _mentioned(formula) if key[0] not in ("scenarios", "sweep") else set()
     return _reached(waiting, behind)
 

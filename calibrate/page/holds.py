@@ -16,7 +16,8 @@ def _keys_to_hold(factor: Factor, value: float, model: Model) -> dict[str, Any]:
     keys = {"min": value, "max": value, "fixed": False}
     is_off_grid = factor.step and abs(value / factor.step - round(value / factor.step)) > 1e-9
     # Rounding looks for a multiple of the step, and a catalogue needs every factor to have one.
-    return keys | {"step": abs(value) or 1} if is_off_grid or (model.catalogue and not factor.step) else keys
+    lacks_step = not factor.step and any(parameter.catalogue for parameter in model.parameters)
+    return keys | {"step": abs(value) or 1} if is_off_grid or lacks_step else keys
 
 
 def _with_keys(document: Document, model: Model, changes: Mapping[str, Mapping[str, Any]]) -> Document:

@@ -102,7 +102,7 @@ class Meeting:
     def answered(self, answer: Answer) -> None:
         findings, assumed = answer.findings, answer.question.settings.assumed
         if findings.basis.population.size > 1 and not (self._view and self._view[0] is assumed):
-            self._view = assumed, view_of(findings.basis, measure_of(findings).values["current"])
+            self._view = assumed, view_of(findings.basis_for_charts, measure_of(findings).values["current"])
         part = views.answer_view(answer, self._view[1] if self._view and self._view[0] is assumed else None)
         with self._lock:
             self._answer = answer

@@ -96,7 +96,7 @@ def _tiles(findings: Findings) -> Iterator[Data]:
     else:
         yield tile("mean", "Mean β", ".2f")
         yield tile("min", "Least β", ".2f")
-    if findings.basis.check_count:
+    if findings.basis.has_checks and shown["material"] is not None:
         change = number_text(shown["material"] - 1, "+.1%")
         yield tile("material", "Material", ".1%") | {"text": change, "notes": ["against current"]}
     if shown["below_target"] is not None and findings.basis.population.size > 1:

@@ -13,7 +13,7 @@ from calibrate.formulas.parser import parse
 from calibrate.formulas.program import Bound, Program
 from calibrate.formulas.tree import Node, name, node, number, rewrite, substitute, walk
 
-#: What a design's penalty depends on: its β, its target, and its size over that under the current factors.
+#: What a design's penalty depends on: its β, its target, and its material against that under the current factors.
 BETA, TARGET, RELATIVE_SIZE = "beta", "target", "relative_size"
 _ROUNDING = "rounding"
 #: A value for each design, and its derivatives by β and by the relative size
@@ -57,8 +57,15 @@ class Penalty:
             return np.where(weights > 0, penalties, -np.inf).max(axis=-1)
         return (penalties if weights.all() else np.where(weights > 0, penalties, 0)) @ weights
 
+    def of_designs(self, penalties: Array) -> Array:
+        """Each design's penalty, from those of its limit states along the first axis."""
+        if len(penalties) == 1:
+            return penalties[0]
+        return penalties.max(axis=0) if self.takes_worst else penalties.mean(axis=0)
+
     def total(self, beta: Array, target: Values, relative_size: Values, weights: Array) -> Values:
-        return self.combined(self.of_each(beta, target, relative_size), weights)
+        """The objective. β and the target have the limit states that count along their first axis."""
+        return self.combined(self.of_designs(self.of_each(beta, target, relative_size)), weights)
 
     def terms(self, beta: Array, target: Values, relative_size: Values, rounding: float) -> Terms:
         """With the corner of each `abs` rounded over a width of `rounding`."""

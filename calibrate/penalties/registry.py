@@ -39,7 +39,7 @@ register(
     PenaltyKind(
         "material",
         "relative_size",
-        "the material, which is the weighted mean of each design's size over its size under the current factors",
+        "the material, against that under the current factors",
         is_valley=True,
     )
 )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from calibrate.penalties.registry import PENALTIES
 from calibrate.problem.values import (
@@ -45,6 +45,19 @@ class Target(Section):
     def _from_formula(cls, value: Any) -> Any:
         return value if isinstance(value, Mapping) else {"beta": value}
 
+    @field_validator("checks", mode="before")
+    @classmethod
+    def _from_tables_by_parameter(cls, checks: Any) -> Any:
+        """A check in a table of its parameter gets a name such as "As.bending"."""
+        if not isinstance(checks, Mapping):
+            return checks
+        flat: dict[str, Any] = {}
+        for key, entry in checks.items():
+            flat |= (
+                {f"{key}.{name}": text for name, text in entry.items()} if isinstance(entry, Mapping) else {key: entry}
+            )
+        return flat
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         kinds = (
@@ -75,6 +88,10 @@ class Calibration(Section):
     targets: dict[str, Target] = {}
     reference_period: Positive | None = None
     penalty: Annotated[str, key_of("penalty", PENALTIES)] = "squared"
+    #: Whether a design's penalty is that of its governing limit state, or the mean over each of them.
+    limit_states: Annotated[str, one_of("choice", "governing", "each")] = "governing"
+    #: The quantity that counts as the material.
+    material: Text | None = None
     asymmetry: Positive = 4.35
     min_beta: Formula | None = None
     constraints: Texts = []

@@ -4,9 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
+from calibrate.problem.document import Key
 from calibrate.problem.table import header_in
-from calibrate.problem.values import Formula, Number, Section, Text, keys_of_list
+from calibrate.problem.values import Formula, Number, Section, Text, keys_of_list, one_of
 
+MOST_PARAMETERS = 6
 #: The header of a column, with or without backticks.
 Header = Annotated[Text, AfterValidator(header_in)]
 
@@ -40,9 +42,41 @@ class SizeKeys(Section):
         return self
 
 
-class Design(Section):
-    parameter: Header
+class Parameter(Section):
+    """How one design parameter is chosen."""
+
     checks: dict[str, Text] = {}
+    choose: Annotated[str, one_of("choice", "smallest", "largest")] = "smallest"
     min: Formula | None = None
+    max: Formula | None = None
     sizes: SizeKeys | None = None
     unit: Text = ""
+
+
+class Design(Parameter):
+    """In the short form it is the one parameter itself. Read either form through `by_parameter`."""
+
+    parameter: Header | None = None
+    parameters: dict[Header, Parameter] = {}
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if not self.parameters and self.parameter is None:
+            raise ValueError("needs parameter, the name of the size; or a table in design.parameters for each size")
+        if self.parameters and (beside := sorted(self.model_fields_set - {"parameters"})):
+            raise ValueError(
+                f"has parameters, so design.{beside[0]} cannot stand beside them. "
+                "Give each size a table [design.parameters.NAME] with its own keys"
+            )
+        if len(self.parameters) > MOST_PARAMETERS:
+            raise ValueError(f"has {len(self.parameters)} parameters, and the limit is {MOST_PARAMETERS}")
+        return self
+
+    @property
+    def by_parameter(self) -> dict[str, Parameter]:
+        """In the order in which they are sized."""
+        return self.parameters or {str(self.parameter): self}
+
+    def key_of(self, parameter: str) -> Key:
+        """The table in which a parameter's keys stand."""
+        return ("design", "parameters", parameter) if self.parameters else ("design",)

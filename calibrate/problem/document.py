@@ -107,10 +107,16 @@ def _as_table(key: Key, value: Any) -> Document | None:
     return {"value": value} if len(key) == 2 and key[0] == "factors" else None
 
 
+def in_short_form(key: Key) -> Key:
+    """design.parameters.As.checks as design.checks, so that both forms of `[design]` can be read alike."""
+    return ("design", *key[3:]) if key[:2] == ("design", "parameters") and len(key) > 3 else key
+
+
 def with_dotted_name(key: Key) -> Key:
     """A check or a limit state may be named after its clause: design.checks.6.10b has the name "6.10b"."""
     start = 2 if key[0] == "scenarios" else 0
-    for holder in (("design", "checks"), ("limit_states",), ("calibration", "target", "checks")):
+    of_parameter = ("design", "parameters", *key[start + 2 : start + 3], "checks")
+    for holder in (("design", "checks"), of_parameter, ("limit_states",), ("calibration", "target", "checks")):
         if key[start : (end := start + len(holder))] == holder and len(key) > end + 1 and key[end + 1][:1].isdigit():
             return *key[:end], ".".join(key[end:])
     return key
@@ -133,11 +139,12 @@ def with_names_as_meant(document: Document) -> Document:
 
 
 def _holds_a_table(key: Key) -> bool:
-    return len(key) == 2 and (key[0] == "population" or key == ("design", "sizes"))
+    return (len(key) == 2 and key[0] == "population") or in_short_form(key) == ("design", "sizes")
 
 
 def changes_a_cell(key: Key) -> bool:
     """As population.material[steel].cov_R does; also spelt with material.steel or material.rows.steel."""
+    key = in_short_form(key)
     axis = name_and_label(key[1]) if len(key) > 1 else None
     if axis:
         return _holds_a_table((key[0], axis[0]))
@@ -159,7 +166,7 @@ def _changed_by_label(base: Document, above: Key, name: str, value: Any) -> Docu
         return merged(base, {parts[0]: {"rows": {parts[1]: value}}}, above)
     if _holds_a_table(above) and "rows" in base and isinstance(value, dict) and name != "columns":
         cells = value if name == "rows" else {name: value}
-        return base | {"rows": with_cells_changed(base["rows"], above[1], cells, join_key(above))}
+        return base | {"rows": with_cells_changed(base["rows"], above[-1], cells, join_key(above))}
     return None
 
 
@@ -202,6 +209,13 @@ def merged(base: Document, changes: Mapping[str, Any], above: Key = ()) -> Docum
         else:
             result[name] = merged(table, value, here)
     return result
+
+
+def value_at(document: Any, key: Key) -> Any:
+    """None where there is none."""
+    for name in key:
+        document = document.get(name) if isinstance(document, dict) else None
+    return document
 
 
 def leaves(value: Any, above: Key = ()) -> Iterator[tuple[Key, Any]]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from calibrate.problem.calibration import Calibration
-from calibrate.problem.design import Design
+from calibrate.problem.design import Design, Parameter
 from calibrate.problem.factors import FactorKeys
 from calibrate.problem.frame import Frame
 from calibrate.problem.population import Axis
@@ -49,6 +49,7 @@ class Problem(Section):
     frame: Frame | None = None
     design: Design | None = None
     limit_states: Annotated[dict[str, Computed], Field(min_length=1)]
+    quantities: dict[str, Formula] = {}
     evidence: dict[str, Text] = Field({}, alias="given")
     reliability: Reliability = Field(default_factory=Reliability)
     calibration: Calibration = Field(default_factory=Calibration)
@@ -60,3 +61,8 @@ class Problem(Section):
     #: The reader of a file takes `libraries` out, and puts the entries that are used under `library`.
     libraries: Annotated[Texts, PlainValidator(_only_at_the_top)] = []
     library: dict[str, LibraryEntry] = {}
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The design parameters, in the order in which they are sized."""
+        return self.design.by_parameter if self.design else {}

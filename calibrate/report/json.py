@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from calibrate.arrays import Array
-from calibrate.findings.records import Basis, DesignValueFindings, FactorSet, Findings
+from calibrate.findings.records import Basis, DesignValueFindings, FactorSet, Findings, LimitStateResults
 from calibrate.problem.schema import FORMAT
 
 Data = dict[str, Any]
@@ -45,6 +45,12 @@ def _records(columns: Mapping[str, Any], size: int) -> list[Data]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
+def _limit_state_data(results: LimitStateResults) -> Data:
+    figures = results.figures
+    data = {key: figures[key] for key in ("mean", "std", "min", "max")}
+    return data | {"mean_target": figures["target"], "weight_below_target": figures["below_target"]}
+
+
 def set_data(basis: Basis, factor_set: FactorSet, designs: bool) -> Data:
     figures = {key: finite(value) for key, value in factor_set.figures.items()}
     data: Data = {
@@ -56,11 +62,18 @@ def set_data(basis: Basis, factor_set: FactorSet, designs: bool) -> Data:
         "mean_target": figures["target"],
         "weight_below_target": figures["below_target"],
     }
+    data["relative_sizes"] = {name: figures[f"relative_size.{name}"] for name in factor_set.sizes}
+    data["quantities"] = {
+        name: {"mean": figures[f"quantity.{name}"], "relative": figures[f"relative_quantity.{name}"]}
+        for name in factor_set.quantities
+    }
+    if factor_set.limit_states:
+        data["by_limit_state"] = {name: _limit_state_data(each) for name, each in factor_set.limit_states.items()}
     data |= factor_set.other_periods
     if factor_set.true_beta:
         data["beta_true"] = factor_set.true_beta.figures
     if designs:
-        columns = {"columns": basis.columns, "weight": basis.population.weights}
+        columns = {"columns": basis.columns | factor_set.columns, "weight": basis.population.weights}
         data["designs"] = _records(columns | factor_set.designs, basis.population.size)
     return data
 

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from calibrate.findings.records import Basis, DesignValueFindings, FactorSet, Findings
+from calibrate.model.quantities import has_material
+from calibrate.problem.document import leaves
+from calibrate.problem.schema import Problem
 
 #: The figures that sum up a set of factors, with their words and their number formats.
 FIGURES = {
@@ -28,6 +31,25 @@ FIGURES = {
 }
 
 
+def size_figures(problem: Problem) -> dict[str, tuple[str, str]]:
+    """As `FIGURES`, for each size. There is none where the material is the one size."""
+    is_material = has_material(problem) and problem.calibration.material is None
+    names = () if is_material else problem.parameters
+    return {f"relative_size.{name}": (f"{name}, against current", ".1%") for name in names}
+
+
+def all_figures(problem: Problem) -> dict[str, tuple[str, str]]:
+    """`FIGURES`, and those of each size, each quantity and each limit state that has a target of their own."""
+    figures = FIGURES | size_figures(problem)
+    for name in problem.quantities:
+        figures[f"quantity.{name}"] = f"Mean {name}", ".5g"
+        figures[f"relative_quantity.{name}"] = f"{name}, against current", ".1%"
+    is_by_limit_state = problem.calibration.targets or problem.calibration.limit_states == "each"
+    for name in problem.limit_states if is_by_limit_state and len(problem.limit_states) > 1 else ():
+        figures |= {f"mean.{name}": (f"Mean β of {name}", ".3f"), f"min.{name}": (f"Least β of {name}", ".3f")}
+    return figures
+
+
 def factors_frame(findings: Findings) -> pd.DataFrame:
     return pd.DataFrame(
         {name: factor_set.factors for name, factor_set in findings.sets.items()}, dtype=float
@@ -35,9 +57,8 @@ def factors_frame(findings: Findings) -> pd.DataFrame:
 
 
 def summary_frame(findings: Findings) -> pd.DataFrame:
-    return pd.DataFrame({name: factor_set.figures for name, factor_set in findings.sets.items()}, dtype=float).loc[
-        list(FIGURES)
-    ]
+    figures = pd.DataFrame({name: factor_set.figures for name, factor_set in findings.sets.items()}, dtype=float)
+    return figures.reindex(list(all_figures(findings.basis.problem)))
 
 
 def _beside_population(basis: Basis, results: Mapping[str, Any]) -> pd.DataFrame:
@@ -50,13 +71,13 @@ def _beside_population(basis: Basis, results: Mapping[str, Any]) -> pd.DataFrame
 
 def flat_results(factor_set: FactorSet) -> dict[str, Any]:
     """The keys of JSON, with a dot before the name of a variable, a limit state or a bound."""
-    flat: dict[str, Any] = {}
-    for key, result in factor_set.designs.items():
-        result = dict(zip(("lower", "upper"), result.T, strict=True)) if key == "pf_bounds" else result
-        flat |= (
-            {f"{key}.{name}": values for name, values in result.items()} if isinstance(result, dict) else {key: result}
-        )
-    return flat
+    results = {**factor_set.columns, **factor_set.designs}
+    if "pf_bounds" in results:
+        results["pf_bounds"] = dict(zip(("lower", "upper"), results["pf_bounds"].T, strict=True))
+    if len(factor_set.sizes) <= 1:
+        # They would only repeat `z` and `check`.
+        results = {key: result for key, result in results.items() if key not in ("sizes", "checks")}
+    return {".".join(key): values for key, values in leaves(results) if not isinstance(values, dict)}
 
 
 def designs_frame(basis: Basis, factor_set: FactorSet) -> pd.DataFrame:

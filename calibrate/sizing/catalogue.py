@@ -14,7 +14,7 @@ from calibrate.bisection import bisect
 from calibrate.formulas.program import Program
 from calibrate.formulas.tree import name, node, number, substitute
 from calibrate.sizing.margins import margin_shares
-from calibrate.sizing.sizer import Check, Sizer, SizerTraits
+from calibrate.sizing.sizer import Check, LinearisedSizes, Sizer, SizerTraits
 from calibrate.sizing.sizes import Catalogue, Sizes
 from calibrate.sizing.switches import names_at_turns
 
@@ -37,12 +37,16 @@ class CatalogueSizer(Sizer):
         column: Callable[[str], Values],
         least: Values,
         size: int,
+        greatest: Values = np.inf,
+        is_held: bool = False,
     ) -> None:
-        self.catalogue, self.inputs, self.size, self._least = catalogue, list(inputs), size, least
+        """For `size` designs, with sizes from `least` to `greatest`. It `is_held` if no free factor can move them."""
+        self.catalogue, self.inputs, self.size = catalogue, list(inputs), size
+        self._least, self._greatest = least, greatest
         sides = [side for check in checks for side in (check.larger, check.smaller)]
         self.traits = SizerTraits(
-            has_derivatives=False,
-            has_jumps=True,
+            has_derivatives=is_held,
+            has_jumps=not is_held,
             moves_steadily=names_at_turns(sides).isdisjoint(inputs),
             cost=_COST,
         )
@@ -53,18 +57,23 @@ class CatalogueSizer(Sizer):
             node(">=", check.larger, check.smaller - number(EQUALITY) * node("abs", check.smaller)) for check in checks
         ]
         self._passes, self._sides = Program(passing, self._properties), Program(sides, self._properties)
-        shrunk = {key: name(key) * name(_SCALE) for key in self._properties}
+        shrunk = {key: name(key) * name(_SCALE) for key in self._properties if key not in catalogue.flags}
         self._shrunk_sides = Program([substitute(side, shrunk) for side in sides], [_SCALE])
 
     def take(self, rows: Array | slice) -> CatalogueSizer:
         other = copy(self)
         other.size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
         other._least = take(self._least, rows)
+        other._greatest = take(self._greatest, rows)
         other._columns = {text: take(values, rows) for text, values in self._columns.items()}
         return other
 
     def _known(self, factors: Sequence[Values]) -> dict[str, Values]:
         return self._columns | dict(zip(self.inputs, factors, strict=True))
+
+    def allows(self, size: Values) -> Values:
+        """By design, whether a size lies within `min` and `max`."""
+        return (size >= self._least * (1 - EQUALITY)) & (size <= self._greatest * (1 + EQUALITY))
 
     def sections(self, factors: Sequence[Values]) -> Array:
         """The place of each design's section in the catalogue; or the catalogue's length, where none passes."""
@@ -73,8 +82,8 @@ class CatalogueSizer(Sizer):
         section, unsized = np.zeros(shape, np.int32), np.ones(shape, bool)
         for index, size in enumerate(catalogue.properties[catalogue.parameter]):
             verdicts = passes([catalogue.properties[key][index] for key in self._properties])
-            large_enough = size >= self._least * (1 - EQUALITY)
-            unsized &= ~reduce(np.logical_and, verdicts if np.all(large_enough) else [*verdicts, large_enough])
+            is_allowed = self.allows(size)
+            unsized &= ~reduce(np.logical_and, verdicts if np.all(is_allowed) else [*verdicts, is_allowed])
             if not unsized.any():
                 break
             section += unsized
@@ -92,6 +101,12 @@ class CatalogueSizer(Sizer):
         margins = np.array([np.broadcast_to(margin, self.size) for margin in self.margins(sizes, factors)])
         return Sizes((replace(sizes.first, check=margins.argmin(axis=0)),))
 
+    def linearised(self, factors: Sequence[Values], width: float) -> LinearisedSizes | None:
+        """Only sections that are held have derivatives, and those are 0."""
+        sizes = self.trial_sizes(factors)
+        rates = np.zeros((1, len(self.inputs), self.size))
+        return None if np.isnan(sizes.log_size).any() else LinearisedSizes(sizes, rates, [0.0])
+
     def _sides_at(self, sizes: Sizes, factors: Sequence[Values]) -> list[Values]:
         properties = sizes.symbols
         return self._sides.bind(self._known(factors).__getitem__)([properties[key] for key in self._properties])
@@ -106,14 +121,18 @@ class CatalogueSizer(Sizer):
         capacity, demand = (sides[2 * sizes.first.check + side, np.arange(self.size)] for side in (0, 1))
         return np.divide(demand, capacity, out=np.full(self.size, np.nan), where=(capacity > 0) & (demand > 0))
 
-    def shrunk_to_fit(self, sizes: Sizes, factors: Sequence[Values]) -> Array:
-        """The share to which all of a section's properties can shrink together before a check fails. NaN if to any."""
+    def scaled_to_fit(self, sizes: Sizes, factors: Sequence[Values], grows: bool = False) -> Array:
+        """The share to which all of a section's properties can shrink together before a check fails. NaN if to any.
+
+        If it `grows`, the same for a share above 1.
+        """
+        direction = -1 if grows else 1
         shrunk_sides = self._shrunk_sides.bind((self._known(factors) | sizes.symbols).__getitem__)
 
         def passes(log_scale: Array) -> Array:
-            sides = shrunk_sides([np.exp(log_scale)])
+            sides = shrunk_sides([np.exp(direction * log_scale)])
             return reduce(np.logical_and, map(np.greater_equal, sides[::2], sides[1::2]), np.ones(self.size, bool))
 
         least = np.full(self.size, _LEAST_LOG_SCALE)
         log_scale = bisect(passes, least, np.zeros(self.size), 40)[1]
-        return np.where(passes(least), np.nan, np.exp(log_scale))
+        return np.where(passes(least), np.nan, np.exp(direction * log_scale))

@@ -2,82 +2,100 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from calibrate.arrays import Array, Values
-from calibrate.sizing.sizer import LinearisedSizes, Sizer, SizerTraits
-from calibrate.sizing.sizes import Sizes
+from calibrate.sizing.sizer import LinearisedSizes, Sizer, SizerTraits, UpperLimit
+from calibrate.sizing.sizes import Size, Sizes
 
 
 class ChainedSizer(Sizer):
-    """Among the inputs of `later` are the names that `earlier` gives, its `symbols`. Either may be a chain itself."""
+    """Each of the `sizers` gives one parameter.
 
-    def __init__(self, earlier: Sizer, later: Sizer, symbols: Sequence[str]) -> None:
-        self._earlier = earlier
-        self._later = later
+    Among their inputs are `symbols`: the names of the earlier sizes, and of the properties of their sections.
+    """
+
+    def __init__(self, sizers: Sequence[Sizer], symbols: Collection[str]) -> None:
+        self._sizers = sizers
         self._symbols = symbols
-        self.inputs = list(dict.fromkeys(name for name in (*earlier.inputs, *later.inputs) if name not in symbols))
-        both = earlier.traits, later.traits
+        self.inputs = list(dict.fromkeys(name for sizer in sizers for name in sizer.inputs if name not in symbols))
+        traits = [sizer.traits for sizer in sizers]
         self.traits = SizerTraits(
-            has_derivatives=all(each.has_derivatives for each in both),
-            has_jumps=any(each.has_jumps for each in both),
-            has_kinks=any(each.has_kinks for each in both),
+            has_derivatives=all(each.has_derivatives for each in traits),
+            has_jumps=any(each.has_jumps for each in traits),
+            has_kinks=any(each.has_kinks for each in traits),
             # A factor may raise one size, and through it lower the next.
             moves_steadily=False,
-            is_closed_form=all(each.is_closed_form for each in both),
-            cost=sum(each.cost for each in both),
+            is_closed_form=all(each.is_closed_form for each in traits),
+            cost=sum(each.cost for each in traits),
         )
 
-    def _inputs_of(self, sizer: Sizer, factors: Sequence[Values], earlier: Sizes | None = None) -> list[Values]:
-        known = dict(zip(self.inputs, factors, strict=True)) | (earlier.symbols if earlier else {})
+    def _inputs_of(self, sizer: Sizer, factors: Sequence[Values], earlier: Sequence[Size]) -> list[Values]:
+        known = dict(zip(self.inputs, factors, strict=True)) | Sizes(tuple(earlier)).symbols
         return [known[name] for name in sizer.inputs]
 
+    def _links(self, sizes: Sizes, factors: Sequence[Values]) -> Iterator[tuple[Sizer, Sizes, list[Values]]]:
+        """Each sizer, with its own part of `sizes` and its inputs."""
+        for place, sizer in enumerate(self._sizers):
+            inputs = self._inputs_of(sizer, factors, sizes.parameters[:place])
+            yield sizer, Sizes(sizes.parameters[place : place + 1]), inputs
+
     def take(self, rows: Array | slice) -> ChainedSizer:
-        return ChainedSizer(self._earlier.take(rows), self._later.take(rows), self._symbols)
+        return ChainedSizer([sizer.take(rows) for sizer in self._sizers], self._symbols)
 
     def sizes(self, factors: Sequence[Values]) -> Sizes:
-        earlier = self._earlier.sizes(self._inputs_of(self._earlier, factors))
-        later = self._later.sizes(self._inputs_of(self._later, factors, earlier))
-        return Sizes(earlier.parameters + later.parameters)
+        chosen: list[Size] = []
+        for sizer in self._sizers:
+            chosen += sizer.sizes(self._inputs_of(sizer, factors, chosen)).parameters
+        return Sizes(tuple(chosen))
 
     def trial_sizes(self, factors: Sequence[Array]) -> Sizes:
-        earlier = self._earlier.trial_sizes(self._inputs_of(self._earlier, factors))
-        later = self._later.trial_sizes(self._inputs_of(self._later, factors, earlier))
-        return Sizes(earlier.parameters + later.parameters)
+        chosen: list[Size] = []
+        for sizer in self._sizers:
+            if sizer.inputs:
+                chosen += sizer.trial_sizes(self._inputs_of(sizer, factors, chosen)).parameters
+            else:
+                size = replace(sizer.sizes([]).first, check=None, log_size_by_check=None)
+                chosen.append(size.mapped(lambda by_design: np.tile(by_design, (len(factors[0]), 1))))
+        return Sizes(tuple(chosen))
 
     def margins(self, sizes: Sizes, factors: Sequence[Values]) -> list[Values]:
-        count = sum(size.parameter in self._symbols for size in sizes.parameters)
-        earlier, later = Sizes(sizes.parameters[:count]), Sizes(sizes.parameters[count:])
-        return [
-            *self._earlier.margins(earlier, self._inputs_of(self._earlier, factors)),
-            *self._later.margins(later, self._inputs_of(self._later, factors, earlier)),
-        ]
+        return [margin for sizer, size, inputs in self._links(sizes, factors) for margin in sizer.margins(size, inputs)]
+
+    def near(self, sizes: Sizes, factors: Sequence[Values]) -> ChainedSizer:
+        sizers = [sizer.near(size, inputs) for sizer, size, inputs in self._links(sizes, factors)]
+        return ChainedSizer(sizers, self._symbols)
 
     def linearised(self, factors: Sequence[Values], width: float) -> LinearisedSizes | None:
         """By the chain rule."""
-        earlier = self._earlier.linearised(self._inputs_of(self._earlier, factors), width)
-        later = earlier and self._later.linearised(self._inputs_of(self._later, factors, earlier.sizes), width)
-        if earlier is None or later is None:
-            return None
-        # The derivatives of each name that a sizer takes by the chain's own inputs, of shape (inputs, designs).
-        design_count = earlier.rates.shape[-1]
-        by_inputs = dict(zip(self.inputs, np.eye(len(self.inputs))[:, :, None].repeat(design_count, 2), strict=True))
+        chosen: list[Size] = []
+        excess: list[float] = []
+        limits: list[UpperLimit] = []
+        rates: list[Array] = []
+        #: For each earlier size that can take any value, dz/d(factor) of shape (inputs, designs).
+        through: dict[str, Array] = {}
+        for sizer in self._sizers:
+            own = sizer.linearised(self._inputs_of(sizer, factors, chosen), width)
+            if own is None:
+                return None
+            size = own.sizes.first
+            chosen.append(size)
+            excess += own.excess or [0.0]
+            limits += [replace(limit, rates=self._total(limit.rates, sizer, through)) for limit in own.limits]
+            rates.append(self._total(own.rates[0], sizer, through))
+            if size.catalogue is None:
+                through[size.parameter] = size.value * rates[-1]
+        return LinearisedSizes(Sizes(tuple(chosen)), np.array(rates), excess, limits)
 
-        def total(rates: Array, sizer: Sizer) -> Array:
-            return np.einsum("...nd,nid->...id", rates, np.array([by_inputs[name] for name in sizer.inputs]))
-
-        earlier_rates = total(earlier.rates, self._earlier)
-        for size, rates in zip(earlier.sizes.parameters, earlier_rates, strict=True):
-            by_inputs[size.parameter] = size.value * rates
-        limits = [
-            replace(limit, rates=total(limit.rates, sizer))
-            for sizer, linearised in ((self._earlier, earlier), (self._later, later))
-            for limit in linearised.limits
-        ]
-        sizes = Sizes(earlier.sizes.parameters + later.sizes.parameters)
-        return LinearisedSizes(
-            sizes, np.vstack([earlier_rates, total(later.rates, self._later)]), earlier.excess, limits
-        )
+    def _total(self, rates: Array, sizer: Sizer, through: dict[str, Array]) -> Array:
+        """From derivatives by one sizer's inputs to those by the chain's. Both have the shape (inputs, designs)."""
+        total = np.zeros((len(self.inputs), rates.shape[-1]))
+        for name, rate in zip(sizer.inputs, rates, strict=True):
+            if name in through:
+                total += rate * through[name]
+            elif name in self.inputs:
+                total[self.inputs.index(name)] += rate
+        return total

@@ -146,7 +146,7 @@ class FollowingSizer(ContinuousSizer):
         if not np.isfinite(rates.sum() + sum(limit.margin[limit.designs].sum() for limit in limits)):
             return None
         excess = width * np.log(checks.rival_count)
-        return LinearisedSizes(Sizes.continuous(checks.parameter, log_size), rates[None], excess, limits)
+        return LinearisedSizes(Sizes.continuous(checks.parameter, log_size), rates[None], [excess], limits)
 
     def _upper_limits(self, log_size: Array, rates: Array, factors: Sequence[Values]) -> list[UpperLimit]:
         if self.limits is None:

@@ -41,6 +41,8 @@ class SizerTraits:
     is_closed_form: bool = True
     #: The cost of sizing one design, in FORM analyses of a plain formula.
     cost: float = 0.04
+    #: 1 where stricter checks ask for a larger z, and −1 where they ask for a smaller, as of a rating.
+    safe_direction: int = 1
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,16 @@ class LinearisedSizes:
     sizes: Sizes
     #: d(ln z)/d(factor), of shape (parameters, inputs, designs).
     rates: Array
-    #: The most by which the smoothing has raised the first ln z.
-    excess: float = 0.0
+    #: For each parameter, the most by which the smoothing has moved its ln z to the safe side. Empty for none.
+    excess: Sequence[float] = ()
     limits: Sequence[UpperLimit] = ()
+
+    def without_excess(self) -> Sizes:
+        """Sizes that are no safer than those without smoothing."""
+        sizes = self.sizes
+        for place, excess in enumerate(self.excess):
+            sizes = sizes.enlarged(-excess, place) if excess else sizes
+        return sizes
 
 
 class Sizer(ABC):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,10 @@ class Catalogue:
     labels: Array
     #: What the reading of its table gives reason to say.
     cautions: tuple[Caution, ...] = ()
+    #: The properties that are no dimensions, but are 1 in the sections that have some label, and 0 in the others.
+    flags: frozenset[str] = frozenset()
+    #: By section, the number or the text in each column of its table, for reports.
+    cells: Mapping[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -46,11 +50,12 @@ class Size:
     """One design parameter z in each design."""
 
     parameter: str
-    #: ln z. It is NaN where no size passes the checks, and −∞ where any does, however small.
+    #: ln z. It is NaN where no size passes the checks, and infinite where nothing limits the size that is sought.
     log_size: Array
-    #: The number of the check that governs; that after the last check is the least size. None if no check chose z.
+    #: The number of the check that governs. That after the last check is `min`, or `max` where the largest size is
+    #: chosen. None if no check chose z.
     check: Array | None = None
-    #: Of shape (checks + 1, …, designs): the ln z that each check alone asks for, and then the least size. It is −∞
+    #: Of shape (checks + 1, …, designs): the ln z that each check alone asks for, and then that bound. It is infinite
     #: where none is asked for. None for a section.
     log_size_by_check: Array | None = None
     #: The catalogue, and the place of each design's section in it. None where z can take any value.
@@ -102,12 +107,28 @@ class Sizes:
 
     @property
     def first(self) -> Size:
-        """The parameter that the slope dβ/d(ln z) and the material are measured by."""
+        """The parameter z of a method's slope dβ/d(ln z)."""
         return self.parameters[0]
 
     @property
     def log_size(self) -> Array:
+        """That of the first parameter."""
         return self.first.log_size
+
+    @property
+    def log_sizes(self) -> Array:
+        """Of shape (parameters, …, designs)."""
+        return _stacked([size.log_size for size in self.parameters])
+
+    @property
+    def values(self) -> dict[str, Array]:
+        """z by parameter."""
+        return {size.parameter: size.value for size in self.parameters}
+
+    @property
+    def identities(self) -> Array:
+        """Each parameter's `Size.identity`, of shape (parameters, …, designs)."""
+        return _stacked([size.identity for size in self.parameters])
 
     @property
     def symbols(self) -> dict[str, Array]:
@@ -134,6 +155,15 @@ class Sizes:
             )
         )
 
-    def enlarged(self, log_step: Values) -> Sizes:
-        """With the first parameter, which is no section, larger by this much in ln z."""
-        return Sizes((Size(self.first.parameter, self.log_size + log_step), *self.parameters[1:]))
+    def enlarged(self, log_step: Values, place: int = 0) -> Sizes:
+        """With the parameter at this `place`, which is no section, larger by this much in ln z."""
+        size = self.parameters[place]
+        return self.with_size(place, Size(size.parameter, size.log_size + log_step))
+
+    def with_size(self, place: int, size: Size) -> Sizes:
+        return Sizes((*self.parameters[:place], size, *self.parameters[place + 1 :]))
+
+
+def _stacked(arrays: list[Array]) -> Array:
+    """Along a new first axis. One array is not copied."""
+    return arrays[0][None] if len(arrays) == 1 else np.array(np.broadcast_arrays(*arrays))

@@ -19,7 +19,7 @@ from calibrate.problem.validation import validated
 
 _CODE = ("factors", "design", "practical")
 #: The sections from which the definitions that are assumptions are reached.
-_ASSUMPTIONS = ("population", "variables", "limit_states", "correlation", "given", "frame")
+_ASSUMPTIONS = ("population", "variables", "limit_states", "correlation", "given", "frame", "quantities")
 
 
 def assessed_under(

@@ -51,10 +51,12 @@ def _first_state(model: Model, base: SearchState | None = None) -> SearchState:
     from calibrate.calibration.search.state import SearchState
 
     assessor = Assessor(model, method=method_for_sensitivities(model.problem))
-    if base is None:
+    if base is not None:
+        assessor.analysis.take_over(base.calibration.problems[0].assessor.analysis)
+    # A correction gives curves the slopes of the changed problem, but a local model takes them from its own analysis.
+    if base is None or len(model.parameters) > 1:
         approximation = approximation_for(assessor.current)
     else:
-        assessor.analysis.take_over(base.calibration.problems[0].assessor.analysis)
         approximation = base.objective.problems[0].approximation
     return SearchState.first(Calibration([assessor], "scipy"), [approximation])
 

@@ -61,7 +61,7 @@ class Line(BetaApproximation):
         return 5 * (sizes.first.value[None] - 1) + self.offset
 
     def linearised(self, sizes):
-        return self.beta(sizes), 5 * sizes.first.value[None]
+        return self.beta(sizes), 5 * sizes.first.value[None, None]
 
     def corrected(self, sizes, outcome):
         offset = self.offset + (outcome.beta - self.beta(sizes)).item() + self.residual

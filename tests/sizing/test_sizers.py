@@ -22,7 +22,7 @@ def continuous(larger, smaller, parameter, inputs):
 def test_a_chain_sizes_in_turn_and_has_the_chain_rule():
     """A = γ M, and B = √(ω A) / γ = √(ω M / γ)."""
     member, joint = continuous("A", "g*M", "A", ["g"]), continuous("(g*B)^2", "w*A", "B", ["A", "w", "g"])
-    chain, (gamma, omega) = ChainedSizer(member, joint, ["A"]), (1.5, 1.2)
+    chain, (gamma, omega) = ChainedSizer([member, joint], ["A"]), (1.5, 1.2)
     assert chain.inputs == ["g", "w"]
     sizes = chain.sizes([gamma, omega])
     assert sizes.symbols["A"] == pytest.approx(gamma * MOMENT)
@@ -38,7 +38,7 @@ def test_a_chain_sizes_in_turn_and_has_the_chain_rule():
 def test_a_size_can_follow_a_section():
     catalogue = Catalogue("A", {"A": np.array([2.0, 8.0]), "depth": np.array([10.0, 30.0])}, np.array(["S", "L"]))
     member = CatalogueSizer([Check(parse("A"), parse("g*M"))], catalogue, ["g"], COLUMNS, 0.0, 3)
-    chain = ChainedSizer(member, continuous("B", "g*depth", "B", ["g", "depth"]), ["A", "depth"])
+    chain = ChainedSizer([member, continuous("B", "g*depth", "B", ["g", "depth"])], ["A", "depth"])
     assert chain.sizes([1.5]).symbols["B"] == pytest.approx([15, 45, 45]) and not chain.traits.has_derivatives
 
 

@@ -3,7 +3,7 @@
 | Component | Is |
 |---|---|
 | `factor[name]` | a variable for each factor; those that the problem holds are fixed |
-| `penalty`, `mean_beta`, `relative_material` | expressions of the grey box `population` |
+| `penalty`, `mean_beta`, `relative_material`, `relative_NAME` | expressions of the grey box `population` |
 | `objective` | the penalty, to be minimised |
 | `relations` | the problem's constraints |
 | `designs` | the floor, greatest sizes and a worst design's penalty, for a working set of designs that grows |
@@ -26,7 +26,7 @@ from calibrate.calibration.nlp.boxes import FormulaBox, Function, FunctionBox
 from calibrate.calibration.nlp.evaluator import ObjectiveEvaluator
 from calibrate.calibration.nlp.extension import Extension, extended
 from calibrate.calibration.nlp.scaling import StartAndBounds
-from calibrate.calibration.relations import FIGURES, Relation, figure_name
+from calibrate.calibration.relations import Relation, figure_name
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node, walk
 from calibrate.model.factors import Factor
@@ -67,7 +67,11 @@ def _grey_box(owner: Any, name: str, box: FunctionBox, inputs: Sequence[Any]) ->
 
 
 def _pyomo_model(
-    factors: Sequence[Factor], relations: Sequence[Relation], problems: int, slack_weights: Array, population: Function
+    factors: Sequence[Factor],
+    relations: Sequence[Relation],
+    figures: Sequence[Sequence[str]],
+    slack_weights: Array,
+    population: Function,
 ) -> Any:
     """`population` gives the outputs of a `Linearisation`, and after them the value of some other function."""
     model = pyo.ConcreteModel("calibration")
@@ -80,16 +84,18 @@ def _pyomo_model(
         else:
             variable.fix()
     free = {factor.name: model.factor[factor.name] for factor in factors if factor.free}
-    figures = [figure_name(figure, problem) for problem in range(problems) for figure in FIGURES]
-    box = FunctionBox(list(free), ["penalty", *figures, "other"], population)
+    of_all = [figure_name(figure, problem) for problem, its_figures in enumerate(figures) for figure in its_figures]
+    box = FunctionBox(list(free), ["penalty", *of_all, "other"], population)
     smooth_penalty, *outputs, other = _grey_box(model, "population", box, list(free.values()))
 
     model.slack = pyo.Var(range(len(slack_weights)), initialize=0.0)
     slacks = sum(float(weight) * model.slack[group] for group, weight in enumerate(slack_weights))
     model.penalty = pyo.Expression(expr=smooth_penalty + slacks)
-    model.mean_beta, model.relative_material = (pyo.Expression(expr=output) for output in outputs[:2])
+    for figure, output in zip(figures[0], outputs, strict=False):
+        if figure.isidentifier():
+            model.add_component(figure, pyo.Expression(expr=output))
     model.objective = pyo.Objective(expr=model.penalty)
-    _add_relations(model, relations, free | dict(zip(figures, outputs, strict=True)))
+    _add_relations(model, relations, free | dict(zip(of_all, outputs, strict=True)))
 
     # A solve takes one of these in the place of the objective, to find a feasible start or to settle a tie.
     model.shortfall = pyo.Var(initialize=0.0)
@@ -130,12 +136,13 @@ class CalibrationModel:
         self,
         factors: Sequence[Factor],
         relations: Sequence[Relation],
-        problem_count: int,
+        figures: Sequence[Sequence[str]],
         slack_weights: Array,
         extend: Extension | None = None,
     ) -> None:
+        """`figures` has the names of each problem's figures."""
         self.slack_weights = slack_weights
-        self._pyomo = _pyomo_model(factors, relations, problem_count, slack_weights, self._population)
+        self._pyomo = _pyomo_model(factors, relations, figures, slack_weights, self._population)
         #: With their bounds as the model has them, which `extend` may have changed.
         self.free_factors = extended(self._pyomo, factors, extend) if extend else [f for f in factors if f.free]
         self._variables = [self._pyomo.factor[factor.name] for factor in self.free_factors]

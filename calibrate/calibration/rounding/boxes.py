@@ -54,24 +54,29 @@ def corners(designs: Designs, upwards: list[Array], low: Array, high: Array) -> 
     return lenient, strict
 
 
-def result_bounds(designs: Designs, ranges: Ranges) -> tuple[TrialResults, TrialResults]:
-    """The least and the greatest results in each box. The least shortfall is infinite where a design has no size."""
+def result_bounds(designs: Designs, ranges: Ranges, amounts: Array) -> tuple[TrialResults, TrialResults]:
+    """The least and the greatest results in each box. The least shortfall is infinite where a design has no size.
+
+    `amounts` holds the least and the greatest of the relative amounts, of shape (2, amounts, boxes, designs).
+    """
     (weakest, strongest), target, weights = ranges.beta, designs.target[:, None], designs.weights
-    least_miss, most_miss = (weakest - target).min(axis=0), (strongest - target).min(axis=0)
     floor = -np.inf if designs.floor is None else designs.floor
     with np.errstate(invalid="ignore"):
-        smallest, largest = np.exp(np.minimum(ranges.log_size - designs.current_log_size, 60))
         if designs.penalty.kind.is_valley:
             # With several targets, the lowest makes a miss in log Pf cost least.
-            nearest_to_target = target.min(axis=0) + np.clip(0, least_miss, most_miss)
-            penalty = designs.penalty.total(nearest_to_target, target.min(axis=0), smallest, weights)
+            lowest = np.array([target[group].min(axis=0) for group in designs.groups])
+            least_miss, most_miss = ([(each - target)[g].min(axis=0) for g in designs.groups] for each in ranges.beta)
+            penalty = designs.penalty.total(lowest + np.clip(0, least_miss, most_miss), lowest, amounts[0, 0], weights)
         else:
-            penalty = np.full(len(smallest), -np.inf)
+            penalty = np.full(weakest.shape[1], -np.inf)
         shortfall = np.nan_to_num(floor - strongest.min(axis=0), nan=-np.inf, neginf=-np.inf).max(axis=1)
-    shortfall[np.isnan(smallest).any(axis=1) | (ranges.log_size[1] == -np.inf).any(axis=1)] = np.inf
-    least_beta, most_beta = np.clip([weakest.min(axis=0), most_miss + target.max(axis=0)], -1e20, 1e20) @ weights
-    least = np.array([penalty, least_beta, smallest @ weights])
-    most = np.array([np.full(len(penalty), np.inf), most_beta, largest @ weights])
+        least_amounts, most_amounts = amounts @ weights
+    smallest, largest = ranges.log_size
+    shortfall[(np.isnan(smallest) | (largest == -np.inf) | (smallest == np.inf)).any(axis=1)] = np.inf
+    most_governing = (strongest - target).min(axis=0) + target.max(axis=0)
+    least_beta, most_beta = np.clip([weakest.min(axis=0), most_governing], -1e20, 1e20) @ weights
+    least = np.array([penalty, least_beta, *least_amounts])
+    most = np.array([np.full(len(penalty), np.inf), most_beta, *most_amounts])
     return (
         TrialResults.of_outputs(np.where(np.isnan(least), -np.inf, least), shortfall),
         TrialResults.of_outputs(np.where(np.isnan(most), np.inf, most), shortfall),

@@ -68,7 +68,7 @@ def _same_sizes(designs: Designs, best: Array) -> Callable[[Array], bool]:
     """A test of whether other factors give these designs the sizes that `best` gives them."""
 
     def identities(x: Array) -> Array:
-        return designs.sizes(x[None]).first.identity
+        return designs.sizes(x[None]).identities
 
     at_best = identities(best)
     return lambda x: np.allclose(identities(x), at_best, rtol=0, atol=_SAME_SIZE)

@@ -20,8 +20,11 @@ _MOST_BOXES_AT_ONCE = 2000
 
 
 def rules_out_the_rest(state: SearchState, grid: Grid, evaluated: EvaluatedPoints) -> bool:
-    """Whether every point of the grid was ruled out or `evaluated`, within the budgets. It needs one problem."""
-    if len(state.objective.problems) > 1 or grid.count == np.inf:
+    """Whether every point of the grid was ruled out or `evaluated`, within the budgets.
+
+    It needs one problem, with one size.
+    """
+    if len(state.objective.problems) > 1 or grid.count == np.inf or len(state.assessments[0].sizes.parameters) > 1:
         return False
     (problem,) = state.objective.problems
     designs, sizer = problem.designs, problem.quick_sizer
@@ -104,7 +107,8 @@ class _BoxSearch:
             lenient, strict = map(self.sizer.trial_sizes, corners(designs, self.upwards, low, high))
         else:
             lenient = strict = self.sizer.trial_sizes(designs.inputs(low))
-        least, most = result_bounds(designs, self.bounds.between(lenient, strict))
+        ranges = self.bounds.between(lenient, strict)
+        least, most = result_bounds(designs, ranges, designs.amounts.between(lenient, strict, ranges.log_size))
         value, violation = evaluator.lower_bounds(low, high, least, most)
         is_point = (low == high).all(axis=1)
         violation[is_point] = np.maximum(violation[is_point], evaluator.violation_by_factors(low[is_point]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.assessment.assessor import ROUND_OFF, Assessment
+from calibrate.assessment.governing import governing_system, of_system
 from calibrate.calibration.approximate_designs import ApproximateDesigns
 from calibrate.calibration.nlp.optimiser import Optimiser, Optimum
 from calibrate.calibration.search.state import SearchState
@@ -58,11 +59,20 @@ def _until_agreed(state: SearchState, optimum: Optimum, optimiser: Optimiser) ->
 
 
 def _agrees(problem: ApproximateDesigns, assessment: Assessment, leniency: float) -> bool:
-    """Whether the approximation has the method's slopes, and its governing β in every design."""
+    """Whether the approximation has the method's slopes, and in every design the β that has a penalty."""
     if not problem.approximation.has_slopes_of_method:
         return False
-    misses = assessment.governing(problem.approximation.beta(assessment.sizes)) - assessment.beta
-    noise, error = (assessment.governing(each) for each in (assessment.outcome.noise, assessment.outcome.error))
+    outcome, target = assessment.outcome, problem.designs.target
+    systems = [group[governing_system(outcome.beta[group], target[group])] for group in problem.designs.groups]
+    approximate, beta, noise, error = (
+        np.array([of_system(by_system, system) for system in systems])
+        for by_system in (
+            problem.approximation.beta_as_solved(assessment.sizes),
+            outcome.beta,
+            outcome.noise,
+            outcome.error,
+        )
+    )
     # A sampled β can jump by several standard errors, but with the same draws it mostly comes within one.
     allowed = np.maximum(np.clip(error, noise / 4, noise), SETTINGS.agreed_beta)
-    return bool((np.abs(misses) < leniency * allowed).all())
+    return bool((np.abs(approximate - beta) < leniency * allowed).all())

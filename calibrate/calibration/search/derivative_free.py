@@ -124,6 +124,8 @@ def _trial_count(state: SearchState, sample: Objective, factor_count: int) -> in
     is_plain = all(designs.assessor.model.is_plain for designs in problems)
     budget = SETTINGS.direct_budget if is_closed_form else SETTINGS.iterated_direct_budget
     affordable = budget / (1 if is_plain else 10) / sample.design_count
+    if far_work := sum(len(each.designs) * each.approximation.far_work for each in sample.problems):
+        affordable = min(affordable, SETTINGS.direct_work / far_work)
     costs_one_analysis_per_design = 1 <= state.trial_work / state.objective.design_count < 2
     is_cheap = is_closed_form and costs_one_analysis_per_design and not state.calibration.is_extended
     per_factor = SETTINGS.cheap_trials_per_factor if is_cheap else SETTINGS.trials_per_factor

@@ -44,10 +44,10 @@ def _best_of_other_basins(state: SearchState, ranked: Array) -> Array:
     """
     from scipy.spatial import KDTree
 
-    columns = []
+    columns: list[Array] = []
     for designs in state.calibration.problems:
         rows = np.unique(np.linspace(0, len(designs) - 1, _DESIGNS_COMPARED).astype(int))
-        columns.append(designs.take(rows, designs.weights[rows]).sizes(ranked).log_size)
+        columns.extend(designs.take(rows, designs.weights[rows]).sizes(ranked).log_sizes)
     log_sizes = np.nan_to_num(np.hstack(columns), nan=100, neginf=-100)
     neighbours = KDTree(log_sizes).query(log_sizes, range(1, min(SETTINGS.basin_neighbours, len(ranked)) + 1))[1]
     is_best_of_basin = neighbours.min(axis=1) >= np.arange(len(ranked))

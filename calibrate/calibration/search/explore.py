@@ -63,7 +63,9 @@ def distinct(optima: Sequence[Optimum], objective: Objective, current: Array, op
 
 def _have_same_designs(first: Optimum, second: Optimum, objective: Objective) -> bool:
     pairs = [(problem.sized(first.x), problem.sized(second.x)) for problem in objective.problems]
-    return all(a and b and np.abs(a.sizes.log_size - b.sizes.log_size).max() < SETTINGS.same_optimum for a, b in pairs)
+    return all(
+        a and b and np.abs(a.sizes.log_sizes - b.sizes.log_sizes).max() < SETTINGS.same_optimum for a, b in pairs
+    )
 
 
 def _have_ridge_between(worse: Optimum, better: Optimum, objective: Objective, optimiser: Optimiser) -> bool:

@@ -36,9 +36,10 @@ def _idle_directions(state: SearchState, x: Array) -> list[Array]:
     if not evaluator.sees_only_designs:
         return []
     jacobians = [
-        problem.jacobian(sized.rates[0], x).matrix(np.flatnonzero(problem.designs.weights))
+        problem.jacobian(rates[None], x).matrix(np.flatnonzero(problem.designs.weights))
         for problem in state.objective.problems
         if (sized := problem.sized(x))
+        for rates in sized.rates
     ]
     jacobian = np.vstack(jacobians) if jacobians else np.eye(len(x))
     scales = np.linalg.norm(jacobian, axis=0)
@@ -62,8 +63,8 @@ def _ends_in_a_jump(state: SearchState, x: Array, direction: Array) -> bool:
     points = x + np.append(0, np.linspace(reaches[0].max(), reaches[1].min(), 17))[:, None] * direction
     for designs in state.calibration.problems:
         if designs.sizer.traits.has_jumps:
-            log_size = designs.sizes(points).log_size[:, designs.weights > 0]
-            if not np.allclose(log_size, log_size[0], rtol=0, atol=1e-6):
+            log_sizes = designs.sizes(points).log_sizes[..., designs.weights > 0]
+            if not np.allclose(log_sizes, log_sizes[:, :1], rtol=0, atol=1e-6):
                 return True
     return False
 
@@ -83,9 +84,9 @@ def _nearest_equivalent(state: SearchState, best: Array, optimiser: Optimiser) -
             if sized is None or before is None:
                 return None
             counts = problem.designs.weights > 0
-            change, weights = sized.sizes.log_size - before.sizes.log_size, weight * counts / counts.sum()
-            value += weights @ change**2
-            gradient += problem.jacobian(sized.rates[0], x).gradient(2 * weights * change)
+            change, weights = sized.sizes.log_sizes - before.sizes.log_sizes, weight * counts / counts.sum()
+            value += (change**2 @ weights).sum()
+            gradient += problem.jacobian(sized.rates, x).gradient(2 * weights * change[None])[0]
         return value, gradient
 
     x = best

@@ -13,12 +13,30 @@ from calibrate.files.tables.grid import HEADER_ROWS, Grid, Names
 from calibrate.files.tables.numbers import is_number
 from calibrate.files.tables.wanted import wanted_by, wanted_of_catalogue
 from calibrate.files.text import named_file, read_bytes
-from calibrate.problem.document import Document, Key, join_key, leaves, split_key
+from calibrate.problem.document import Document, Key, in_short_form, join_key, leaves, split_key, value_at
 from calibrate.problem.table import Table, is_blank, label_of
 
-#: In the place of an axis's name, which cannot have a space.
-_CATALOGUE = "the catalogue"
 _FILE_KEYS = ("file", "sheet", "encoding")
+
+
+def _is_catalogue(key: Key) -> bool:
+    return in_short_form(key) == ("design", "sizes")
+
+
+def _keys_of_tables(holder: Any) -> list[Key]:
+    """Of the catalogues and the axes of a document, or of a scenario."""
+
+    def names_at(*key: str) -> list[str]:
+        return list(section) if isinstance(section := value_at(holder, key), dict) else []
+
+    catalogues = [("design", "parameters", name, "sizes") for name in names_at("design", "parameters")]
+    keys = [("design", "sizes"), *catalogues, *(("population", name) for name in names_at("population"))]
+    return [key for key in keys if value_at(holder, key) is not None]
+
+
+def _with(holder: Any, key: Key, value: Any) -> Any:
+    """A copy with another value at a key that it has."""
+    return {**holder, key[0]: _with(holder[key[0]], key[1:], value)} if key else value
 
 
 def is_workbook(data: bytes, path: Path) -> bool:
@@ -67,22 +85,25 @@ class TableReader:
         self.files: list[Path] = []
         self.tables: list[Table] = []
 
-    def _wanted(self, axis: str) -> Names:
+    def _wanted(self, table: Key) -> Names:
+        """`table` is the key of an axis or a catalogue, outside any scenario."""
         self._names = self._names or wanted_by(self._document)
-        if axis == _CATALOGUE:
-            return wanted_of_catalogue(self._document, self._names)
+        if _is_catalogue(table):
+            return wanted_of_catalogue(self._document, self._names, table[2] if len(table) > 2 else None)
+        axis = table[-1] if table else ""
         return self._names if self._names.fitting(axis) else replace(self._names, others=[axis])
 
-    def _read(self, axis: str, keys: dict[str, Any]) -> Table:
+    def _read(self, table: Key, keys: dict[str, Any]) -> Table:
         if not isinstance(keys.get("file"), str):
             raise InputError("file: must be the name of a CSV file or a workbook")
         path = named_file(self._folder, keys["file"])
         self.files.append(path)
         sheet, encoding = (label_of(keys[key]) if key in keys else None for key in ("sheet", "encoding"))
-        self.tables.append(read_table(path, sheet, self._wanted(axis), encoding))
+        self.tables.append(read_table(path, sheet, self._wanted(table), encoding))
         return self.tables[-1]
 
-    def _axis(self, name: str, axis: Any, base: Any = None) -> Any:
+    def _axis(self, table: Key, axis: Any, base: Any = None) -> Any:
+        """The keys of an axis or a catalogue, with `rows` in the place of a file. They may inherit from a `base`."""
         if not isinstance(axis, dict) or not axis.keys() & set(_FILE_KEYS):
             return axis
         if "rows" in axis or "values" in axis:
@@ -94,49 +115,36 @@ class TableReader:
             inherited.pop("sheet", None)
         return {
             **{key: value for key, value in axis.items() if key not in _FILE_KEYS},
-            "rows": self._read(name, inherited | axis),
+            "rows": self._read(table, inherited | axis),
         }
 
     def _section(self, holder: Any, place: Key, faults: Faults) -> Any:
-        if isinstance(holder, dict) and isinstance(design := holder.get("design"), dict) and "sizes" in design:
-            with faults.at(join_key((*place, "design", "sizes"))):
-                sizes = self._axis(_CATALOGUE, design["sizes"], self._base(_CATALOGUE) if place else None)
-                holder = {**holder, "design": {**design, "sizes": sizes}}
-        if not isinstance(holder, dict) or not isinstance(holder.get("population"), dict):
-            return holder
-        axes = dict(holder["population"])
-        for name, axis in holder["population"].items():
-            with faults.at(join_key((*place, "population", name))):
-                axes[name] = self._axis(name, axis, self._base(name) if place else None)
-        return {**holder, "population": axes}
-
-    def _base(self, axis: str) -> Any:
-        section, name = ("design", "sizes") if axis == _CATALOGUE else ("population", axis)
-        keys = self._document.get(section)
-        return keys.get(name) if isinstance(keys, dict) else None
+        for table in _keys_of_tables(holder):
+            with faults.at(join_key((*place, *table))):
+                base = value_at(self._document, table) if place else None
+                holder = _with(holder, table, self._axis(table, value_at(holder, table), base))
+        return holder
 
     def _swept(self, text: str, values: Any) -> tuple[str, Any]:
         with located("sweep"):
             key = split_key(text)
-            if key == ("design", "sizes", "file") and isinstance(values, list):
-                catalogues = [self._axis(_CATALOGUE, {"file": value}, self._base(_CATALOGUE)) for value in values]
-                return "design.sizes.rows", [catalogue["rows"] for catalogue in catalogues]
-            if key[0] != "population" or not isinstance(values, list):
+            if not isinstance(values, list):
                 return text, values
-            if key[2:] in (("file",), ("sheet",)):
-                axes = [self._axis(key[1], {key[2]: value}, self._base(key[1])) for value in values]
-                return join_key((*key[:2], "rows")), [axis["rows"] for axis in axes]
-            return text, [self._axis(key[1], value) for value in values] if len(key) == 2 else values
+            table, is_of_axis = key[:-1], key[0] == "population"
+            if key[-1] in ("file", "sheet") and (_is_catalogue(table) or (is_of_axis and len(table) == 2)):
+                tables = [self._axis(table, {key[-1]: value}, value_at(self._document, table)) for value in values]
+                return join_key((*table, "rows")), [each["rows"] for each in tables]
+            return text, [self._axis(key, value) for value in values] if is_of_axis and len(key) == 2 else values
 
     def _typed(self, value: Any, key: Key = ()) -> Any:
         if isinstance(value, Grid):
-            axis = _CATALOGUE if key[-3:-1] == ("design", "sizes") else key[-2] if len(key) > 1 else ""
-            self.tables.append(table_of(value, self._wanted(axis)))
+            table = key[2:-1] if key[:1] == ("scenarios",) else key[:-1]
+            self.tables.append(table_of(value, self._wanted(table)))
             return self.tables[-1]
         if isinstance(value, dict) and key[-1:] == ("rows",):
             # "Weight" means the same here as in a file.
             return {
-                "weight" if self._wanted("").fitting(name) == ["weight"] and "weight" not in value else name: cell
+                "weight" if self._wanted(()).fitting(name) == ["weight"] and "weight" not in value else name: cell
                 for name, cell in value.items()
             }
         if isinstance(value, dict):

@@ -8,7 +8,7 @@ from typing import Any
 from calibrate.distributions.families import FAMILIES, plain_spelling
 from calibrate.files.tables.grid import Grid, Names
 from calibrate.formulas.parser import names_in
-from calibrate.problem.document import Document, Key, leaves
+from calibrate.problem.document import Document, Key, in_short_form, leaves
 from calibrate.problem.function import Function
 from calibrate.problem.table import header_in
 
@@ -26,6 +26,7 @@ _PROSE = (
     "combine",
     "penalty",
     "approximation",
+    "choose",
 )
 
 
@@ -41,13 +42,17 @@ def _values(value: Any, above: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 def _as_in_the_base(key: Key) -> Key:
     if key[0] == "sweep" and len(key) > 1:
-        return *key[1].split("."), *key[2:]
-    return key[2:] if key[0] == "scenarios" else key
+        return in_short_form((*key[1].split("."), *key[2:]))
+    return in_short_form(key[2:] if key[0] == "scenarios" else key)
 
 
 def _declared(key: Key, value: Any) -> str | None:
     """The name that a key gives a meaning, which no file then has to supply."""
     match key:
+        case ("design", "parameters", _, "sizes", "rows", name):
+            return name
+        case ("design", "parameters", name, *_):
+            return header_in(name)
         case ("variables" | "factors" | "define", name, *_):
             return name
         case ("population", _, "rows" | "columns", name) | ("design", "sizes", "rows", name):
@@ -61,9 +66,11 @@ def _declared(key: Key, value: Any) -> str | None:
 
 def _is_formula(key: Key) -> bool:
     match key:
-        case ("define" | "limit_states", _) | ("design", "checks", _) | ("population", "where"):
+        case ("define" | "limit_states" | "quantities", _) | ("design", "checks", _) | ("population", "where"):
             return True
         case ("population", *_) | ("design", "sizes" | "parameter", *_) | ():
+            return False
+        case ("calibration", "material" | "limit_states"):
             return False
     return key[-1] not in _PROSE
 
@@ -95,9 +102,14 @@ def wanted_by(document: Document, declared_too: bool = False) -> Names:
     return Names((numbers - declared) | {"weight"}, labels - declared, exact=exact - {"weight"}, words=words)
 
 
-def wanted_of_catalogue(document: Document, names: Names) -> Names:
-    """The `names` that the problem wants of any table, and those that only `design` reads from its catalogue."""
+def wanted_of_catalogue(document: Document, names: Names, parameter: str | None) -> Names:
+    """The `names` that the problem wants of any table, and those that only `design` reads from its catalogue.
+
+    `parameter` is the name of the catalogue's table in `design.parameters`, if it has one.
+    """
     numbers, labels, words = set[str](), set[str](), set[str]()
+    if parameter is not None:
+        numbers.add(header_in(parameter))
     uses_weight = False
     for typed_key, value in _values(document):
         if not isinstance(value, str):

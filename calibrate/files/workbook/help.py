@@ -1,5 +1,6 @@
 """A line of help, and the choices, for each input of a workbook. In a pattern, * is any name."""
 
+import re
 from fnmatch import fnmatchcase
 
 from calibrate.problem.calibration import ANNUAL_CONSEQUENCES, CONSEQUENCES, PENALTIES, SAFETY_COSTS
@@ -53,6 +54,7 @@ ABOUT_GRIDS = {
 #: What a row is for, its key and its value.
 EXAMPLES = (
     ("Another check", "design.checks.6.10b", "phi*z*R >= 1.15*D + 1.5*L"),
+    ("A quantity, such as the mass", "quantities.mass", "7850*z*length"),
     ("A named formula", "define.load", "D + L"),
     ('A scenario, for "calibrate study"', "scenarios.strict.calibration.target", "4.3"),
     ("A scenario with another statistic", "scenarios.windy.variables.W.cov", "0.35"),
@@ -85,7 +87,9 @@ _SETTINGS = {
     "factors.*": "This label's own value",
     "design.parameter": "The name of the size that is chosen",
     "design.checks.*": "The code's equation, left >= right. A variable is its nominal value",
+    "design.choose": "The smallest size that passes, or the largest, as for a rating; smallest if empty",
     "design.min": "The least size",
+    "design.max": "The greatest size",
     "design.sizes.where": "Keeps the sections for which it holds, such as Type == 'W'",
     "design.sizes.order": "The column by which the sections are tried, least first, such as their mass",
     "design.sizes.name": "The column of the sections' names",
@@ -93,6 +97,7 @@ _SETTINGS = {
     "calibration.*.checks.*": "A check of the older code, whose mean β is the target",
     "calibration.*.by": "The column whose labels each get the older code's mean β",
     "design.unit": "The unit of the size",
+    "quantities.*": "What a design takes, such as its mass: a formula of sizes, columns and nominal values",
     "limit_states.*": "Failure is a value of 0 or less. A variable is random here",
     "reliability.method": "How β is found; form if empty",
     "reliability.combine": "The least β of the limit states, or their union; lowest if empty",
@@ -114,6 +119,8 @@ _SETTINGS = {
     "*.cost": "The cost of building, as a formula of the size",
     "calibration.target*": 'The target β: a number, a formula of columns, or "current"',
     "calibration.penalty": "What a miss of the target costs; squared if empty",
+    "calibration.limit_states": "Whether the governing limit state has a penalty, or each; governing if empty",
+    "calibration.material": "The quantity that counts as the material",
     "calibration.asymmetry": "k of the asymmetric penalty; 4.35 if empty",
     "calibration.min_beta": "A floor under every design's β",
     "calibration.constraints": "Relates factors, mean_beta and relative_material, such as phi[concrete] <= phi[steel]",
@@ -141,6 +148,8 @@ _CHOICES = {
     "*reliability.combination": COMBINATIONS,
     "*reliability.measure": MEASURES,
     "*calibration.penalty": PENALTIES,
+    "design.choose": ("smallest", "largest"),
+    "calibration.limit_states": ("governing", "each"),
     "*practical.approximation": APPROXIMATIONS,
     "*.safety_cost": SAFETY_COSTS,
     "*.consequence": tuple(dict.fromkeys((*CONSEQUENCES, *ANNUAL_CONSEQUENCES))),
@@ -168,9 +177,16 @@ OFFERED = (
 )
 
 
+def _in_short_form(key: str) -> str:
+    """The keys of each of several design parameters mean what those of a single one do."""
+    return re.sub(r'^design\.parameters\.("[^"]*"|[^.]*)\.', "design.", key)
+
+
 def help_for(key: str) -> str:
+    key = _in_short_form(key)
     return next((text for pattern, text in _SETTINGS.items() if fnmatchcase(key, pattern)), "")
 
 
 def choices_for(key: str) -> tuple[str, ...]:
+    key = _in_short_form(key)
     return next((tuple(valid) for pattern, valid in _CHOICES.items() if fnmatchcase(key, pattern)), ())

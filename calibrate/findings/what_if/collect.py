@@ -1,6 +1,6 @@
 """The what-if sheet of a result: its designs, its figures, and its error against the real method."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -41,35 +41,55 @@ def _cells(live: WhatIfModel, column: Node) -> str:
 
 def _figures(live: WhatIfModel, theta: Array) -> dict[str, tuple[str, Values]]:
     """The formula of each figure over the sheet's designs, and its value with the factors θ."""
-    columns, values = (
-        (live.weight, live.beta, live.miss, live.penalty, live.size, live.current_size),
-        live.values(theta),
-    )
-    w, b, d, p, z, z0 = (_cells(live, column) for column in columns)
-    weights, beta, miss, penalty, size, current_size = (values[column.value] for column in columns)
-    worst = live.assessor.penalty.takes_worst
-    return {
-        "mean": (f"SUMPRODUCT({w},{b})", weights @ beta),
-        "min": (f"MIN({b})", beta.min()),
-        "max": (f"MAX({b})", beta.max()),
+    values = live.values(theta)
+    w, d, p = (_cells(live, column) for column in (live.weight, live.miss, live.penalty))
+    weights, miss, penalty = (values[column.value] for column in (live.weight, live.miss, live.penalty))
+
+    def mean(column: Node, unit: float = 1.0) -> tuple[str, Values]:
+        text = f"SUMPRODUCT({w},{_cells(live, column)})" + f"/{unit:.15G}" * (unit != 1)
+        return text, weights @ values[column.value] / unit
+
+    def least(column: Node) -> tuple[str, Values]:
+        return f"MIN({_cells(live, column)})", values[column.value].min()
+
+    figures = {
+        "mean": mean(live.beta),
+        "min": least(live.beta),
+        "max": (f"MAX({_cells(live, live.beta)})", values[live.beta.value].max()),
         "below_target": (f"SUMPRODUCT({w}*({d}<-{ON_TARGET}))", weights @ (miss < -ON_TARGET)),
-        "objective": (f"MAX({p})", penalty.max()) if worst else (f"SUMPRODUCT({w},{p})", weights @ penalty),
-        "material": (f"SUMPRODUCT({w},{z}/{z0})", weights @ (size / current_size)),
+        "objective": (f"MAX({p})", penalty.max()) if live.assessor.penalty.takes_worst else mean(live.penalty),
     }
+    if live.material is not None:
+        figures["material"] = mean(live.material)
+    for name, column in live.relative_sizes.items():
+        if column is not live.material:
+            figures[f"relative_size.{name}"] = mean(column)
+    for name, column in live.quantities.items():
+        figures[f"quantity.{name}"] = mean(column)
+        if live.current_mean(name) > 0:
+            figures[f"relative_quantity.{name}"] = mean(column, live.current_mean(name))
+    for name, column in live.limit_states.items():
+        figures |= {f"mean.{name}": mean(column), f"min.{name}": least(column)}
+    return figures
 
 
-def _population_figures(live: WhatIfModel) -> dict[str, tuple[str, float]]:
-    """A spread's figures are shifted to those of the whole population, at the proposed and the current factors."""
+def _population_figures(
+    live: WhatIfModel, reported: Sequence[Mapping[str, float | None]]
+) -> dict[str, tuple[str, float]]:
+    """A spread's figures are shifted to those of the whole population, at the proposed and the current factors.
+
+    Those are `reported` for each set of factors, of which the current ones are first and the proposed ones last.
+    """
     figures = {
         key: (text, float(value))
         for key, (text, value) in _figures(live, live.proposed.theta).items()
-        if live.proposed.figures[key] is not None
+        if reported[-1][key] is not None
     }
     if len(live.rows) == len(live.proposed.beta):
         return figures
     today, blend = _figures(live, live.current.theta), f"INDEX({_cells(live, live.blend)},1)"
     for key, (text, value) in figures.items():
-        whole, whole_today = (float(each.figures[key] or 0) for each in (live.proposed, live.current))
+        whole, whole_today = (float(each[key] or 0) for each in (reported[-1], reported[0]))
         shift, shift_today = whole - value, whole_today - today[key][1]
         shifted = f"{text}+({shift:.15G})+({shift_today - shift:.15G})*{blend}"
         limits = {"below_target": "MEDIAN(0,1,{})", "objective": "MAX(0,{})"}
@@ -93,20 +113,27 @@ def _error(live: WhatIfModel, tested: Array) -> tuple[float, int]:
     entries = [np.atleast_1d(take(model.factors.index[name], rows)) for name in model.sizer.inputs]
     sizes = model.sizer.take(rows).trial_sizes([thetas[:, entry] for entry in entries]).flattened()
     cells = [live.values(theta) for theta in thetas]
-    outside, shown = (np.hstack([each[column.value][some] for each in cells]) for column in (live.outside, live.miss))
-    usable = np.flatnonzero(np.isfinite(sizes.log_size) & (outside == 0))
+    columns = live.outside, live.miss, *live.limit_states.values()
+    outside, *shown = np.array([np.hstack([each[column.value][some] for each in cells]) for column in columns])
+    usable = np.flatnonzero(np.isfinite(sizes.log_sizes).all(axis=0) & (outside == 0))
     if not len(usable):
         return 0.0, 0
     designs = np.tile(rows, len(thetas))[usable]
     effort = effort_within(assessor.analysis, _TRIAL_ERROR)
     beta = assessor.analysis.evaluate(sizes.take(usable), designs, wide=False, effort=effort).beta
-    real = (beta if assessor.targets is None else beta - assessor.targets[:, designs]).min(axis=0)
-    errors = np.abs(real - shown[usable])
+    miss = (beta if assessor.targets is None else beta - assessor.targets[:, designs]).min(axis=0)
+    real = [miss, *(beta[assessor.systems_by_limit_state[name]].min(axis=0) for name in live.limit_states)]
+    errors = np.abs(np.array(real) - np.array(shown)[:, usable]).max(axis=0)
     return float(errors[np.isfinite(errors)].max(initial=0)), int(np.isfinite(errors).sum())
 
 
-def what_if_of(sets: Mapping[str, Assessment], curves: Curves | None) -> WhatIf | str:
-    """The sheet, or the reason why it cannot be made. That must never cost the result."""
+def what_if_of(
+    sets: Mapping[str, Assessment], curves: Curves | None, reported: Sequence[Mapping[str, float | None]]
+) -> WhatIf | str:
+    """The sheet, or the reason why it cannot be made. That must never cost the result.
+
+    The figures that are `reported` for each set are as `FactorSet.figures`.
+    """
     rows, weights = _designs(sets)
     population, tested = sets["current"].assessor.model.population, _tested_range(sets)
     naming_columns = 1 + sum(population.key_column(axis) is not None for axis in population.tables)
@@ -117,7 +144,7 @@ def what_if_of(sets: Mapping[str, Assessment], curves: Curves | None) -> WhatIf 
         return f"This sheet cannot be made, as {reason}."
     except (InputError, NoAnswerError) as reason:
         return f"This sheet cannot be made, as the designs cannot be analysed at other sizes: {reason}"
-    values, figures = live.values(live.proposed.theta), _population_figures(live)
+    values, figures = live.values(live.proposed.theta), _population_figures(live, reported)
     return WhatIf(
         rows=rows,
         weights=weights,

@@ -11,9 +11,6 @@ from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node, node, number
 from calibrate.problem.table import label_of
 
-#: The key among the sheet's figures of each one that a constraint can use.
-_FIGURES = {figure_name("mean_beta", 0): "mean", figure_name("relative_material", 0): "material"}
-
 
 def conditions_of(live: WhatIfModel, figures: Mapping[str, tuple[str, float]]) -> Iterator[Condition]:
     model, proposed = live.model, live.proposed
@@ -29,12 +26,17 @@ def conditions_of(live: WhatIfModel, figures: Mapping[str, tuple[str, float]]) -
         margins.setdefault(relation.text, []).append(
             -node("abs", relation.margin) if relation.equation else relation.margin
         )
-    references = live.table.cells | {name: figure_cell(key) for name, key in _FIGURES.items()}
-    values = proposed.factors | {name: figures[key][1] for name, key in _FIGURES.items()}
+    # The key among the sheet's figures of each one that a constraint can use.
+    keys = ["mean", "material", *(f"relative_quantity.{name}" for name in model.quantities)]
+    names = [figure_name(figure, 0) for figure in proposed.constraint_figures]
+    references = live.table.cells | {
+        name: figure_cell(key) for name, key in zip(names, keys, strict=True) if key in figures
+    }
+    values = proposed.factors | dict(zip(names, proposed.constraint_figures.values(), strict=True))
     for text, its_margins in margins.items():
         condition = node(">=", node("min", *its_margins), number(-ROUND_OFF))
         try:
-            formula = printed(condition, references)
+            formula = printed(condition, references) if condition.names <= references.keys() else ""
         except NotForCellsError:
             formula = ""
         yield Condition(text, formula, bool(evaluate(condition, values.__getitem__)))

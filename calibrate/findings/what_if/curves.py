@@ -1,4 +1,4 @@
-"""The nodes of each design's curve of β against ln z, for the cells to interpolate."""
+"""Each design's curve of β against ln z, and the cells that interpolate it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,9 +9,14 @@ from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.assessor import Assessment
 from calibrate.assessment.curves import Curves
+from calibrate.findings.what_if.cell_formulas import CellFunction, LiveTable, clipped, lookup
+from calibrate.findings.what_if.sizes import SizeCells
+from calibrate.formulas.tree import ONE, ZERO, Node, node, number
 from calibrate.reliability.methods.method import Effort
+from calibrate.reliability.methods.registry import FORM
+from calibrate.reliability.space import HORIZON
 
-NODES = 25
+NODES, _NODES_OF_SEVERAL = 25, 17
 #: A curve reaches this far in ln z, or in β if that is nearer, beyond the sizes that the report has.
 _REACH, _REACH_IN_BETA = 0.6, 4.0
 #: The nodes at which a method other than FORM is run, beside the proposed size. Fewer keep a random one's noise down.
@@ -19,6 +24,7 @@ _ANCHORS, _RANDOM_ANCHORS = (-1, -6, 5, 0), (2, -3)
 #: The standard error in β at those nodes, for a whole history or under evidence. They lie far from the report's sizes,
 #: and at the lower one many slots of a history fail together, which makes each further digit very costly.
 _ANCHOR_ERROR = 0.02
+_FLOOR = CellFunction("INT({0})", np.floor)
 
 
 def effort_within(analysis: Analysis, error: float) -> Effort:
@@ -44,6 +50,23 @@ def curve_nodes(sets: Iterable[Assessment], rows: Array, curves: Curves) -> tupl
     return log_size, _by_real_method(proposed, rows, log_size, beta, curves)
 
 
+def nodes_along(sets: Iterable[Assessment], rows: Array, place: int) -> tuple[Array, Array]:
+    """As `curve_nodes`, along one of several sizes, while the others keep their proposed values.
+
+    The curves are FORM's, moved to agree with the problem's own method at the proposed sizes.
+    """
+    *_, proposed = sets = list(sets)
+    analysis, centre = proposed.assessor.analysis, proposed.sizes.log_sizes[place, rows]
+    reported = np.array([assessment.sizes.log_sizes[place, rows] for assessment in sets])
+    log_size = np.linspace(reported.min(axis=0) - _REACH, reported.max(axis=0) + _REACH, _NODES_OF_SEVERAL)
+    designs, steps = np.tile(rows, len(log_size) + 1), np.vstack([centre, log_size]) - centre
+    guide = analysis.method if np.isnan(proposed.outcome.form_beta).any() else FORM
+    outcome = analysis.evaluate(proposed.sizes.take(designs).enlarged(steps.ravel(), place), designs, guide, wide=False)
+    beta = np.clip(outcome.beta, -HORIZON, HORIZON).reshape(-1, *steps.shape)
+    shift = np.clip(proposed.outcome.beta[:, rows], -HORIZON, HORIZON) - beta[:, 0]
+    return log_size, beta[:, 1:] + shift[:, None]
+
+
 def _by_real_method(proposed: Assessment, rows: Array, log_size: Array, beta: Array, curves: Curves) -> Array:
     """FORM's β at the nodes, corrected by a polynomial through the problem's own method at a few sizes."""
     analysis, centre = proposed.assessor.analysis, proposed.log_size[rows]
@@ -67,3 +90,42 @@ def _by_real_method(proposed: Assessment, rows: Array, log_size: Array, beta: Ar
         lagrange = np.prod([(log_size - other) / (anchors[index] - other) for other in rest], axis=0)
         beta = beta + gap[:, None] * lagrange
     return beta
+
+
+class CurveCells:
+    """Adds the columns that read β from the curves of the parameter at `place`, for the designs `rows`.
+
+    `nodes` are as `curve_nodes` gives them. Afterwards `outside` is 1 where β cannot be trusted.
+    """
+
+    def __init__(
+        self, table: LiveTable, rows: Array, place: int, nodes: tuple[Array, Array], sizes: SizeCells, which: str
+    ) -> None:
+        """`which` tells the titles from those of another size."""
+        self._table, self._rows, self._parameter_place = table, rows, place
+        log_size, curves = nodes
+        self._start, self._step, self._curves = log_size[0], log_size[1] - log_size[0], np.nan_to_num(curves)
+        start = table.fixed(f"ln z of node 1{which}", self._start, "0.0000")
+        width = table.fixed(f"Step in ln z{which}", self._step, "0.0000")
+        self._place = table.live(
+            f"Place on the curve{which}", ONE + (node("log", sizes.size) - start) / width, "0.00", 0
+        )
+        self._cell = table.live(f"Node{which}", clipped(_FLOOR(self._place), 1, len(log_size) - 1), "0")
+        conditions = [node("<", self._place, ONE), node(">", self._place, number(len(log_size))), *sizes.doubts]
+        lost = table.fixed(f"No curve{which}", np.isnan(curves).any(axis=(0, 1)).astype(float))
+        flags = (node("where", condition, ONE, ZERO) for condition in conditions)
+        self.outside = table.live(f"Outside{which}", node("max", *flags, lost), "0", 1)
+
+    def beta(self, system: int, words: str) -> Node:
+        table, curve = self._table, self._curves[system]
+        nodes = [table.fixed(f"Node {k}{words}", values, "0.000", always=True) for k, values in enumerate(curve, 1)]
+        span = f"{table.cells[nodes[0].value]}:{table.cells[nodes[-1].value]}"
+        left, right = (lookup(span, at, nodes) for at in (self._cell, self._cell + ONE))
+        return left + (self._place - self._cell) * (right - left)
+
+    def beta_at(self, assessment: Assessment) -> Array:
+        """What those cells give at the sizes of an assessment, by (system, design)."""
+        position = (assessment.sizes.log_sizes[self._parameter_place, self._rows] - self._start) / self._step
+        below = np.clip(np.floor(position), 0, self._curves.shape[1] - 2).astype(int)
+        left, right = (self._curves[:, at, np.arange(len(self._rows))] for at in (below, below + 1))
+        return left + (position - below) * (right - left)

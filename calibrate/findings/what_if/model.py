@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from calibrate.arrays import Array, take
+from calibrate.arrays import Array, Values, take
 from calibrate.assessment.assessor import Assessment
 from calibrate.assessment.curves import Curves
 from calibrate.files.tables.grid import letters
-from calibrate.findings.what_if.cell_formulas import CellFunction, LiveTable, NotForCellsError, clipped, lookup
-from calibrate.findings.what_if.curves import NODES, curve_nodes
+from calibrate.findings.what_if.cell_formulas import CellFunction, LiveTable, NotForCellsError, clipped
+from calibrate.findings.what_if.curves import CurveCells, curve_nodes, nodes_along
 from calibrate.findings.what_if.records import FIRST_FACTOR_ROW, FRONT
 from calibrate.findings.what_if.sections import SectionCells
-from calibrate.findings.what_if.sizes import SizeCells
+from calibrate.findings.what_if.sizes import SizeCells, size_word, typed_factors
 from calibrate.formulas.tree import ONE, ZERO, Node, name, node, number, rewrite, substitute
+from calibrate.model.quantities import has_material
 from calibrate.penalties.penalty import BETA, RELATIVE_SIZE, TARGET
-
-_FLOOR = CellFunction("INT({0})", np.floor)
+from calibrate.reliability.space import HORIZON
 
 
 class WhatIfModel:
     """For the designs `rows`. The columns begin at `first_column` of the designs' sheet.
 
-    Interpolation leaves a small error. It is known at the proposed and at the current factors, and is taken off,
-    so the sheet gives the report's own β at both. A catalogue has no `curves`, and each section's β is looked up.
+    β is read from a curve along a size, or looked up by its section. The effects of several sizes are added. The error
+    that this leaves is known at the proposed and at the current factors, and is taken off, so the sheet gives the
+    report's own β at both. `curves` are those of a single size that can take any value.
     """
 
     def __init__(
@@ -35,24 +38,26 @@ class WhatIfModel:
         self.rows, self.current, self.proposed = rows, sets["current"], list(sets.values())[-1]
         self.assessor, self.model = self.proposed.assessor, self.proposed.assessor.model
         self.by_power_law = False
-        if curves is None:
+        try:
             self._begin(len(sets), first_column)
-            sections = SectionCells(self.table, self.current, self.proposed, rows)
-            self._require_same_in_cells()
-            self.size, self.outside, betas = sections.size, sections.outside, sections.betas(self._system_words())
-        else:
-            try:
-                self._begin(len(sets), first_column)
-                sizes = SizeCells(self.table, self.current, self.proposed, rows, self.way, by_power_law=False)
-                self._require_same_in_cells()
-            except NotForCellsError:
-                self.by_power_law = True
-                self._begin(len(sets), first_column)
-                sizes = SizeCells(self.table, self.current, self.proposed, rows, self.way, by_power_law=True)
-            self.size, betas = sizes.size, self._interpolated(*curve_nodes(sets.values(), rows, curves), sizes)
+            sizes = self._sizes()
+        except NotForCellsError:
+            self.by_power_law = True
+            self._begin(len(sets), first_column)
+            sizes = self._sizes()
+        readers = [self._reader(place, size, sets, curves) for place, size in enumerate(sizes)]
+        self.outside = readers[0].outside
+        if len(readers) > 1:
+            self.outside = self.table.live("Outside", node("max", *(each.outside for each in readers)), "0", 1)
+        betas = self._betas(readers)
         self.weight = self.table.fixed("Weight", weights, "0.000%", always=True)
-        self.current_size = self.table.fixed("Current size", np.exp(self.current.log_size[rows]), always=True)
+        #: Each design's size over its current size, by parameter; and those quantities that cells can hold.
+        self.relative_sizes = {name: self._relative_size(place) for place, name in enumerate(self.current.sizes.values)}
+        self.quantities = dict(self._quantities())
+        self.material = self._material()
         self._governing(betas)
+        #: The least β of each limit state, where there are several and they are no series system.
+        self.limit_states = self._limit_states(betas)
         #: How far each design's least β is above `min_beta`. None without a floor.
         self.above_floor: Node | None = None
         if self.assessor.floor is not None:
@@ -68,9 +73,32 @@ class WhatIfModel:
         #: The share of the current factors' correction that is applied. The rest is the proposed factors'.
         self.blend = self.table.live("Share of the current correction", node("**", clipped(self.way, 0, 1), number(2)))
 
-    def _require_same_in_cells(self) -> None:
-        for assessment in (self.current, self.proposed):
+    def _sizes(self) -> list[SizeCells | SectionCells]:
+        """Each parameter in turn. Afterwards `_known` has the cells of the factors, the sizes and their properties."""
+        sets, sizes = (self.current, self.proposed), list[SizeCells | SectionCells]()
+        self._known = typed_factors(self.table, self.model, self.rows)
+        for place, parameter in enumerate(self.model.parameters):
+            if parameter.catalogue:
+                sizes.append(sections := SectionCells(self.table, sets, self.rows, place, self._known))
+                self._known |= sections.symbols
+            else:
+                way = self.way if self.by_power_law else None
+                sizes.append(size := SizeCells(self.table, sets, self.rows, place, self._known, way))
+                self._known[parameter.name] = size.size
+        for assessment in () if self.by_power_law and self.model.has_one_continuous_size else sets:
             self.table.require_same_in_cells(assessment.factors)
+        return sizes
+
+    def _reader(
+        self, place: int, size: SizeCells | SectionCells, sets: Mapping[str, Assessment], curves: Curves | None
+    ) -> CurveCells | SectionCells:
+        """The cells that give β as one size changes."""
+        if isinstance(size, SectionCells):
+            return size
+        if curves is not None:
+            return CurveCells(self.table, self.rows, place, curve_nodes(sets.values(), self.rows, curves), size, "")
+        nodes = nodes_along(sets.values(), self.rows, place)
+        return CurveCells(self.table, self.rows, place, nodes, size, f" of {self.model.parameters[place].name}")
 
     def _way(self, set_count: int) -> Node:
         start, change = self.proposed.theta, self.current.theta - self.proposed.theta
@@ -87,37 +115,68 @@ class WhatIfModel:
         way = along(*map(name, self.model.factors.names)) / number(length)
         return self.table.live("Way from proposed to current", way, on_error=0)
 
-    def _interpolated(self, log_size: Array, curves: Array, sizes: SizeCells) -> list[Node]:
-        """β of each system, read from its curve."""
-        table, rows, step = self.table, self.rows, log_size[1] - log_size[0]
-        start, width = table.fixed("ln z of node 1", log_size[0], "0.0000"), table.fixed("Step in ln z", step, "0.0000")
-        place = table.live("Place on the curve", ONE + (node("log", sizes.size) - start) / width, "0.00", 0)
-        cell = table.live("Node", clipped(_FLOOR(place), 1, NODES - 1), "0")
-        conditions = [node("<", place, ONE), node(">", place, number(NODES)), *sizes.doubts]
-        lost = table.fixed("No curve", np.isnan(curves).any(axis=(0, 1)).astype(float))
-        flags = (node("where", condition, ONE, ZERO) for condition in conditions)
-        self.outside = table.live("Outside", node("max", *flags, lost), "0", 1)
-        curves, designs = np.nan_to_num(curves), np.arange(len(rows))
-
-        def error_at(assessment: Assessment) -> Array:
-            """What the interpolation lacks, by (system, design)."""
-            position = (assessment.log_size[rows] - log_size[0]) / step
-            below = np.clip(np.floor(position), 0, NODES - 2).astype(int)
-            left, right = curves[:, below, designs], curves[:, below + 1, designs]
-            error = assessment.outcome.beta[:, rows] - (left + (position - below) * (right - left))
-            return np.where(np.isfinite(error), error, 0)
-
-        betas = []
-        for words, curve, proposed, current in zip(
-            self._system_words(), curves, error_at(self.proposed), error_at(self.current), strict=True
-        ):
-            nodes = [table.fixed(f"Node {k}{words}", values, "0.000", always=True) for k, values in enumerate(curve, 1)]
-            span = f"{table.cells[nodes[0].value]}:{table.cells[nodes[-1].value]}"
-            left, right = (lookup(span, at, nodes) for at in (cell, cell + ONE))
+    def _betas(self, readers: Sequence[CurveCells | SectionCells]) -> list[Node]:
+        """β of each system. Each size that acts on it gives the whole β, so the corrections take off the surplus."""
+        table, betas = self.table, []
+        if isinstance(readers[0], SectionCells) and len(readers) == 1:
+            return [readers[0].beta(system, words) for system, words in enumerate(self._system_words())]
+        sets = self.proposed, self.current
+        in_cells = np.array([[reader.beta_at(assessment) for assessment in sets] for reader in readers])
+        by_method = np.array([assessment.outcome.beta[:, self.rows] for assessment in sets])
+        for system, words in enumerate(self._system_words()):
+            places, beta = self._acting_on(system), ZERO
+            for place in places:
+                along = f" along {self.model.parameters[place].name}" * (len(readers) > 1)
+                beta += readers[place].beta(system, along + words)
+            errors = np.clip(by_method[:, system], -HORIZON, HORIZON) - in_cells[places, :, system].sum(axis=0)
+            proposed, current = np.nan_to_num(errors)
             correction = table.fixed(f"Correction, as proposed{words}", proposed, "0.0000")
             correction += self.blend * table.fixed(f"Further correction, current{words}", current - proposed, "0.0000")
-            betas.append(table.live(f"β{words}", left + (place - cell) * (right - left) + correction))
+            betas.append(table.live(f"β{words}", beta + correction))
         return betas
+
+    def _acting_on(self, system: int) -> list[int]:
+        """The places of the parameters on which a system's β depends; or that of the first."""
+        model, analysis = self.model, self.assessor.analysis
+        formulas = [model.limit_states[analysis.cases[case].limit_state].formula for case in analysis.systems[system]]
+        names = {text for formula in formulas for text in model.sizes_behind(formula)}
+        return [place for place, each in enumerate(model.parameters) if not names.isdisjoint(each.symbols)] or [0]
+
+    def _relative_size(self, place: int) -> Node:
+        size, word = self.current.sizes.parameters[place], size_word(self.model, place)
+        current = self.table.fixed(f"Current {word.replace('Size', 'size')}", size.value[self.rows], always=True)
+        return self.table.live(f"{word} over current", self._known[size.parameter] / current, "0.0%")
+
+    def _quantities(self) -> Iterator[tuple[str, Node]]:
+        def column(text: str) -> Values:
+            return take(self.model.nominal(text), self.rows)
+
+        for key, formula in self.model.quantities.items():
+            try:
+                in_cells = substitute(self.table.with_constants(formula, column, set(self._known)), self._known)
+                yield key, self.table.live(key, in_cells, "General", 0)
+            except NotForCellsError:
+                if key == self.model.problem.calibration.material:
+                    raise
+
+    def current_mean(self, quantity: str) -> float:
+        """That of the whole population."""
+        return float(self.model.population.weights @ self.current.quantities[quantity])
+
+    def _material(self) -> Node | None:
+        """The column whose weighted mean is the material. None where the problem has none."""
+        if (key := self.model.problem.calibration.material) is not None:
+            return self.table.live("Material", self.quantities[key] / number(self.current_mean(key)), "0.0%")
+        return self.relative_sizes[str(self.model.parameter)] if has_material(self.model.problem) else None
+
+    def _limit_states(self, betas: list[Node]) -> dict[str, Node]:
+        keys, by_limit_state = self.model.problem.calibration, self.assessor.systems_by_limit_state
+        if len(by_limit_state) < 2 or not (keys.targets or keys.limit_states == "each"):
+            return {}
+        return {
+            key: self.table.live(f"β of {key}", node("min", *(betas[system] for system in systems)))
+            for key, systems in by_limit_state.items()
+        }
 
     def _system_words(self) -> list[str]:
         analysis = self.assessor.analysis
@@ -149,11 +208,21 @@ class WhatIfModel:
             self.beta = table.live(f"Governing β, from system {index + 1}" if index else "Governing β", chosen)
 
     def _penalty(self) -> Node:
-        penalty = self.assessor.penalty
-        formula = rewrite(penalty.formula, lambda item: self.miss if item is name(BETA) - name(TARGET) else item)
-        cells = {BETA: self.beta, TARGET: self.beta - self.miss, RELATIVE_SIZE: self.size / self.current_size}
-        formula = substitute(formula, cells)
-        return formula * node("sign", self.weight) if penalty.takes_worst else formula
+        penalty, targets = self.assessor.penalty, self.assessor.targets
+        penalised = [(self.beta, self.miss)]
+        if len(self.assessor.penalised_groups) > 1 and targets is not None:
+            penalised = [
+                (beta, beta - self.table.fixed(f"Target of {key}", targets[systems[0], self.rows], "0.000"))
+                for (key, beta), systems in zip(self.limit_states.items(), self.assessor.penalised_groups, strict=True)
+            ]
+        formula = rewrite(penalty.formula, lambda item: name("d") if item is name(BETA) - name(TARGET) else item)
+        terms = [
+            substitute(formula, {"d": miss, BETA: beta, TARGET: beta - miss, RELATIVE_SIZE: self.material or ONE})
+            for beta, miss in penalised
+        ]
+        if penalty.takes_worst:
+            return node("max", *terms) * node("sign", self.weight)
+        return reduce(add, terms) / number(len(terms))
 
     def values(self, theta: Array) -> dict[str, Array]:
         """Of each column, by the name of its node, with the factors θ typed in."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
@@ -9,42 +10,59 @@ import numpy as np
 from calibrate.arrays import Array, Values, take
 from calibrate.assessment.assessor import Assessment
 from calibrate.findings.what_if.cell_formulas import LiveTable, clipped, lookup
-from calibrate.findings.what_if.sizes import typed_factors
+from calibrate.findings.what_if.sizes import size_word
 from calibrate.formulas.tree import ONE, ZERO, Node, name, node, number, substitute
 from calibrate.reliability.space import HORIZON
-from calibrate.sizing.catalogue import EQUALITY
+from calibrate.sizing.catalogue import EQUALITY, CatalogueSizer
 
 #: The most sections that a design can choose from in the sheet: where β is quick to find, and where it is not.
 _MOST, _MOST_IF_COSTLY = 30, 10
 
 
 class SectionCells:
-    """Adds the columns to `table`, for the designs `rows`. Each has a window of the catalogue, around its sections.
+    """Adds the columns of the parameter at `place` to `table`, for the designs `rows`.
 
-    Afterwards `size` is the column of the sizes, and `outside` is 1 where the section may lie outside the window.
+    Each has a window of the catalogue, around its sections. `known` has the cells of the factors and of the earlier
+    sizes. Afterwards `symbols` has the columns of the size and of its section's properties, and `outside` is 1 where
+    the section may lie outside the window. β is that at the proposed values of any other sizes.
     """
 
-    def __init__(self, table: LiveTable, current: Assessment, proposed: Assessment, rows: Array) -> None:
+    def __init__(
+        self, table: LiveTable, sets: tuple[Assessment, Assessment], rows: Array, place: int, known: Mapping[str, Node]
+    ) -> None:
+        current, proposed = sets
         self._table, self._rows, self._model = table, rows, proposed.assessor.model
-        self._factors, analysis = typed_factors(table, self._model, rows), proposed.assessor.analysis
-        catalogue = self._model.catalogue
-        assert catalogue is not None
-        self._catalogue = catalogue
+        analysis, sizer = proposed.assessor.analysis, self._model.parameter_sizers[place]
+        assert isinstance(sizer, CatalogueSizer)
+        self._sizer, self._parameter, self._parameter_place = sizer.take(rows), self._model.parameters[place], place
+        self._known = {text: known[text] for text in sizer.inputs}
+        self._catalogue = catalogue = sizer.catalogue
+        self._which = "" if len(self._model.parameters) == 1 else f" of {self._parameter.name}"
         width = min(len(catalogue), _MOST if analysis.traits.is_form and self._model.is_plain else _MOST_IF_COSTLY)
-        now, then = (assessment.sizes.first.identity[rows] for assessment in (current, proposed))
+        now, then = (assessment.sizes.parameters[place].identity[rows] for assessment in (current, proposed))
         middle = then + np.clip((now - then) // 2, 2 - width // 2, width // 2 - 2) if width > 4 else then
         #: By (place in the window, design).
         self._sections = np.clip(middle - width // 2, 0, len(catalogue) - width) + np.arange(width)[:, None]
 
         # From the last place to the first, so that the first section that passes is left.
         first_passing = number(width + 1)
-        for place in reversed(range(width)):
-            choice = node("where", self._passes(place), number(place + 1), first_passing)
-            first_passing = table.live(f"First section that passes, from place {place + 1}", choice, "0", width + 1)
-        self._place = table.live("Place of the section", clipped(first_passing, 1, width), "0")
-        self.size = self._of_section("Size", catalogue.properties[catalogue.parameter][self._sections], "General")
+        for position in reversed(range(width)):
+            choice = node("where", self._passes(position), number(position + 1), first_passing)
+            title = f"First section{self._which} that passes, from place {position + 1}"
+            first_passing = table.live(title, choice, "0", width + 1)
+        self._place = table.live(f"Place of the section{self._which}", clipped(first_passing, 1, width), "0")
+        later = [check.margin for each in self._model.parameters[place + 1 :] for _, check in each.checks]
+        used = {text for formula in (*later, *self._model.quantities.values()) for text in formula.names}
+        titles = {key: key for key in catalogue.properties if key in used}
+        titles[catalogue.parameter] = size_word(self._model, place)
+        self.symbols = {
+            key: self._of_section(title, catalogue.properties[key][self._sections], "General")
+            for key, title in titles.items()
+        }
 
-        outcome = analysis.evaluate(catalogue.sizes(self._sections.ravel()), np.tile(rows, width), wide=False)
+        designs = np.tile(rows, width)
+        sizes = proposed.sizes.take(designs).with_size(place, catalogue.sizes(self._sections.ravel()).first)
+        outcome = analysis.evaluate(sizes, designs, wide=False)
         self._beta = np.clip(outcome.beta, -HORIZON, HORIZON).reshape(-1, width, len(rows))
         has_earlier = table.fixed("Has earlier sections", (self._sections[0] > 0).astype(float))
         flags = [
@@ -53,11 +71,15 @@ class SectionCells:
         ]
         if np.isnan(self._beta).any():
             flags.append(self._of_section("No β", np.isnan(self._beta).any(axis=0).astype(float), "0"))
-        self.outside = table.live("Outside", node("max", *flags), "0", 1)
+        self.outside = table.live(f"Outside{self._which}", node("max", *flags), "0", 1)
 
-    def betas(self, system_words: list[str]) -> list[Node]:
-        pairs = zip(system_words, np.nan_to_num(self._beta), strict=True)
-        return [self._of_section(f"β{words}", beta, "0.000") for words, beta in pairs]
+    def beta(self, system: int, words: str) -> Node:
+        return self._of_section(f"β{words}", np.nan_to_num(self._beta[system]), "0.000")
+
+    def beta_at(self, assessment: Assessment) -> Array:
+        """What those cells give at the sizes of an assessment, by (system, design)."""
+        place = assessment.sizes.parameters[self._parameter_place].identity[self._rows] - self._sections[0]
+        return np.nan_to_num(self._beta[:, np.clip(place, 0, len(self._sections) - 1), np.arange(len(self._rows))])
 
     def _of_section(self, title: str, values: Array, shown: str) -> Node:
         """The chosen one of `values`, which are by (place, design)."""
@@ -76,15 +98,14 @@ class SectionCells:
             return of_section[text] if text in of_section else take(model.nominal(text), self._rows)
 
         def in_cells(side: Node) -> Node:
-            fixed = self._table.with_constants(substitute(side, renamed), column, set(self._factors))
-            return substitute(fixed, self._factors)
+            fixed = self._table.with_constants(substitute(side, renamed), column, set(self._known))
+            return substitute(fixed, self._known)
 
         conditions = []
-        for _, check in model.checks:
+        for _, check in self._parameter.checks:
             larger, smaller = in_cells(check.larger), in_cells(check.smaller)
             conditions.append(node(">=", larger, smaller - number(EQUALITY) * node("abs", smaller)))
-        if np.any(model.least_size):
-            size, least = of_section[renamed[self._catalogue.parameter].value], take(model.least_size, self._rows)
-            is_large = self._table.fixed(f"Large enough at place {place + 1}", (size >= least * (1 - EQUALITY)) * 1.0)
-            conditions.append(node("==", is_large, ONE))
+        if np.any(self._parameter.least) or np.isfinite(self._parameter.greatest).any():
+            is_allowed = self._sizer.allows(of_section[renamed[self._catalogue.parameter].value])
+            conditions.append(node("==", self._table.fixed(f"Allowed at place {place + 1}", is_allowed * 1.0), ONE))
         return reduce(lambda both, condition: node("and", both, condition), conditions)

@@ -6,7 +6,7 @@ ordinary formula, so it is differentiated like any other.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -246,8 +246,8 @@ class FrameFunctions:
         ).swapaxes(0, 1)
         return x, y
 
-    def check(self, at_median: Callable[[Node], Values], skip: str | None = None) -> None:
-        """Refuse a frame that cannot be analysed at the median point. What depends on the name `skip` is left out."""
+    def check(self, at_median: Callable[[Node], Values], skip: Collection[str] = ()) -> None:
+        """Refuse a frame that cannot be analysed at the median point. What depends on the names `skip` is left out."""
         loaded, population, faults = self.loaded(False), self.resolver.scope.population, Faults()
         for (name, key), formula in loaded.stiffnesses.items():
             with faults.at(join_key(("frame", "members", name, key))):
@@ -257,10 +257,10 @@ class FrameFunctions:
                     "a factor stands only in checks and in a load's factor",
                 )
                 self.resolver.scope.require_filled(formula)
-                if skip not in formula.names:
+                if formula.names.isdisjoint(skip):
                     population.require((value := at_median(formula)) > 0, "a stiffness must be above 0", value)
         faults.raise_any()
-        if all(skip not in value.names for xy in loaded.points for value in xy):
+        if all(value.names.isdisjoint(skip) for xy in loaded.points for value in xy):
             x, y = self.geometry(at_median)
             extent = np.ptp(x, axis=0) + np.ptp(y, axis=0)
             for name, (i, j) in self.ends.items():

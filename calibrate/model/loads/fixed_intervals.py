@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrate.arrays import Array, Values, compact
+from calibrate.arrays import Array, Values, compact, take
 from calibrate.distributions.extremes import Intermittent, extreme_of
 from calibrate.distributions.marginal import Marginal
 from calibrate.model.loads.load_process import ALL_DESIGNS, LoadProcess
@@ -69,3 +69,8 @@ class FixedIntervals(LoadProcess):
     def harming_by(self, only_way: Values) -> FixedIntervals:
         """`maximum_over` states the most harmful value, where there is one such side."""
         return replace(self, stated_side=compact(np.where(only_way != 0, only_way, self.stated_side)))
+
+    def in_designs(self, rows: Array, stated: Marginal) -> FixedIntervals:
+        by_design = self.length, self.stated_count, self.stated_side, self.occurrence
+        length, count, side, occurrence = (take(values, rows) for values in by_design)
+        return FixedIntervals(length, stated, count, side, occurrence)

@@ -7,6 +7,8 @@ A new kind of process is a subclass in a file of its own. One from outside the p
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,3 +63,35 @@ class LoadProcess(ABC):
         That matters to one that was described by its most harmful value.
         """
         return self
+
+    def in_designs(self, rows: Array, stated: Marginal) -> LoadProcess:
+        """The same in some of the designs, which may repeat.
+
+        `stated` is the distribution that the load's keys state there. A process that is built on those keys takes it,
+        as their statistics may follow the size.
+        """
+        return _InSomeDesigns(self, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class _InSomeDesigns(LoadProcess):
+    whole: LoadProcess
+    rows: Array
+
+    @property
+    def interval(self) -> Values:
+        return take(self.whole.interval, self.rows)
+
+    @cached_property
+    def point_in_time(self) -> Marginal:
+        return self.whole.point_in_time.take(self.rows)
+
+    def extreme_in(self, years: Values, side: Values, rows: Array | slice = ALL_DESIGNS) -> Marginal:
+        return self.whole.extreme_in(years, side, self.rows[rows])
+
+    def count_in(self, years: Values, rows: Array | slice = ALL_DESIGNS) -> Values:
+        return self.whole.count_in(years, self.rows[rows])
+
+    @property
+    def is_intermittent(self) -> bool:
+        return self.whole.is_intermittent

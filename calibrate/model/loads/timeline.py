@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import compress, product
@@ -12,6 +12,7 @@ import numpy as np
 
 from calibrate.arrays import Array, Values, compact, take
 from calibrate.distributions.joint import Joint
+from calibrate.distributions.marginal import Marginal
 from calibrate.model.cases import Case
 from calibrate.model.loads.load_process import ALL_DESIGNS, LoadProcess
 
@@ -30,6 +31,9 @@ class Harm:
 
     def __or__(self, other: Harm) -> Harm:
         return Harm(self.by_rising | other.by_rising, self.by_falling | other.by_falling, self.in_band | other.in_band)
+
+    def take(self, rows: Array) -> Harm:
+        return Harm(self.by_rising[rows], self.by_falling[rows], self.in_band[rows])
 
     @property
     def sides(self) -> tuple[int, ...]:
@@ -59,6 +63,14 @@ class Timeline:
     harm: dict[str, dict[str, Harm]]
     #: The limit states that can get better with age, so that the end of a period need not be its most harmful age.
     recovering: frozenset[str]
+
+    def in_designs(self, rows: Array, stated: Mapping[str, Marginal]) -> Timeline:
+        """The same in some of the designs, where each load has the `stated` distribution."""
+        loads = {name: load.in_designs(rows, stated[name]) for name, load in self.loads.items()}
+        harm = {
+            state: {name: each.take(rows) for name, each in by_load.items()} for state, by_load in self.harm.items()
+        }
+        return replace(self, loads=loads, harm=harm)
 
     def harm_to(self, limit_states: Sequence[str], load: str) -> Harm:
         return reduce(or_, (self.harm[name][load] for name in limit_states))

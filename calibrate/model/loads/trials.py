@@ -22,7 +22,7 @@ from calibrate.model.loads.load_process import LoadProcess
 from calibrate.model.model import Model
 from calibrate.reliability.sampling.draws import generator
 from calibrate.sizing.crossing import LARGEST, SMALLEST
-from calibrate.sizing.sizes import Sizes
+from calibrate.sizing.sizes import Size, Sizes
 
 #: How far a variable without an interval scatters, in standard deviations.
 _SCATTER = 3.9
@@ -95,19 +95,21 @@ class Trials:
         self.varying = {*model.random, *model.size_names, *filter(None, [model.problem.reliability.age])}
         in_all, fewest, most = _PLAIN_TRIALS if model.is_plain else _COSTLY_TRIALS
         self._count = int(np.clip(in_all // model.population.size, fewest, most))
-        self._checked_log_size = np.full(model.population.size, np.nan)
+        #: By (parameter, design), ln z under the current factors; or NaN.
+        self._checked_log_sizes = np.full((len(model.parameters), model.population.size), np.nan)
         if model.checks:
-            log_size = model.sizer.sizes(model.sizer_inputs(model.factors.current)).log_size
-            self._checked_log_size = np.where(np.isfinite(log_size), log_size, np.nan)
+            log_sizes = model.sizer.sizes(model.sizer_inputs(model.factors.current)).log_sizes
+            self._checked_log_sizes = np.where(np.isfinite(log_sizes), log_sizes, np.nan)
 
     def of(self, formula: Node, at_every_age: bool) -> Iterator[TrialBlock]:
         """The trials of one limit state, block by block. `at_every_age` makes them enough for each age to have one."""
         model, age = self._model, self._model.problem.reliability.age
         count = max(self._count, len(self.ages)) if at_every_age and age in formula.names else self._count
-        own_log_size = self._own_log_size(formula)
+        own_log_sizes = self._own_log_sizes(formula)
         trials_at_once = _PLAIN_BLOCK if model.is_plain else _COSTLY_BLOCK
         for rows in blocks(model.population.size, max(trials_at_once // count, 1)):
-            values = self._sizes(own_log_size[rows], count).symbols
+            pairs = enumerate(own_log_sizes[:, rows])
+            values = Sizes(tuple(self._size(place, own, count) for place, own in pairs)).symbols
             if age:
                 values[age] = self.ages[(shares_of(age, count) * len(self.ages)).astype(int)]
             for name in formula.names - values.keys():
@@ -124,24 +126,25 @@ class Trials:
         with np.errstate(all="ignore"):
             return marginal.take(rows).transform(reach * (2 * shares_of(name, count) - 1))[0]
 
-    def _own_log_size(self, formula: Node) -> Array:
-        """By design, ln z under the current factors; without one, where the limit state is in balance; or NaN."""
-        model, log_size = self._model, self._checked_log_size
-        if model.catalogue is not None or not model.depends_on_size(formula):
-            return log_size
+    def _own_log_sizes(self, formula: Node) -> Array:
+        """By (parameter, design): ln z under the current factors; or where the limit state is in balance; or NaN."""
+        model, log_sizes = self._model, self._checked_log_sizes
+        if not model.has_one_continuous_size or model.parameter not in formula.names:
+            return log_sizes
         for falling in (False, True):
-            if np.isnan(log_size).any():
-                log_size = np.where(np.isnan(log_size), balanced_log_size(model, formula, falling), log_size)
-        return log_size
+            if np.isnan(log_sizes).any():
+                log_sizes = np.where(np.isnan(log_sizes), balanced_log_size(model, formula, falling), log_sizes)
+        return log_sizes
 
-    def _sizes(self, own: Array, count: int) -> Sizes:
-        """By (trial, design). A design without a size of its own is tried at every size that there can be."""
-        catalogue, shares = self._model.catalogue, shares_of("", count)
+    def _size(self, place: int, own: Array, count: int) -> Size:
+        """One parameter by (trial, design). A design without a size of its `own` is tried at every size."""
+        parameter = self._model.parameters[place]
+        catalogue, shares = parameter.catalogue, shares_of(parameter.name if place else "", count)
         scatter = np.resize(_SIZE_SCATTERS, (count, 1))
         nearby = own + scatter * (2 * shares - 1)
         if catalogue is None:
             anywhere = np.log(SMALLEST) + shares * np.log(LARGEST / SMALLEST)
-            return self._model.sizes_at(np.where(np.isnan(own), anywhere, nearby))
+            return parameter.near(np.where(np.isnan(own), anywhere, nearby))
         is_anywhere = np.isnan(own) | (scatter == _SIZE_SCATTERS[-1])
         any_section = (shares * len(catalogue)).astype(int)
-        return catalogue.sizes(np.where(is_anywhere, any_section, catalogue.nearest(nearby).first.identity))
+        return catalogue.sizes(np.where(is_anywhere, any_section, parameter.near(nearby).identity)).first

@@ -53,12 +53,12 @@ class Resolver:
                 self._defines[words[0]] = words[1:], body
         faults.raise_any()
 
-    def number(self, formula: float | str | Function, in_check: bool = False) -> Node:
+    def number(self, formula: float | str | Function, in_check: bool = False, names: Locals | None = None) -> Node:
+        """`names` are further names that this formula alone may use."""
         with self.scope.lock:
-            return as_number(self._any(formula, {}, in_check))
+            return as_number(self._any(formula, names or {}, in_check))
 
     def condition(self, formula: str, in_check: bool = False, names: Locals | None = None) -> Node:
-        """`names` are further names that this formula alone may use."""
         with self.scope.lock:
             return as_condition(self._any(formula, names or {}, in_check))
 
@@ -100,7 +100,7 @@ class Resolver:
             if isinstance(body, str) and not parameters:
                 with self.scope.lock:
                     formula = self._expand(text, None, False)
-                if formula.names and self._is_column(formula):
+                if formula.names and self._is_column(formula) and not self.scope.has_sized_column(formula):
                     columns[text] = evaluate(formula, self.scope.column)
         return columns
 
@@ -158,7 +158,10 @@ class Resolver:
         axes = [axis for axis, header in self.scope.population.column_sources.values() if header == text]
         if axes:
             raise InputError(f'the column "{text}" stands in more than one axis of the population: {", ".join(axes)}')
-        raise InputError(unknown("name", text, [*self.scope.kinds, *local]))
+        if qualified := [other for other in self.scope.section_labels if other.startswith(f"{text} (")]:
+            raise InputError(f'the column "{text}" stands in more than one catalogue. Write `{qualified[0]}` for one')
+        spellable = [other for other in self.scope.kinds if other not in self.scope.label_flags]
+        raise InputError(unknown("name", text, [*spellable, *local]))
 
     def _operation(self, item: Node, args: list[Node], in_check: bool) -> Node:
         if item.op == "call":

@@ -23,6 +23,8 @@ def hidden_name(text: str) -> str:
 
 #: The hidden column of each design's row.
 ROW = hidden_name("row")
+#: The kinds of name that follow from the checks: a size itself, and a column of its catalogue.
+PARAMETER, PROPERTY = "design parameter", "property of a section"
 
 
 class Scope:
@@ -41,6 +43,14 @@ class Scope:
         self.lock = RLock()
         #: The formula of each derived column.
         self.derived: dict[str, Node] = {}
+        #: The labels in each column of a catalogue.
+        self.section_labels: dict[str, Collection[str]] = {}
+        #: Hidden properties that are 1 in the sections that have a label, each with that column and label.
+        self.label_flags: dict[str, tuple[str, str]] = {}
+        #: The hidden columns of the statistics that follow the size. Here they have their values at `sizes`.
+        self.sized_columns: set[str] = set()
+        #: The sizes and their sections' properties, by name. A model's own are those under the current factors.
+        self.sizes: Mapping[str, Values] = {}
 
     def declare(self, text: str, kind: str) -> None:
         if text in self.kinds:
@@ -49,6 +59,13 @@ class Scope:
 
     def named(self, kind: str) -> list[str]:
         return [text for text in self.kinds if self.kinds[text] == kind]
+
+    def sizes_in(self, formula: Node) -> set[str]:
+        """The design parameters and properties of sections that a formula names."""
+        return {text for text in formula.names if self.kinds.get(text) in (PARAMETER, PROPERTY)}
+
+    def has_sized_column(self, formula: Node) -> bool:
+        return bool(self.sized_columns) and not self.sized_columns.isdisjoint(self.names_behind([formula]))
 
     def hidden(self, text: str, recipe: Callable[[], Values]) -> Node:
         """A column that is computed when it is first needed. `text` must determine its values."""
@@ -84,18 +101,19 @@ class Scope:
                 behind = self.names_behind([self.derived[text]])
                 for earlier in [other for other in self.derived if other in behind]:
                     self._compute(earlier)
-            self._values[text] = compact(self._recipes[text]())
+            self._values[text] = compact(self._new_column(text))
         finally:
             self._computing.pop()
+
+    def _new_column(self, text: str) -> Values:
+        return self._recipes[text]()
 
     def has_read(self, text: str) -> bool:
         return text in self._values
 
     def has_label(self, column: str, label: str) -> Node:
-        if self.kinds.get(column) == "property of a section":
-            raise InputError(
-                f'the catalogue\'s column "{column}" can be compared with a label in design.sizes.where only'
-            )
+        if self.kinds.get(column) == PROPERTY:
+            return self._section_has_label(column, label)
         if column not in self.population.column_sources:
             raise InputError(f'"{label}" can be compared only with a column of labels, which "{column}" is not')
         cells, index = self.population.column(column)
@@ -104,12 +122,22 @@ class Scope:
         flag = self.hidden(f"{column} is {label}", lambda: (cells.labels() == label)[index].astype(float))
         return node("==", flag, node("number", value=1.0))
 
+    def _section_has_label(self, column: str, label: str) -> Node:
+        if label not in self.section_labels[column]:
+            raise InputError(
+                f"{unknown('label', label, self.section_labels[column])} (the catalogue's column {column})"
+            )
+        flag = hidden_name(f"{column} is {label}")
+        self.kinds[flag], self.label_flags[flag] = PROPERTY, (column, label)
+        return node("==", name(flag), node("number", value=1.0))
+
     def allow(self, formula: Node, kinds: Collection[str], why: str) -> None:
         """Refuse the names that are neither columns nor of one of `kinds`."""
         # A section's properties may stand wherever its size may.
-        kinds = [*kinds, "property of a section"] if "design parameter" in kinds else kinds
-        for kind in ("factor", "variable", "design parameter", "property of a section", "age"):
+        kinds = [*kinds, PROPERTY] if PARAMETER in kinds else kinds
+        for kind in ("factor", "variable", PARAMETER, PROPERTY, "age"):
             wrong = sorted(text for text in formula.names if self.kinds.get(text) == kind and kind not in kinds)
+            wrong = list(dict.fromkeys(self.label_flags.get(text, [text])[0] for text in wrong))
             if wrong:
                 sources = self.population.column_sources.items()
                 hints = [f". For the column, write `{column}`" for column, (_, header) in sources if header == wrong[0]]
@@ -157,8 +185,18 @@ class Scope:
     def values(self, formula: Node, designs: Values = True) -> Values:
         """A formula of columns, which must be finite in the designs that need it."""
         self.allow(formula, (), "this must be a number or a formula of population columns")
+        if self.has_sized_column(formula):
+            raise InputError("uses a statistic that follows the size, but this must not depend on the size")
+        return self.values_at_sizes(formula, designs)
+
+    def values_at_sizes(self, formula: Node, designs: Values = True) -> Values:
+        """The same for a formula that may use the `sizes` too."""
+        if missing := self.sizes_in(formula).difference(self.sizes):
+            raise InputError(
+                f'follows the size "{listed(sorted(missing))}", but is needed before the designs are sized'
+            )
         self.require_filled(formula, designs)
-        values = evaluate(formula, self.column)
+        values = evaluate(formula, self.reader(self.sizes))
         self.population.require(np.isfinite(values) | np.logical_not(designs), "is not finite")
         return values
 

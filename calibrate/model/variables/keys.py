@@ -9,6 +9,7 @@ from calibrate.arrays import Values
 from calibrate.errors import InputError, located
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.population import Population
+from calibrate.model.variables.size_dependence import MAY_FOLLOW_SIZE, SizeDependence
 from calibrate.problem.variables import Statistics
 
 #: The greatest size of a statistic. The methods square such values, and a float ends at 1e308.
@@ -43,6 +44,8 @@ class KeyReader:
     place: str
     keys: Statistics
     resolver: Resolver
+    #: Without it, no key may follow the size.
+    dependence: SizeDependence | None = None
 
     @property
     def population(self) -> Population:
@@ -54,7 +57,11 @@ class KeyReader:
         if formula is None:
             return None
         with located(f"{self.place}.{key}"):
-            values = self.resolver.values(formula, designs)
+            sized = self.dependence.sized_formula(formula) if self.dependence and key in MAY_FOLLOW_SIZE else None
+            if sized is None:
+                values = self.resolver.values(formula, designs)
+            else:
+                values = self.resolver.scope.values_at_sizes(sized, designs)
             if key in _RULES:
                 rule, message = _RULES[key]
                 self.population.require(rule(values) | np.logical_not(designs), message, values)

@@ -1,11 +1,13 @@
 """One variable over all the designs, as the rest of the package sees it."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from calibrate.arrays import Array, Values
+from calibrate.arrays import Array, Values, take
 from calibrate.distributions.family import Family
 from calibrate.distributions.marginal import Marginal, moments
 
@@ -38,6 +40,11 @@ class RandomVariable:
     marginal: Marginal
     #: The number of designs.
     size: int
+
+    def take(self, rows: Array) -> RandomVariable:
+        by_design = ("index", "mean", "std", "nominal", "count", "without_variance")
+        taken = {key: take(getattr(self, key), rows) for key in by_design}
+        return replace(self, marginal=self.marginal.take(rows), size=len(rows), **taken)
 
     @property
     def is_standard(self) -> bool:

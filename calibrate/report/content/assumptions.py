@@ -92,6 +92,13 @@ def _variables(basis: Basis) -> Iterator[Block]:
             rows.append([title, *statistics.row(title, statistic.companion), stated, source])
     yield Table(["Variable", "Distribution", "Mean", "COV", "Nominal", "As stated", "Meaning and source"], rows)
     yield Paragraph("The mean and the COV describe one repetition, before maximum_of and any bounds.", "note")
+    if basis.followers:
+        at = "under the current factors" if basis.has_checks else "at a size near 1"
+        names = joined(*map(symbol, basis.followers), separator=", ")
+        yield Paragraph(joined("The statistics of ", names, f" follow the size. The table has them {at}."), "note")
+        texts = [str(text) for name in basis.followers for text in basis.problem.variables[name].stated().values()]
+        keys_behind = definitions_behind(texts, basis.problem.define)
+        yield from (definition(basis, key) for key in keys_behind if key not in basis.columns)
     if any(keys.interval is not None for keys in basis.problem.variables.values()):
         yield Paragraph(
             "For a load with an interval they describe one interval in which it is there, or with maximum_over its "

@@ -92,15 +92,29 @@ def spread_chart(findings: Findings) -> Chart:
     return Chart(title, measure.label, "Weight below", levels, series, ".0%", has_hover=not findings.is_estimate)
 
 
+def _points_along(findings: Findings, measure: Measure, column: str, rows: Array) -> tuple[Grouping, dict[str, Array]]:
+    """Where the column follows the size, a design has another value in it under each set of factors."""
+    if column in findings.basis.columns:
+        along = grouping(
+            findings.basis.columns[column][rows], column, measure.values[findings.proposed][rows], MOST_POINTS
+        )
+        return along, dict.fromkeys(measure.values, along.index)
+    cells = np.hstack([findings.sets[name].columns[column][rows] for name in measure.values])
+    along = grouping(cells, column, np.hstack([beta[rows] for beta in measure.values.values()]), MOST_POINTS)
+    return along, dict(zip(measure.values, np.split(along.index, len(measure.values)), strict=True))
+
+
 class _Plotter:
     """Makes the series of the designs `rows` along one column."""
 
     def __init__(self, findings: Findings, measure: Measure, column: str, rows: Array) -> None:
         self._findings, self._measure, self._rows = findings, measure, rows
-        self.along = grouping(findings.basis, column, measure.values[findings.proposed], MOST_POINTS, rows)
+        self._follows_size = column not in findings.basis.columns
+        #: The points along the column; and for each set, the point of each design.
+        self.along, self._index = _points_along(findings, measure, column, rows)
 
     def _figures(self, name: str, chosen: Values) -> GroupFigures:
-        weights, index = self._findings.basis.population.weights[self._rows], np.where(chosen, self.along.index, -1)
+        weights, index = self._findings.basis.population.weights[self._rows], np.where(chosen, self._index[name], -1)
         return figures_by(self._measure.values[name][self._rows], weights, index, len(self.along.labels))
 
     def _weakest_rows(self, figures: GroupFigures) -> list[int]:
@@ -121,6 +135,9 @@ class _Plotter:
         for name in self._measure.values:
             figures, is_proposed = self._figures(name, chosen), name == self._findings.proposed
             look: Look = "marked" if is_proposed else "crosses" if self.along.places is None else "dashed"
+            if self._follows_size:
+                # Each set has its own points, so a line would be broken at those of the other.
+                look = "points" if is_proposed else "crosses"
             notes = self._notes(name, figures, "The mean of {:,} designs. The weakest is ")
             title = joined(label, f", {name}" * self._findings.is_calibration)
             series.append(Series(title, figures.mean, style, look, notes, self._weakest_rows(figures)))
@@ -145,9 +162,9 @@ class _Plotter:
 
 def groupings_of(findings: Findings, view: View) -> tuple[Grouping, Grouping]:
     """The designs by panel, and by line. Without a column for the lines, the load that leads in the end stands in."""
-    basis, beta = findings.basis, findings.sets[findings.proposed].beta
+    basis, beta = findings.basis_for_charts, findings.sets[findings.proposed].beta
     panels, lines = (
-        grouping(basis, column, beta, most) if column else everything(len(beta))
+        grouping(basis.columns[column], column, beta, most) if column else everything(len(beta))
         for column, most in ((view.panels, MOST_PANELS), (view.lines, MOST_LINES))
     )
     if basis.leading and not (view.lines or basis.problem.report.lines):
@@ -177,7 +194,7 @@ def beta_panels(findings: Findings, x: str, panels: Grouping, lines: Grouping) -
 def axis_charts(findings: Findings) -> list[Chart]:
     """The mean and the least along each axis of the population."""
     population, measure, charts = findings.basis.population, measure_of(findings), []
-    for column in axis_columns(findings.basis, view_of(findings.basis, measure.values["current"]).x):
+    for column in axis_columns(findings.basis, view_of(findings.basis_for_charts, measure.values["current"]).x):
         plotter = _Plotter(findings, measure, column, np.arange(population.size))
         if plotter.along.labels:
             title = joined(measure.label, " against ", symbol(column))

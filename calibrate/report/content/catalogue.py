@@ -8,6 +8,7 @@ from calibrate.arrays import Array
 from calibrate.findings.records import Findings
 from calibrate.report.content.blocks import Block, Heading, Number, Paragraph, Table
 from calibrate.report.content.notation import symbol
+from calibrate.report.content.text import joined
 
 _MOST_SECTIONS = 60
 
@@ -18,16 +19,23 @@ def _mean(values: Array, weights: Array) -> float | None:
 
 
 def catalogue_blocks(findings: Findings) -> Iterator[Block]:
-    sets = {name: factor_set.sections for name, factor_set in findings.sets.items() if factor_set.sections}
-    if not sets:
+    parameters = findings.sets["current"].sections
+    if not parameters:
         return
-    # With a catalogue, the calibrated factors are the rounded ones.
-    sets = {name: sets[name] for name in dict.fromkeys(("current", findings.proposed))}
-    weights = findings.basis.population.weights
     yield Paragraph(
         "A section is seldom used in full, and its spare capacity is part of β. That part is β less the β of the same "
         "section with all its properties shrunk in proportion, until it just passes the checks."
     )
+    for parameter in parameters:
+        if len(findings.basis.problem.parameters) > 1:
+            yield Heading(joined("The catalogue of ", symbol(parameter)))
+        yield from _of_parameter(findings, parameter)
+    yield Paragraph("Each design's section and use of capacity are on the workbook's sheet Designs.", "note")
+
+
+def _of_parameter(findings: Findings, parameter: str) -> Iterator[Block]:
+    sets = {name: findings.sets[name].sections[parameter] for name in dict.fromkeys(("current", findings.proposed))}
+    weights = findings.basis.population.weights
     rows = [
         [
             name.capitalize(),
@@ -40,7 +48,7 @@ def catalogue_blocks(findings: Findings) -> Iterator[Block]:
     yield Table.of(["Factors", "Mean use of capacity", "Mean β", "Of which from spare capacity"], rows, ".3f")
 
     # Sections may share a name, so each is known by its size too.
-    chosen = {name: (np.asarray(findings.sets[name].size), results["section"]) for name, results in sets.items()}
+    chosen = {name: (findings.sets[name].sizes[parameter], results["section"]) for name, results in sets.items()}
     sections = {pair for sizes, labels in chosen.values() for pair in zip(sizes.tolist(), labels.tolist(), strict=True)}
     if len(sections) <= _MOST_SECTIONS:
         yield Heading("The share of the designs that each section takes, by weight")
@@ -52,5 +60,4 @@ def catalogue_blocks(findings: Findings) -> Iterator[Block]:
             ]
             for size, label in sorted(sections)
         ]
-        yield Table.of(["Section", symbol(str(findings.basis.parameter)), *map(str.capitalize, sets)], shares, ".1%")
-    yield Paragraph("Each design's section and use of capacity are on the workbook's sheet Designs.", "note")
+        yield Table.of(["Section", symbol(parameter), *map(str.capitalize, sets)], shares, ".1%")

@@ -26,9 +26,9 @@ def _figures(basis: Basis, factor: Array) -> list[Any]:
 
 def _factor_charts(findings: DesignValueFindings) -> Iterator[Panels]:
     basis, weights, charts = findings.basis, findings.basis.population.weights, []
-    if not (findings.cases and (x := view_of(basis, findings.size).x)):
+    if not (findings.cases and (x := view_of(basis, findings.size).x) in basis.columns):
         return
-    along = grouping(basis, x, findings.size, MOST_POINTS)
+    along = grouping(basis.columns[x], x, findings.size, MOST_POINTS)
     for sized in findings.cases[:_MOST_CHARTS]:
         factors, series = dict(zip(basis.variables, sized.factors, strict=True)), []
         for style, name in enumerate(basis.random[:_MOST_SERIES], 1):

@@ -56,16 +56,15 @@ def _by_number(column: str, values: Array, most: int) -> Grouping:
     return Grouping(column, labels, index, (edges[1:] + edges[:-1]) / 2, f"in {len(labels)} ranges")
 
 
-def grouping(basis: Basis, column: str, beta: Array, most: int, rows: Array | slice = slice(None)) -> Grouping:
-    """At most `most` groups of the designs `rows`: numbers in ranges, or the labels whose `beta` is least."""
-    cells = np.broadcast_to(basis.columns[column], basis.population.size)[rows]
+def grouping(cells: Array, column: str, beta: Array, most: int) -> Grouping:
+    """At most `most` groups of designs by their cells in a column: numbers in ranges, or the labels of least `beta`."""
     if cells.dtype != object:
         return _by_number(column, cells.astype(float), most)
     index, distinct = pd.factorize(cells)
     labels = [label_of(label) for label in distinct]
     if len(labels) <= most:
         return Grouping(column, labels, index)
-    weakest = pd.Series(beta[rows]).groupby(index).min().drop(-1, errors="ignore").nsmallest(most).index.to_numpy()
+    weakest = pd.Series(beta).groupby(index).min().drop(-1, errors="ignore").nsmallest(most).index.to_numpy()
     places = np.full(len(labels) + 1, -1)
     places[weakest] = np.arange(len(weakest))
     return Grouping(column, [labels[group] for group in weakest], places[index], None, f"the {most} weakest")
@@ -126,7 +125,7 @@ class _Guess:
         #: The names that the engineering uses, as against those that only lead to a derived column.
         self._used = _names_in(
             [
-                *(problem.design.checks.values() if problem.design else ()),
+                *(check for keys in problem.parameters.values() for check in keys.checks.values()),
                 *problem.limit_states.values(),
                 *(text for name, text in problem.define.items() if name not in self._derived),
                 *(text for keys in problem.variables.values() for text in keys.stated().values()),
@@ -204,7 +203,7 @@ def view_of(basis: Basis, values: Array) -> View:
     guess = _Guess(basis, values)
 
     def named(*names: str | None) -> list[str]:
-        return [name for name in names if name and name != "none"]
+        return [name for name in names if name and name != "none" and name in basis.columns]
 
     x = keys.x or guess.x(named(keys.panels, keys.lines))
     panels = keys.panels or guess.group(MOST_PANELS, _MATERIAL, named(keys.lines), x)

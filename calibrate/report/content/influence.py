@@ -16,8 +16,9 @@ _MOST_DESIGNS, _MOST_SERIES, _MOST_BARS = 60, 8, 20
 
 def value_ratios(basis: Basis, factor_set: FactorSet) -> dict[str, Array]:
     """Each random variable's design value over its nominal value."""
+    nominals = {name: basis.variables[name].nominal for name in basis.random} | factor_set.nominals
     with np.errstate(all="ignore"):
-        return {name: factor_set.designs["design_point"][name] / basis.variables[name].nominal for name in basis.random}
+        return {name: factor_set.designs["design_point"][name] / nominals[name] for name in basis.random}
 
 
 def _ratio_chart(basis: Basis, factor_set: FactorSet) -> Chart:
@@ -70,7 +71,8 @@ def profile_blocks(findings: Findings) -> Iterator[Block]:
         return
     yield Paragraph(
         "The least objective as one factor moves and the others are calibrated again. A factor's range keeps it "
-        "within 5% of its least, or within 0.0001 if that is more. These figures come from curves of β against size.",
+        "within 5% of its least, or within 0.0001 if that is more. These figures come from an "
+        "approximation of β.",
         "note",
     )
     drawn = [profile for profile in findings.profiles if len(profile.values)]

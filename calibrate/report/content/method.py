@@ -42,15 +42,21 @@ def _how_beta(basis: Basis) -> Iterator[Paragraph]:
 
 
 def _how_factors(basis: Basis, solver: str | None) -> Paragraph:
-    calibration, design = basis.problem.calibration, basis.problem.design
+    calibration, parameters = basis.problem.calibration, basis.problem.parameters
     kind = PENALTIES[calibration.penalty]
     names = names_in(kind.formula)
     meanings = ["d = β − target"] * ("d" in names) + [f"k = {calibration.asymmetry:g}"] * ("k" in names)
     aim = f"The factors minimise {kind.words}" + (f", with {' and '.join(meanings)}." if meanings else ".")
-    if design and design.sizes:
+    if calibration.limit_states == "each":
+        which = "the greatest" if kind.takes_worst else "the mean"
+        aim += f" A design's penalty is {which} of those of its limit states, each against its own target."
+    if calibration.material:
+        aim += f" The material is the quantity {calibration.material}."
+    if solver is None and any(keys.sizes for keys in parameters.values()):
         return Paragraph(f"{aim} The grid of their steps is searched, with β found for each design and section.")
+    approximation = "a local model of β in the sizes" if len(parameters) > 1 else "curves of β against size"
     return Paragraph(
-        f"{aim} Several starts are explored on curves of β against size. "
+        f"{aim} Several starts are explored on {approximation}. "
         f"{SOLVER_NAMES[solver or 'scipy']} then solves the Pyomo model on all the designs, and the method itself "
         "confirms that no small change of the factors is better. "
         "Every β in this report, except in What if and Profiles, comes from the method itself."

@@ -10,10 +10,12 @@ from calibrate.report.content.assumptions import assumption_blocks
 from calibrate.report.content.blocks import Block, Paragraph, Report, Section
 from calibrate.report.content.catalogue import catalogue_blocks
 from calibrate.report.content.design_values import design_value_blocks
+from calibrate.report.content.limit_states import limit_state_blocks
 from calibrate.report.content.method import limit_blocks, method_blocks
 from calibrate.report.content.older_code import older_code_blocks
 from calibrate.report.content.population import population_blocks
 from calibrate.report.content.proposal import equation_blocks, freedom_blocks
+from calibrate.report.content.quantities import quantity_blocks
 from calibrate.report.content.structure import structure_blocks
 from calibrate.report.content.summary import summary_blocks
 from calibrate.report.content.target import target_blocks
@@ -64,6 +66,8 @@ def sections(findings: Findings) -> list[Section]:
             ("Summary", "Summary", summary_blocks(findings)),
             code,
             effect,
+            ("Limit states", "Each limit state by itself", limit_state_blocks(findings)),
+            ("Quantities", "What the designs take", quantity_blocks(findings)),
             ("β by year", "β against the years", year_blocks(findings)),
             ("Older code", "The older code beside the new", older_code_blocks(findings)),
             ("Sections", "The sections, and their spare capacity", catalogue_blocks(findings)),

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from calibrate.findings.pieces import definitions_behind, pieces_of
 from calibrate.findings.records import Basis
-from calibrate.problem.design import SizeKeys
+from calibrate.problem.design import Parameter, SizeKeys
 from calibrate.problem.table import label_of
 from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Table
 from calibrate.report.content.notation import symbol, typeset
@@ -89,29 +89,38 @@ def _catalogue_keys(sizes: SizeKeys) -> Iterator[Paragraph]:
         yield Paragraph(joined(*sentences, separator=" "))
 
 
+def _sizing(subject: str, name: str, keys: Parameter, numbers: Mapping[str, str]) -> Iterator[Block]:
+    """How one parameter is chosen. `subject` begins the sentence."""
+    which = "the largest " if keys.choose == "largest" else "the smallest "
+    if keys.sizes:
+        which = "the catalogue's largest " if keys.choose == "largest" else "the catalogue's first "
+    bounds = [
+        f", and at {word} {label_of(bound)}" for word, bound in (("least", keys.min), ("most", keys.max)) if bound
+    ]
+    unit = f" [{keys.unit}]" * bool(keys.unit)
+    yield Paragraph(joined(subject, which, symbol(name), f"{unit} that passes every check", *bounds, "."))
+    if keys.sizes:
+        yield from _catalogue_keys(keys.sizes)
+    yield from (_both_ways(label, check, numbers) for label, check in keys.checks.items())
+
+
 def equation_blocks(basis: Basis, factors: Mapping[str, float]) -> Iterator[Block]:
     """The checks under these factors, and all that they use."""
-    problem, design = basis.problem, basis.problem.design
-    if not (design and design.checks):
+    problem = basis.problem
+    if not basis.has_checks:
         return
     numbers = {name: factor_text(value) for name, value in factors.items()}
-    unit, least = f" [{design.unit}]" * bool(design.unit), f", and at least {label_of(design.min)}" * bool(design.min)
-    yield Paragraph(
-        joined(
-            "A design is the smallest " if design.sizes is None else "A design is the catalogue's first ",
-            symbol(design.parameter),
-            f"{unit} that passes every check{least}. A variable stands for its nominal value.",
-        )
-    )
-    if design.sizes:
-        yield from _catalogue_keys(design.sizes)
-    yield from (_both_ways(name, check, numbers) for name, check in design.checks.items())
+    for step, (name, keys) in enumerate(problem.parameters.items(), 1):
+        subject = f"Step {step}. A design has " if len(problem.parameters) > 1 else "A design is "
+        yield from _sizing(subject, name, keys, numbers)
+    checks = [check for keys in problem.parameters.values() for check in keys.checks.values()]
     loads = list(_frame_loads(basis))
-    behind = definitions_behind([*design.checks.values(), *(load[2] for load in loads)], problem.define)
+    behind = definitions_behind([*checks, *(load[2] for load in loads)], problem.define)
     for key in (definitions := [key for key in behind if key not in basis.columns]):
         yield _both_ways("where", label_of(problem.define[key]), numbers, joined(typeset(key), " = "))
-    formulas = [*design.checks.values(), *(label_of(problem.define[key]) for key in definitions)]
+    formulas = [*checks, *(label_of(problem.define[key]) for key in definitions)]
     names = dict.fromkeys(piece.text.strip("`") for formula in formulas for piece in pieces_of(formula))
+    yield Paragraph("A variable stands for its nominal value.", "note")
     if columns := [symbol(name) for name in names if name in basis.columns]:
         yield Paragraph(
             joined("Each design takes these from the population: ", joined(*columns, separator=", "), "."), "note"

@@ -10,13 +10,17 @@ from calibrate.findings.records import Findings
 from calibrate.model.loads.time_keys import loads_with_interval
 from calibrate.report.content.beta_charts import measure_of, spread_chart
 from calibrate.report.content.blocks import Block, Heading, Number, Paragraph, Table
+from calibrate.report.content.limit_states import limit_state_table
 from calibrate.report.content.notation import symbol
+from calibrate.report.content.quantities import quantity_table
 from calibrate.report.content.target import targets_in_words
 from calibrate.report.content.text import number_text
-from calibrate.report.tables import FIGURES
+from calibrate.report.tables import FIGURES, size_figures
 
 #: The figures that say nothing of a single design.
 _SPREAD = ("min", "true_min", "annual_min", "period_min", "max", "std", "of_mean_pf")
+#: The headline names no more limit states or quantities than this.
+_MOST_NAMED = 4
 
 
 def warning_blocks(warnings: Sequence[Caution]) -> Iterator[Block]:
@@ -26,24 +30,55 @@ def warning_blocks(warnings: Sequence[Caution]) -> Iterator[Block]:
         yield Paragraph("None.")
 
 
+def _what_it_takes(findings: Findings) -> str:
+    """The change in each quantity; or else in the material; or else in each size. It ends a sentence."""
+    problem, figures = findings.basis.problem, findings.sets[findings.proposed].figures
+    ratios = {name: figures[f"relative_quantity.{name}"] for name in list(problem.quantities)[:_MOST_NAMED]}
+    ratios = {name: ratio for name, ratio in ratios.items() if ratio is not None}
+    if not ratios and figures["material"] is not None:
+        ratios = {"material": figures["material"]}
+    changes = [f"{abs(ratio - 1):.1%} {'more' if ratio > 1 else 'less'} {name}" for name, ratio in ratios.items()]
+    for name in () if ratios else problem.parameters:
+        ratio = figures[f"relative_size.{name}"]
+        changes.append(f"{name} {abs(ratio - 1):.1%} {'larger' if ratio > 1 else 'smaller'}")
+    return f", with {' and '.join(changes)}"
+
+
+def _headline_by_limit_state(findings: Findings) -> str:
+    def means(which: str) -> str:
+        results = findings.sets[which].limit_states.items()
+        return " and ".join(f"{each.figures['mean']:.2f} for {name}" for name, each in results)
+
+    basis, under = findings.basis, "Under the current factors, the" if findings.basis.has_checks else "The"
+    text = f"{under} {basis.population.size:,} designs have a mean β of {means('current')}, by {basis.method_label}."
+    if findings.is_calibration:
+        text += f" The {findings.proposed} factors give {means(findings.proposed)}{_what_it_takes(findings)}."
+    return text
+
+
+def _has_own_targets(findings: Findings) -> bool:
+    """Whether a few limit states each have a target, or a penalty, of their own, and a β in every design."""
+    keys, results = findings.basis.problem.calibration, [each.limit_states for each in findings.sets.values()]
+    have_means = all(each.figures["mean"] is not None for by_name in results for each in by_name.values())
+    return bool(keys.targets or keys.limit_states == "each") and 1 < len(results[0]) <= _MOST_NAMED and have_means
+
+
 def headline(findings: Findings) -> str:
+    if findings.basis.population.size > 1 and _has_own_targets(findings):
+        return _headline_by_limit_state(findings)
     size, method = findings.basis.population.size, findings.basis.method_label
     now, proposed = findings.sets["current"].figures, findings.sets[findings.proposed].figures
     if size == 1:
         text = f"By {method}, the design has β = {now['mean']:.2f}."
     else:
-        under = "Under the current factors, the" if findings.basis.check_count else "The"
+        under = "Under the current factors, the" if findings.basis.has_checks else "The"
         text = (
             f"{under} {size:,} designs have a mean β of {now['mean']:.2f} and a least β of {now['min']:.2f}, "
             f"by {method}."
         )
     if findings.is_calibration:
-        change = (proposed["material"] or 1) - 1
         least = f" and {proposed['min']:.2f}" * (size > 1)
-        text += (
-            f" The {findings.proposed} factors give {proposed['mean']:.2f}{least}, "
-            f"with {abs(change):.1%} {'more' if change > 0 else 'less'} material."
-        )
+        text += f" The {findings.proposed} factors give {proposed['mean']:.2f}{least}{_what_it_takes(findings)}."
     if (measure := measure_of(findings)).label != "β":
         least_misses = " and then ".join(number_text(miss.min(), "+.2f") for miss in measure.values.values())
         text += f" The targets differ, and the least β − target is {least_misses}."
@@ -102,11 +137,11 @@ def _limit_states(findings: Findings) -> Iterator[list[Any]]:
 def _reliability(findings: Findings) -> Table:
     problem, sets, is_single = findings.basis.problem, findings.sets, findings.basis.population.size == 1
     rows: list[list[Any]] = []
-    for key, (words, spec) in FIGURES.items():
+    for key, (words, spec) in (FIGURES | size_figures(problem)).items():
         values = np.array([factor_set.figures[key] for factor_set in sets.values()], float)
         if (
             np.isnan(values).all()
-            or (key == "material" and not findings.is_calibration)
+            or (key.startswith(("material", "relative_")) and not findings.is_calibration)
             or (is_single and key in _SPREAD)
         ):
             continue
@@ -115,8 +150,9 @@ def _reliability(findings: Findings) -> Table:
         rows.append([label, *(Number(value, spec) for value in values), *cost])
     if is_single and len(problem.limit_states) > 1:
         rows += _limit_states(findings)
+    of_governing = ", of the limit state that governs" * (not is_single and _has_own_targets(findings))
     header = [
-        f"By {findings.basis.method_label}",
+        f"By {findings.basis.method_label}{of_governing}",
         *map(str.capitalize, sets),
         *["Cost of rounding"] * ("rounded" in sets),
     ]
@@ -160,8 +196,13 @@ def summary_blocks(findings: Findings) -> Iterator[Block]:
     if findings.basis.factors:
         yield from _factors(findings)
     yield Heading("Reliability")
+    if findings.basis.population.size > 1 and _has_own_targets(findings):
+        yield limit_state_table(findings)
     yield _reliability(findings)
     yield from _remarks(findings)
+    if findings.basis.problem.quantities:
+        yield Heading("Quantities")
+        yield quantity_table(findings)
     yield from warning_blocks(findings.warnings)
     if findings.basis.population.size > 1:
         yield spread_chart(findings)

@@ -48,7 +48,7 @@ def year_blocks(findings: Findings) -> Iterator[Block]:
         yield Paragraph(by_year, "alert")
         return
     if population.size > 1:
-        under = f", under the {findings.proposed} factors" * bool(findings.basis.check_count)
+        under = f", under the {findings.proposed} factors" * findings.basis.has_checks
         yield Paragraph(
             f"This is the design that is furthest below its target{under}: {population.describe(by_year.row)}."
         )

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from calibrate.findings.pieces import pieces_of
-from calibrate.findings.records import Basis, Findings, WorkedDesign, Working
+from calibrate.findings.records import Basis, Findings, WorkedDesign, WorkedSize, Working
+from calibrate.problem.table import label_of
 from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Table
 from calibrate.report.content.notation import symbol, typeset
 from calibrate.report.content.text import joined, number_text
@@ -22,7 +23,8 @@ def _with_numbers(basis: Basis, working: Working) -> list[str]:
 
 
 def _definition(basis: Basis, working: Working) -> Equation:
-    steps = [symbol(working.name), *_with_numbers(basis, working), number_text(working.results[0], _DIGITS)]
+    name = typeset(working.name) if working.name.endswith(")") else symbol(working.name)
+    steps = [name, *_with_numbers(basis, working), number_text(working.results[0], _DIGITS)]
     return Equation("", [joined(*dict.fromkeys(steps), separator=" = ")])
 
 
@@ -34,12 +36,17 @@ def _calls(working: Working) -> list[str]:
     return [joined(typeset(text), " = ", number_text(value, _DIGITS)) for text, value in calls.items()]
 
 
+def _with_nominal_values(design: WorkedDesign) -> list[Working]:
+    of_sizes = [working for size in design.sizes for working in (*size.definitions, *size.checks)]
+    return [*of_sizes, *design.statistics, *design.quantities]
+
+
 def _given(basis: Basis, design: WorkedDesign, factors: Mapping[str, float]) -> Iterator[Equation]:
     """The factors and the columns that the formulas use. The variables and the definitions stand elsewhere."""
-    workings = [*design.check_definitions, *design.checks, *design.limit_state_definitions, design.limit_state]
-    elsewhere = {*basis.variables, *basis.problem.define, basis.parameter}
+    workings = [*_with_nominal_values(design), *design.limit_state_definitions, design.limit_state]
+    elsewhere = {*basis.variables, *basis.problem.define, *basis.problem.parameters, *basis.problem.quantities}
     numbers = {name: value for working in workings for name, value in working.numbers.items()}
-    loads = basis.problem.frame.loads if basis.problem.frame and design.checks else []
+    loads = basis.problem.frame.loads if basis.problem.frame and design.sizes else []
     numbers |= {text: factors[text] for load in loads for _, text in pieces_of(str(load.factor)) if text in factors}
     values = {
         name: joined(symbol(name.strip("`")), " = ", value if isinstance(value, str) else number_text(value, _DIGITS))
@@ -55,6 +62,20 @@ def _check(basis: Basis, check: Working, governing: str | None) -> Equation:
     verdict = " and ".join(f"{number_text(more, _DIGITS)} ≥ {number_text(less, _DIGITS)}" for more, less in sides)
     verdict += ", which governs" * (check.name == governing)
     return Equation(check.name, [typeset(check.formula), *_calls(check), *_with_numbers(basis, check), verdict])
+
+
+def _size(basis: Basis, size: WorkedSize, step: int | None) -> Iterator[Block]:
+    """`step` is its number among several sizes."""
+    unit = basis.problem.parameters[size.parameter].unit
+    value = number_text(size.value, _DIGITS) + f" {unit}" * bool(unit)
+    if size.section is not None and size.section != label_of(size.value):
+        value += f", the section {size.section}"
+    if all(check.name != size.governing for check in size.checks):
+        value += f", the {'most' if size.governing == 'max' else 'least'} that is allowed"
+    start = "The size is " if step is None else f"Step {step}. The size is "
+    yield Paragraph(joined(start, symbol(size.parameter), f" = {value}. The checks, with nominal values:"))
+    yield from (_definition(basis, working) for working in size.definitions)
+    yield from (_check(basis, check, size.governing) for check in size.checks)
 
 
 def _limit_state(basis: Basis, working: Working) -> Equation:
@@ -106,7 +127,10 @@ def _beta(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
         sentences.append(f"Its {'weakest ' * (len(cases) < len(basis.cases))}cases have {'; '.join(cases)}.")
     if factor_set.true_beta and np.isfinite(true := factor_set.true_beta.beta[row]):
         sentences.append(f"Its true β is {true:.3f}.")
-    if factor_set.target is not None:
+    targets = {name: each.target[row] for name, each in factor_set.limit_states.items() if each.target is not None}
+    if len(set(targets.values())) > 1:
+        sentences.append(f"Its targets are {'; '.join(f'{value:.3f} ({name})' for name, value in targets.items())}.")
+    elif factor_set.target is not None:
         sentences.append(f"Its target is {np.broadcast_to(factor_set.target, len(factor_set.beta))[row]:.3f}.")
     yield Paragraph(" ".join(sentences))
 
@@ -117,21 +141,21 @@ def design_blocks(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
     yield Heading(design.title + name)
     yield _variables(design)
     yield from _given(basis, design, factor_set.factors)
-    if factor_set.size is not None and basis.problem.design:
-        governing, unit = factor_set.designs["check"][design.row], basis.problem.design.unit
-        size = number_text(factor_set.size[design.row], _DIGITS) + f" {unit}" * bool(unit)
-        least = ", the least that is allowed" * all(check.name != governing for check in design.checks)
-        yield Paragraph(
-            joined("The size is ", symbol(str(basis.parameter)), f" = {size}{least}. The checks, with nominal values:")
-        )
-        yield from (_definition(basis, working) for working in design.check_definitions)
-        yield from (_check(basis, check, governing) for check in design.checks)
+    for step, size in enumerate(design.sizes, 1):
+        yield from _size(basis, size, step if len(design.sizes) > 1 else None)
+    for words, workings in (
+        ("The statistics that follow the size:", design.statistics),
+        ("Its quantities:", design.quantities),
+    ):
+        if workings:
+            yield Paragraph(words)
+            yield from (_definition(basis, working) for working in workings)
     if np.isfinite(design.form_beta):
         yield Paragraph(f"The limit state{f' ({design.case})' * (len(basis.cases) > 1)}, at the design point:")
         yield from (
             _definition(basis, working)
             for working in design.limit_state_definitions
-            if working not in design.check_definitions
+            if working not in _with_nominal_values(design)
         )
         yield _limit_state(basis, design.limit_state)
     yield from _beta(findings, design)

@@ -1,6 +1,6 @@
 """The sheets with a row for each design: its results, its α values, and its modes of failure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,30 @@ from scipy import special
 
 from calibrate.arrays import Array
 from calibrate.files.xlsx.sheet import Book, columns_of, number_format
-from calibrate.findings.records import MOST_ROWS, DesignValueFindings, Findings, Modes
+from calibrate.findings.records import MOST_ROWS, DesignValueFindings, FactorSet, Findings, Modes
 from calibrate.model.population import Population
 from calibrate.report.content.influence import value_ratios
 from calibrate.report.tables import design_values_frame
 
 Columns = list[tuple[str, Sequence[Any], str]]
+#: Results of a design, and of its section: the key in JSON, the title and the number format.
+_OF_BETA: tuple[tuple[str, str, str | None], ...] = (
+    ("target", "Target", "0.000"),
+    ("beta", "β", "0.000"),
+    ("beta_true", "True β", "0.000"),
+    ("beta_annual", "Annual β", "0.000"),
+    ("beta_period", "β over the reference period", "0.000"),
+    ("standard_error", "Standard error of β", "0.0000"),
+    ("error", "Estimated error of β", "0.0E+00"),
+    ("pf", "Pf", "0.00E+00"),
+)
+_OF_SECTION = (
+    ("section", "Section", None),
+    ("utilisation", "Use of capacity", "0.0%"),
+    ("beta_spare", "β from spare capacity", "0.000"),
+)
+#: So many limit states have columns here. The sheet Modes has them all.
+_MOST_LIMIT_STATES = 6
 
 
 def _as_typed(name: str, cells: Array) -> tuple[str, Sequence[Any], str]:
@@ -36,6 +54,34 @@ def note_beside(book: Book, name: str) -> None:
     )
 
 
+def _size_title(findings: Findings, parameter: str) -> str:
+    unit = findings.basis.problem.parameters[parameter].unit
+    return parameter + f" [{unit}]" * bool(unit)
+
+
+def _results(findings: Findings, factor_set: FactorSet) -> Iterator[tuple[str, Any, str | None]]:
+    """The title, the values and the number format of each result. The values are None where it says nothing."""
+    basis, designs = findings.basis, factor_set.designs
+    for key, title, shown in _OF_BETA:
+        yield title, designs.get(key), shown
+    for name, results in list(factor_set.limit_states.items())[:_MOST_LIMIT_STATES]:
+        yield f"β of {name}", results.beta, "0.000"
+    for parameter, size in factor_set.sizes.items():
+        which = f" of {parameter}" * (len(factor_set.sizes) > 1)
+        yield _size_title(findings, parameter), size, None
+        for key, title, shown in _OF_SECTION:
+            yield title + which, factor_set.sections.get(parameter, {}).get(key), shown
+        yield (
+            f"Governing check{which}",
+            designs["checks"][parameter] if basis.check_counts[parameter] > 1 else None,
+            None,
+        )
+    yield "Governing limit state", designs["limit_state"] if factor_set.limit_states else None, None
+    yield "Leading load", designs["leading"] if basis.leading else None, None
+    for name, values in (factor_set.quantities | factor_set.columns).items():
+        yield name, None if name in factor_set.sizes else values, None
+
+
 def write_designs(book: Book, findings: Findings) -> None:
     basis, problem, size = findings.basis, findings.basis.problem, findings.basis.population.size
     first = identity(basis.population)
@@ -43,34 +89,18 @@ def write_designs(book: Book, findings: Findings) -> None:
     rest = [_as_typed(name, cells) for name, cells in basis.columns.items() if name not in named]
     columns = first + columns_of({"Weight": basis.population.weights}, size, "0.000%")
     results = {name: factor_set.designs for name, factor_set in findings.sets.items()}
-    unit = f" [{problem.design.unit}]" if problem.design and problem.design.unit else ""
-    # By the key in JSON: the title, the number format, and whether the column says anything.
-    titles = {
-        "target": ("Target", "0.000", True),
-        "beta": ("β", "0.000", True),
-        "beta_true": ("True β", "0.000", True),
-        "beta_annual": ("Annual β", "0.000", True),
-        "beta_period": ("β over the reference period", "0.000", True),
-        "standard_error": ("Standard error of β", "0.0000", True),
-        "error": ("Estimated error of β", "0.0E+00", True),
-        "pf": ("Pf", "0.00E+00", True),
-        "z": (f"{basis.parameter}{unit}", None, True),
-        "section": ("Section", None, True),
-        "utilisation": ("Use of capacity", "0.0%", True),
-        "beta_spare": ("β from spare capacity", "0.000", True),
-        "check": ("Governing check", None, basis.check_count > 1),
-        "limit_state": ("Governing limit state", None, len(problem.limit_states) > 1),
-        "leading": ("Leading load", None, bool(basis.leading)),
-    }
-    for key, (title, shown, wanted) in titles.items():
-        values = {f"{title}, {name}": designs.get(key) for name, designs in results.items() if wanted}
-        same = len(values) == 1 or (key == "target" and not problem.calibration.targets)
-        columns += columns_of({title: next(iter(values.values()))} if values and same else values, size, shown)
+    for by_set in zip(*(_results(findings, each) for each in findings.sets.values()), strict=True):
+        title, of_current, shown = by_set[0]
+        values = {f"{title}, {name}": result[1] for name, result in zip(findings.sets, by_set, strict=True)}
+        is_same = len(values) == 1 or (title == "Target" and not problem.calibration.targets)
+        columns += columns_of({title: of_current} if is_same else values, size, shown)
     for older in findings.older_codes[:1]:
         columns += columns_of({"β, older code": older.beta}, size, "0.000")
-        columns += columns_of({f"{basis.parameter}{unit}, older code": older.size}, size)
-        if (proposed := findings.sets[findings.proposed].size) is not None:
-            columns += columns_of({"Change in size from the older code": proposed / older.size - 1}, size, "0.0%")
+        for parameter, its_size in older.sizes.items():
+            columns += columns_of({f"{_size_title(findings, parameter)}, older code": its_size}, size)
+            if (proposed := findings.sets[findings.proposed].sizes.get(parameter)) is not None:
+                title = f"Change in {parameter if len(older.sizes) > 1 else 'size'} from the older code"
+                columns += columns_of({title: proposed / its_size - 1}, size, "0.0%")
     for name, designs in results.items():
         practical = {f"{key}, {name}": values for key, values in designs.get("practical", {}).items()}
         columns += columns_of(practical, size, "0.0000")

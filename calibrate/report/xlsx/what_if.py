@@ -17,7 +17,7 @@ from calibrate.findings.what_if.records import (
 )
 from calibrate.report.content.beta_charts import levels_for, weight_below
 from calibrate.report.content.blocks import Chart, Series
-from calibrate.report.tables import FIGURES
+from calibrate.report.tables import all_figures
 from calibrate.report.xlsx.designs import identity
 from calibrate.report.xlsx.excel_charts import ChartData
 from calibrate.report.xlsx.formats import excel_format
@@ -89,7 +89,7 @@ class _Front:
         sheet.heading("Reliability")
         sheet.header(["", "Typed", *(name.capitalize() for name in sets)])
         for key, formula in self._live.figures.items():
-            title, shown = FIGURES[key]
+            title, shown = all_figures(self._findings.basis.problem)[key]
             figures = [factor_set.figures[key] for factor_set in sets.values()]
             sheet.line([title, Formula(*formula), *figures], excel_format(shown))
             cells[key] = f"$B${sheet.row}"
@@ -114,7 +114,13 @@ class _Front:
         live, basis = self._live, self._findings.basis
         exact = " and the ".join(dict.fromkeys(("current", self._findings.proposed)))
         notes = [f"β is read from a curve for each design and case. It is exact at the {exact} factors."]
-        if basis.problem.design and basis.problem.design.sizes:
+        parameters = list(basis.problem.parameters.values())
+        if len(parameters) > 1:
+            notes = [
+                "The sizes are found in turn. β is read from a curve along each size, and their effects are added. "
+                f"It is exact at the {exact} factors."
+            ]
+        elif parameters[0].sizes:
             notes = ["Each design chooses among the sections near its own, and their β was found by the method itself."]
         if len(live.rows) < basis.population.size:
             notes.append(
