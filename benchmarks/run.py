@@ -235,6 +235,13 @@ def catalogue():
         record("`run`, 1,000 designs, 50 sections and 4 factors", process("run", path)[0], "s", most=10)
 
 
+def members():
+    beam = peers.PROBLEMS / "concrete_beam.toml"
+    few, many = (process("run", beam, "--set", f"population.span.count={count}")[0] for count in (25, 250))
+    record("`run`, 1,000 beams with two sizes and four stepped factors", few, "s", most=10)
+    record("… 10,000 beams, against 1,000", many / few, "times", most=12)
+
+
 def loads_in_time():
     run = "run", Path(__file__).with_name("three_processes.toml")
     history = "--set", "reliability.combination=process", "--set", "reliability.method=exact"
@@ -364,6 +371,7 @@ if __name__ == "__main__":
         whole_processes,
         whole_code,
         catalogue,
+        members,
         loads_in_time,
         sampled_histories,
         stop_and_interrupt,

@@ -3,6 +3,7 @@
 import numpy as np
 import peers
 import pytest
+from member_problems import lognormal_beta
 from support import ROOT, document, example
 
 import calibrate
@@ -72,6 +73,71 @@ def test_steel_catalogue_by_hand_and_by_openturns():
         analysis = peers.analysis(keys, f"{0.355 * section['W_pl'] * 8 / design.span**2}*R - G - Q")
         assert design.section == section["section"]
         assert design.beta == pytest.approx(analysis.getHasoferReliabilityIndex(), abs=1e-3)
+
+
+def test_the_concrete_beam_by_hand_and_by_openturns():
+    result = calibrate.run(example("concrete_beam"))
+    x = result.factors["rounded"]
+    assert x.tolist() == [1.35, 1.5, 1.1, 1.3, 1.5] and not result.warnings
+    for _, own in result.designs("rounded").iloc[::67].iterrows():
+        d, load, strength = own.span / 10, own.load * (1.35 + 0.15 * own.chi), own.f_ck / x["gamma_C"]
+        force = min(np.roots([1 / (510 * strength), -d, load * own.span**2 / 8]))
+        steel = force * x["gamma_S"] / 500
+        concrete = 0.12 * (100 * steel / (300 * d)) ** (1 / 3) * 300 * d
+        stirrups = (load * own.span / 2 - concrete * own.f_ck ** (1 / 3) / x["gamma_C"]) * x["gamma_V"] / (450 * d)
+        assert [own["sizes.A_s"], own["sizes.a_sw"]] == pytest.approx([steel, max(stirrups, 0.25)])
+        mean_f_c = own.f_ck * np.exp(1.6448536 * np.log(1.01) ** 0.5) * 1.01**0.5
+        permanent, imposed = (1 - own.chi) * own.load, own.chi * own.load / 1.35
+        keys = {"tV": ("lognormal", 1.4, 0.35), "fy": ("normal", 560, 30), "fc": ("lognormal", mean_f_c, mean_f_c / 10)}
+        keys |= {"tE": ("lognormal", 1, 0.1), "tQ": ("lognormal", 1, 0.1), "G": ("normal", permanent, permanent / 10)}
+        keys["Q"] = "gumbel", imposed, 0.26 * imposed
+        shear = f"tV*({concrete}*fc^(1/3) + {0.9 * d * own['sizes.a_sw']}*fy)/{own.span / 2} - tE*(G + tQ*Q)"
+        beta = peers.analysis(keys, shear).getHasoferReliabilityIndex()
+        assert own["limit_states.shear"] == pytest.approx(beta, abs=1e-3)
+
+
+def test_the_steel_columns_by_hand_and_by_openturns():
+    result = calibrate.run(example("steel_columns"))
+    factor, sections = result.factors.loc["gamma_M1", "rounded"], document("steel_columns")["design"]["sizes"]["rows"]
+    assert factor == 1.1
+    for _, own in result.designs("rounded").iloc[::25].iterrows():
+        for section in sections:
+            strength, imperfection = 355 if section["t_f"] <= 16 else 345, {"b": 0.34, "c": 0.49}[section["curve"]]
+            ratio = own.length / section["i_z"] / np.pi / 210000**0.5
+            slenderness = ratio * strength**0.5
+            phi = (1 + imperfection * (slenderness - 0.2) + slenderness**2) / 2
+            capacity = section["A"] * strength / (phi + (phi**2 - slenderness**2) ** 0.5)
+            if capacity / factor >= own.N_k * (1.35 + 0.15 * own.chi_Q):
+                break
+        assert own.section == section["section"] and own["lambda"] == pytest.approx(slenderness)
+        bias, cov = 1.05 + 0.04 * min(slenderness, 2), 0.05 + 0.05 * np.exp(-4 * (slenderness - 1) ** 2)
+        keys = {"t": ("lognormal", bias, bias * cov), "f": ("lognormal", strength / 0.83, 0.05 * strength / 0.83)}
+        keys |= {
+            "G": ("normal", 1 - own.chi_Q, (1 - own.chi_Q) / 10),
+            "Q": ("gumbel", own.chi_Q / 1.35, own.chi_Q * 0.26 / 1.35),
+        }
+        phi = f"((1 + {imperfection}*({ratio}*sqrt(f) - 0.2) + {ratio**2}*f)/2)"
+        margin = f"t*f*{section['A'] / own.N_k}/({phi} + sqrt({phi}^2 - {ratio**2}*f)) - G - Q"
+        assert own.beta == pytest.approx(peers.analysis(keys, margin).getHasoferReliabilityIndex(), abs=1e-3)
+
+
+def test_the_overstrength_factor_in_closed_form():
+    steel = 1.12 * (np.exp(0.07 * 1.75) - 20 / 355), np.sqrt(1.0016 * 1.0049 - 1)
+    factors = calibrate.run(example("overstrength")).factors["calibrated"]
+    for factor, (bias, cov) in zip(factors, [(1.15, 0.1), (1.25, 0.15)], strict=True):
+        assert lognormal_beta(1.1 * factor * bias, cov, *steel) == pytest.approx(2.3, abs=1e-4)
+
+
+def test_the_bridge_rating_by_openturns():
+    result = calibrate.run(example("bridge_rating"))
+    assert result.factors["rounded"].tolist() == [1.25, 1.25, 1.55]
+    for own in result.designs("rounded").iloc[::5].itertuples():
+        rating = (1 - 1.25 * own.dead) / 0.2 / {"light": 1.25, "heavy": 1.55}[own.traffic]
+        keys = {"R": ("lognormal", 1.12, 0.112), "D": ("normal", 1.05 * own.dead, 0.105 * own.dead)}
+        keys["L"] = "gumbel", 0.2 * own.bias_L, 0.2 * own.bias_L * own.cov_L
+        assert own.beta == pytest.approx(
+            peers.analysis(keys, f"R - D - {rating}*L").getHasoferReliabilityIndex(), abs=1e-3
+        )
 
 
 def test_eurocode_ab():

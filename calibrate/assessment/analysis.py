@@ -103,6 +103,12 @@ class Analysis:
     def traits(self) -> Traits:
         return METHODS[self.method].traits
 
+    @cached_property
+    def by_limit_state(self) -> dict[str, Array]:
+        """The numbers of each limit state's systems. Empty where they form a series system."""
+        owners = np.array([self.cases[cases[0]].limit_state for cases in self.systems], object)
+        return {name: np.flatnonzero(owners == name) for name in self.model.formulas if not self.model.is_system}
+
     def take_over(self, other: Analysis) -> None:
         """What the wide search has shown in the same designs, under statistics that differ only a little."""
         self.hard |= other.hard

@@ -44,9 +44,6 @@ class AssessorLike(Protocol):
     def targets(self) -> Array | None: ...
 
     @property
-    def systems_by_limit_state(self) -> dict[str, Array]: ...
-
-    @property
     def penalised_groups(self) -> list[Array]: ...
 
     @property
@@ -132,7 +129,8 @@ class Assessment:
         bounds = self.assessor.size_bounds
         earlier = (bounds, self.outcome) if bounds and self.sizes else None
         targets = self.assessor.targets_in(analysis)
-        return true_beta_of(analysis, self.sizes, self.beta, margin, targets, floor, earlier)
+        checked = self.beta, 0.0 if self.target is None else self.target
+        return true_beta_of(analysis, self.sizes, checked, margin, targets, floor, earlier)
 
     @cached_property
     def other_periods(self) -> dict[str, Array]:

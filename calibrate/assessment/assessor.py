@@ -63,17 +63,10 @@ class Assessor:
         return self.targets[[systems[analysis.cases[cases[0]].limit_state] for cases in analysis.systems]]
 
     @cached_property
-    def systems_by_limit_state(self) -> dict[str, Array]:
-        """The numbers of each one's systems. Empty where they form a series system."""
-        analysis = self.analysis
-        owners = np.array([analysis.cases[cases[0]].limit_state for cases in analysis.systems], object)
-        return {name: np.flatnonzero(owners == name) for name in self.model.formulas if not self.model.is_system}
-
-    @cached_property
     def penalised_groups(self) -> list[Array]:
         """Groups of systems. The one that governs in each has a penalty, and a design's is the mean of those."""
         if self.model.problem.calibration.limit_states == "each":
-            return list(self.systems_by_limit_state.values())
+            return list(self.analysis.by_limit_state.values())
         return [np.arange(len(self.analysis.systems))]
 
     @cached_property
@@ -122,5 +115,5 @@ class Assessor:
         outcome = self.analysis.evaluate(sizes, slopes=slopes)
         require_answers(self.analysis, outcome, sizes)
         if len(self.penalised_groups) > 1:
-            require_each_can_fail(model, outcome, self.systems_by_limit_state)
+            require_each_can_fail(model, outcome, self.analysis.by_limit_state)
         return Assessment(self, theta, sizes, outcome, sized_model)

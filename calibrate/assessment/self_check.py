@@ -44,11 +44,25 @@ def cautions_of(check: TrueBeta, assessment: Assessment, which: str) -> list[Cau
         design = population.describe(check.rows[np.nanargmax(gaps)])
         message = f"{traits.label} differs from {higher} by {np.nanmax(gaps):.2f} in β in {design}"
         cautions.append(Caution(f"{traits.name}_outlier", f"{message}{under}. {advice}"))
+    for name, difference in () if cautions else _by_limit_state(check, assessment).items():
+        if abs(difference) > _MEAN_LIMIT:
+            verb = "overstates" if difference > 0 else "understates"
+            message = f"{traits.label} {verb} the mean β of the limit state {name} by {abs(difference):.3f}"
+            cautions.append(Caution(f"{traits.name}_bias", f"{message}, against {higher}{under}. {advice}"))
     if np.isnan(gaps).any():
         designs = population.named(np.isin(np.arange(population.size), check.rows[np.isnan(gaps)]), 3)
         message = f"{traits.label} could not be checked in {designs}{under}: {higher} has no answer there."
         cautions.append(Caution(f"{traits.name}_unchecked", message))
     return cautions + ([] if assessment.true_beta is assessment.by_history else _about_true_beta(assessment, under))
+
+
+def _by_limit_state(check: TrueBeta, assessment: Assessment) -> dict[str, float]:
+    """Where each limit state has a penalty: the weighted mean of its β less its true β."""
+    own = assessment.limit_states() if check.limit_states else {}
+    alone = (
+        replace(check, checked=own[name], beta=check.limit_states[name], checked_target=check.target) for name in own
+    )
+    return {name: each.difference for name, each in zip(own, alone, strict=True)}
 
 
 def cautions_about_time(assessment: Assessment, which: str) -> list[Caution]:
@@ -62,8 +76,11 @@ def cautions_about_time(assessment: Assessment, which: str) -> list[Caution]:
     if history is None:
         return cautions
     rows, true = history.rows, assessment.by_higher_method
-    of_combinations = assessment.beta if true is None else np.where(np.isnan(true.beta), assessment.beta, true.beta)
-    check = replace(history, checked=of_combinations)
+    check = history
+    if true is not None:
+        is_known = ~np.isnan(true.beta)
+        beta, target = np.where(is_known, true.beta, true.checked), np.where(is_known, true.target, true.checked_target)
+        check = replace(history, checked=beta, checked_target=target)
     if abs(check.difference) > _MEAN_LIMIT:
         verb = "overstate" if check.difference > 0 else "understate"
         among = "" if len(rows) == population.size else f" of {len(rows):,} of the designs"

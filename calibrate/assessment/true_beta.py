@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,8 +36,9 @@ class TrueBeta:
 
     #: The name of the method.
     method: str
-    #: The β that it checks, which is that of the problem's own method. It is there for every design.
+    #: The β that it checks, which is that of the problem's own method, and its target. They are there for every design.
     checked: Array
+    checked_target: Values
     #: Of the system that governs by the true β, and its error.
     beta: Array
     error: Array
@@ -51,11 +52,18 @@ class TrueBeta:
     shortfall: Array | None
     #: The number of designs that should have had it, and were left out when the budget was spent.
     cut_short: int
+    #: Where each limit state has a penalty, the true β of each.
+    limit_states: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def comparable(self) -> Array:
+        """The checked β in the designs `rows`. Where another target governs by the true β, it is moved to that."""
+        return (self.checked + self.target - self.checked_target)[self.rows]
 
     @property
     def differences(self) -> Array:
         """The checked β less the true β, in the designs `rows`."""
-        return self.checked[self.rows] - self.beta[self.rows]
+        return self.comparable - self.beta[self.rows]
 
     @property
     def difference(self) -> float:
@@ -63,6 +71,15 @@ class TrueBeta:
         known = np.isfinite(self.beta[self.rows])
         weights = self.weights[known]
         return float(np.average(self.differences[known], weights=weights)) if weights.any() else np.nan
+
+    def mean_of(self, beta: Array) -> float | None:
+        """The weighted mean of a true β by design, over the designs that have it."""
+        known = np.isfinite(beta[self.rows])
+        return (
+            float(np.average(beta[self.rows][known], weights=self.weights[known]))
+            if self.weights[known].any()
+            else None
+        )
 
     @property
     def figures(self) -> dict[str, float | None]:
@@ -102,15 +119,15 @@ def has_history_check(analysis: Analysis) -> bool:
 def true_beta_of(
     analysis: Analysis,
     sizes: Sizes,
-    checked: Array,
+    checked: tuple[Array, Values],
     margin: Array,
     targets: Array | None,
     floor: Values,
     earlier: tuple[SizeBounds, Outcome] | None = None,
 ) -> TrueBeta:
-    """At these sizes, beside the approximate β `checked`. The design with the least `margin` has it in any case.
+    """At these sizes, beside the approximate β and its target, which are `checked`.
 
-    `checked` and `margin` are by design, and `targets` by (system, design).
+    The design with the least `margin` has it in any case. Those are by design, and `targets` by (system, design).
 
     `earlier` holds what the true β at other sizes has shown, and the analysis' own outcome at these. It spares the
     cases that cannot govern, and learns from this call.
@@ -118,7 +135,8 @@ def true_beta_of(
     model = analysis.model
     rows, weights = _chosen(model, margin, _is_costly(analysis))
     # With targets of their own, a system can govern without having the least β.
-    least_governs = targets is None or bool((targets == targets[0]).all())
+    needs_each = model.problem.calibration.limit_states == "each" and len(model.formulas) > 1
+    least_governs = not needs_each and (targets is None or bool((targets == targets[0]).all()))
     effort = _effort(analysis, governing_only=least_governs)
     systems = _Systems(analysis, sizes, *np.full((2, len(analysis.systems), len(margin)), np.nan))
 
@@ -141,7 +159,8 @@ def true_beta_of(
     governing = governing_system(systems.beta, targets)
     return TrueBeta(
         method=method,
-        checked=checked,
+        checked=checked[0],
+        checked_target=checked[1],
         beta=of_system(systems.beta, governing),
         error=of_system(systems.error, governing),
         target=np.zeros(len(margin)) if targets is None else of_system(targets, governing),
@@ -149,6 +168,9 @@ def true_beta_of(
         weights=weights,
         shortfall=None if floor is None else _shortfall(systems.beta, systems.error, floor),
         cut_short=cut_short,
+        limit_states={
+            name: systems.beta[each].min(axis=0) for name, each in analysis.by_limit_state.items() if needs_each
+        },
     )
 
 

@@ -42,7 +42,7 @@ def true_size(sized: Assessment, cases: Sequence[int]) -> Array | None:
     log_size, slope, previous = sized.log_size, own_slope, None
     with np.errstate(divide="ignore", invalid="ignore"):
         for _ in range(_MOST_STEPS):
-            true = true_beta_of(analysis, model.sizes_at(log_size), sized.beta, sized.beta, targets, None)
+            true = true_beta_of(analysis, model.sizes_at(log_size), (sized.beta, 0.0), sized.beta, targets, None)
             miss = true.beta - true.target
             if previous is not None:
                 ratio = (miss - previous[1]) / (log_size - previous[0]) / own_slope

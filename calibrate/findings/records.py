@@ -98,7 +98,7 @@ class LimitStateResults:
 
     beta: Array
     target: Array | None
-    #: The weighted `mean`, `std`, `min` and `max` of β, the mean `target`, and the weight `below_target`; or None.
+    #: The weighted `mean`, `std`, `min` and `max` of β, `true_mean`, the mean `target`, and the weight `below_target`.
     figures: dict[str, float | None]
 
 

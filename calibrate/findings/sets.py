@@ -72,13 +72,14 @@ def _section_columns(sections: dict[str, dict[str, Array]], first: str | None) -
 
 
 def _limit_states(assessment: Assessment) -> dict[str, LimitStateResults]:
-    assessor, results = assessment.assessor, {}
+    assessor, true, results = assessment.assessor, assessment.true_beta, {}
     weights = assessor.model.population.weights
     for name, beta in assessment.limit_states().items() if len(assessor.model.formulas) > 1 else ():
-        systems = assessor.systems_by_limit_state.get(name)
+        systems = assessor.analysis.by_limit_state.get(name)
         target = None if assessor.targets is None or systems is None else assessor.targets[systems[0]]
         figures = {
             **figures_of(beta, weights),
+            "true_mean": true.mean_of(true.limit_states[name]) if true and true.limit_states else None,
             "target": None if target is None else float(weights @ target),
             "below_target": None if target is None else float(weights @ (beta < target - ON_TARGET)),
         }

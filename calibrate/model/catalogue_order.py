@@ -20,7 +20,7 @@ _DESIGNS = 16
 
 def catalogue_cautions(model: Model) -> Iterator[Caution]:
     """The warnings of each catalogue's table, and that of its order."""
-    for parameter in model.parameters:
+    for place, parameter in enumerate(model.parameters):
         catalogue, keys = parameter.catalogue, model.problem.parameters[parameter.name].sizes
         if catalogue is None or keys is None:
             continue
@@ -30,7 +30,9 @@ def catalogue_cautions(model: Model) -> Iterator[Caution]:
         usable, hidden = _usable_and_hidden(model, parameter, catalogue)
         if hidden.sum() > usable.sum() / 2:
             advice = "List the cheapest first"
-            if keys.values is None:
+            if model.only_gets_worse(place):
+                advice += f', or set {parameter.place}.choose = "largest"'
+            elif keys.values is None:
                 advice += f", or name a column such as the mass in {parameter.place}.sizes.order"
             message = (
                 f"{parameter.place}.sizes: {hidden.sum():,} of its {len(catalogue):,} entries, such as "

@@ -11,12 +11,10 @@ from calibrate.formulas.parser import decimal_commas, names_in
 from calibrate.model.factors import by_columns
 from calibrate.model.model import Model
 from calibrate.model.targets import target_keys, target_years
-from calibrate.model.unsized import only_gets_worse
 from calibrate.model.usage import formulas_in, used_names
 from calibrate.problem.calibration import Target
 from calibrate.problem.document import join_key
 from calibrate.problem.variables import Statistics
-from calibrate.sizing.sizes import Sizes
 
 SUSPECT = "suspect_input"
 #: No load or strength scatters more than this, so a larger COV is probably a percentage.
@@ -191,14 +189,12 @@ def _factors_in_older_codes(model: Model) -> Iterator[str]:
 def _sizes_that_only_harm(model: Model) -> Iterator[str]:
     """With a least size such a problem runs, but its β is that of the least size."""
     for place, parameter in enumerate(model.parameters):
-        if parameter.checks and not parameter.is_largest and (parameter.catalogue or np.any(parameter.least)):
-            theta, sizer = model.factors.current, model.parameter_sizers[place]
-            earlier = model.sizer.sizes(model.sizer_inputs(theta)) if place else Sizes()
-            if only_gets_worse(parameter, sizer, model.inputs_of_parameter(place, theta, earlier), design=0):
-                yield (
-                    f"{parameter.place}.checks: only get worse as {parameter.name} grows, so every design gets the "
-                    f'least size. For a rating, a span or a spacing, set {parameter.place}.choose = "largest".'
-                )
+        has_min = parameter.checks and parameter.catalogue is None and np.any(parameter.least)
+        if has_min and not parameter.is_largest and model.only_gets_worse(place):
+            yield (
+                f"{parameter.place}.checks: only get worse as {parameter.name} grows, so every design gets the "
+                f'least size. For a rating, a span or a spacing, set {parameter.place}.choose = "largest".'
+            )
 
 
 def _entries_without_time(model: Model) -> Iterator[str]:

@@ -29,7 +29,7 @@ from calibrate.model.names.resolver import Resolver
 from calibrate.model.names.scope import Scope
 from calibrate.model.parameters import DesignParameter, chained, sizers_of
 from calibrate.model.population import Population
-from calibrate.model.unsized import require_sizes
+from calibrate.model.unsized import only_gets_worse, require_sizes
 from calibrate.model.variables import Variables
 from calibrate.problem.document import join_key
 from calibrate.problem.schema import Problem
@@ -250,6 +250,13 @@ class Model:
         """What the sizer of the parameter at this `place` takes, under factors θ that give these sizes."""
         known = self.factors.columns(theta) | sizes.symbols
         return [known[name] for name in self.parameter_sizers[place].inputs]
+
+    def only_gets_worse(self, place: int) -> bool:
+        """Whether, in the first design, a larger value of the parameter at this `place` helps none of its checks."""
+        theta = self.factors.current
+        earlier = self.sizer.sizes(self.sizer_inputs(theta)) if place else Sizes()
+        inputs = self.inputs_of_parameter(place, theta, earlier)
+        return only_gets_worse(self.parameters[place], self.parameter_sizers[place], inputs, design=0)
 
     def sizes(self, theta: Array) -> Sizes:
         """The designs under the factors θ. One that lacks a size is refused."""

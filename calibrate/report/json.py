@@ -47,7 +47,7 @@ def _records(columns: Mapping[str, Any], size: int) -> list[Data]:
 
 def _limit_state_data(results: LimitStateResults) -> Data:
     figures = results.figures
-    data = {key: figures[key] for key in ("mean", "std", "min", "max")}
+    data = {key: figures[key] for key in ("mean", "std", "min", "max", "true_mean")}
     return data | {"mean_target": figures["target"], "weight_below_target": figures["below_target"]}
 
 

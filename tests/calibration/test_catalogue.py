@@ -139,7 +139,7 @@ def test_a_least_size_skips_the_smaller_entries():
         ({"design.sizes": {"rows": [{"z": 3, "area": 9}, {"z": 4}]}}, InputError, 'row 2, "area": must be a number'),
         ({"design.sizes": {"rows": [{"z": 0, "area": 9}]}}, InputError, "a size above 0"),
         ({"design.sizes": {"rows": [{"z": 3, "area": 9, "M": 1}]}}, InputError, '"M" is already the name of a column'),
-        ({"variables.R.cov": "0.1*area"}, InputError, 'property of a section "area"'),
+        ({"calibration.target": "0.1*area"}, InputError, 'property of a section "area"'),
     ],
 )
 def test_what_a_catalogue_refuses(overrides, error, words):

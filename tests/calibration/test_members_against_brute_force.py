@@ -20,7 +20,15 @@ DRAWS = int(os.environ.get("CALIBRATE_DRAWS", 14))
 BOUNDS = {"gA": (1.2, 2.8), "gB": (1.2, 2.8)}
 CURRENT = {"gA": 1.7, "gB": 1.9}
 #: How the first size x and the second size y are chosen.
-SIZES = ("both continuous", "x from a catalogue", "y is a rating", "only x", "y from a catalogue", "only a rating", "x is held")
+SIZES = (
+    "both continuous",
+    "x from a catalogue",
+    "y is a rating",
+    "only x",
+    "y from a catalogue",
+    "only a rating",
+    "x is held",
+)
 #: How the second limit state uses the sizes.
 STATES = ("sum", "hierarchy", "weaker", "step")
 PENALTIES = ("squared", "absolute", "asymmetric", "log_probability", "worst", "material")

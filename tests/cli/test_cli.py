@@ -44,6 +44,8 @@ def test_standard_output_holds_only_json(tmp_path):
         "leading",
         "beta",
         "beta_true",
+        "sizes",
+        "checks",
         "pf",
         "alpha",
         "design_point",

@@ -122,7 +122,7 @@ def _error(live: WhatIfModel, tested: Array) -> tuple[float, int]:
     effort = effort_within(assessor.analysis, _TRIAL_ERROR)
     beta = assessor.analysis.evaluate(sizes.take(usable), designs, wide=False, effort=effort).beta
     miss = (beta if assessor.targets is None else beta - assessor.targets[:, designs]).min(axis=0)
-    real = [miss, *(beta[assessor.systems_by_limit_state[name]].min(axis=0) for name in live.limit_states)]
+    real = [miss, *(beta[assessor.analysis.by_limit_state[name]].min(axis=0) for name in live.limit_states)]
     errors = np.abs(np.array(real) - np.array(shown)[:, usable]).max(axis=0)
     return float(errors[np.isfinite(errors)].max(initial=0)), int(np.isfinite(errors).sum())
 

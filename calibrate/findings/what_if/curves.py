@@ -15,6 +15,7 @@ from calibrate.formulas.tree import ONE, ZERO, Node, node, number
 from calibrate.reliability.methods.method import Effort
 from calibrate.reliability.methods.registry import FORM
 from calibrate.reliability.space import HORIZON
+from calibrate.sizing.sizes import Sizes
 
 NODES, _NODES_OF_SEVERAL = 25, 17
 #: A curve reaches this far in ln z, or in β if that is nearer, beyond the sizes that the report has.
@@ -24,6 +25,8 @@ _ANCHORS, _RANDOM_ANCHORS = (-1, -6, 5, 0), (2, -3)
 #: The standard error in β at those nodes, for a whole history or under evidence. They lie far from the report's sizes,
 #: and at the lower one many slots of a history fail together, which makes each further digit very costly.
 _ANCHOR_ERROR = 0.02
+#: How two sizes act together is measured this far from the proposed ones, in ln z.
+_INTERACTION_STEP = 0.2
 _FLOOR = CellFunction("INT({0})", np.floor)
 
 
@@ -56,15 +59,34 @@ def nodes_along(sets: Iterable[Assessment], rows: Array, place: int) -> tuple[Ar
     The curves are FORM's, moved to agree with the problem's own method at the proposed sizes.
     """
     *_, proposed = sets = list(sets)
-    analysis, centre = proposed.assessor.analysis, proposed.sizes.log_sizes[place, rows]
+    centre = proposed.sizes.log_sizes[place, rows]
     reported = np.array([assessment.sizes.log_sizes[place, rows] for assessment in sets])
     log_size = np.linspace(reported.min(axis=0) - _REACH, reported.max(axis=0) + _REACH, _NODES_OF_SEVERAL)
     designs, steps = np.tile(rows, len(log_size) + 1), np.vstack([centre, log_size]) - centre
-    guide = analysis.method if np.isnan(proposed.outcome.form_beta).any() else FORM
-    outcome = analysis.evaluate(proposed.sizes.take(designs).enlarged(steps.ravel(), place), designs, guide, wide=False)
-    beta = np.clip(outcome.beta, -HORIZON, HORIZON).reshape(-1, *steps.shape)
+    sizes = proposed.sizes.take(designs).enlarged(steps.ravel(), place)
+    beta = _by_guide(proposed, sizes, designs).reshape(-1, *steps.shape)
     shift = np.clip(proposed.outcome.beta[:, rows], -HORIZON, HORIZON) - beta[:, 0]
     return log_size, beta[:, 1:] + shift[:, None]
+
+
+def interaction(proposed: Assessment, rows: Array, places: tuple[int, int]) -> Array:
+    """The mixed second derivative of β by the ln z of two parameters, by (system, design). It is 0 where unknown."""
+    designs, parameters = np.tile(rows, 4), proposed.assessor.model.parameters
+    sizes, area = proposed.sizes.take(designs), np.ones(len(rows))
+    for place, signs in zip(places, ([1, 1, -1, -1], [1, -1, 1, -1]), strict=True):
+        corners = parameters[place].near(sizes.log_sizes[place] + _INTERACTION_STEP * np.repeat(signs, len(rows)))
+        sizes = sizes.with_size(place, corners)
+        area *= np.ptp(corners.log_size.reshape(4, -1), axis=0)
+    beta = _by_guide(proposed, sizes, designs).reshape(-1, 4, len(rows))
+    twist = beta[:, 0] - beta[:, 1] - beta[:, 2] + beta[:, 3]
+    return np.divide(twist, area, out=np.zeros(twist.shape), where=(area > 0) & np.isfinite(twist))
+
+
+def _by_guide(proposed: Assessment, sizes: Sizes, designs: Array) -> Array:
+    """β by (system, design): by FORM, unless that has no answer at the proposed sizes."""
+    analysis = proposed.assessor.analysis
+    guide = analysis.method if np.isnan(proposed.outcome.form_beta).any() else FORM
+    return np.clip(analysis.evaluate(sizes, designs, guide, wide=False).beta, -HORIZON, HORIZON)
 
 
 def _by_real_method(proposed: Assessment, rows: Array, log_size: Array, beta: Array, curves: Curves) -> Array:

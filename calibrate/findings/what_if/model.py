@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import combinations
 from operator import add
 
 import numpy as np
@@ -14,7 +15,7 @@ from calibrate.assessment.assessor import Assessment
 from calibrate.assessment.curves import Curves
 from calibrate.files.tables.grid import letters
 from calibrate.findings.what_if.cell_formulas import CellFunction, LiveTable, NotForCellsError, clipped
-from calibrate.findings.what_if.curves import CurveCells, curve_nodes, nodes_along
+from calibrate.findings.what_if.curves import CurveCells, curve_nodes, interaction, nodes_along
 from calibrate.findings.what_if.records import FIRST_FACTOR_ROW, FRONT
 from calibrate.findings.what_if.sections import SectionCells
 from calibrate.findings.what_if.sizes import SizeCells, size_word, typed_factors
@@ -27,9 +28,9 @@ from calibrate.reliability.space import HORIZON
 class WhatIfModel:
     """For the designs `rows`. The columns begin at `first_column` of the designs' sheet.
 
-    β is read from a curve along a size, or looked up by its section. The effects of several sizes are added. The error
-    that this leaves is known at the proposed and at the current factors, and is taken off, so the sheet gives the
-    report's own β at both. `curves` are those of a single size that can take any value.
+    β is read from a curve along a size, or looked up by its section. The effects of several sizes are added, with
+    a product term for each pair. The error that this leaves is known at the proposed and at the current factors, and
+    is taken off, so the sheet gives the report's own β at both. `curves` are those of a single continuous size.
     """
 
     def __init__(
@@ -123,17 +124,37 @@ class WhatIfModel:
         sets = self.proposed, self.current
         in_cells = np.array([[reader.beta_at(assessment) for assessment in sets] for reader in readers])
         by_method = np.array([assessment.outcome.beta[:, self.rows] for assessment in sets])
-        for system, words in enumerate(self._system_words()):
-            places, beta = self._acting_on(system), ZERO
+        acting = [self._acting_on(system) for system in range(by_method.shape[1])]
+        pairs = {pair for places in acting for pair in combinations(places, 2)}
+        interactions = {pair: interaction(self.proposed, self.rows, pair) for pair in sorted(pairs)}
+        log_change = {place: self._log_change(place) for place in sorted(set().union(*pairs))}
+        to_current = (self.current.sizes.log_sizes - self.proposed.sizes.log_sizes)[:, self.rows]
+        for system, (words, places) in enumerate(zip(self._system_words(), acting, strict=True)):
+            beta = ZERO
             for place in places:
                 along = f" along {self.model.parameters[place].name}" * (len(readers) > 1)
                 beta += readers[place].beta(system, along + words)
             errors = np.clip(by_method[:, system], -HORIZON, HORIZON) - in_cells[places, :, system].sum(axis=0)
             proposed, current = np.nan_to_num(errors)
+            for first, second in combinations(places, 2):
+                names = " and ".join(self.model.parameters[place].name for place in (first, second))
+                coefficient = interactions[first, second][system]
+                beta += (
+                    table.fixed(f"Joint effect of {names}{words}", coefficient) * log_change[first] * log_change[second]
+                )
+                current -= coefficient * to_current[first] * to_current[second]
             correction = table.fixed(f"Correction, as proposed{words}", proposed, "0.0000")
             correction += self.blend * table.fixed(f"Further correction, current{words}", current - proposed, "0.0000")
             betas.append(table.live(f"β{words}", beta + correction))
         return betas
+
+    def _log_change(self, place: int) -> Node:
+        """ln z of a parameter, less that as proposed."""
+        size = self.proposed.sizes.parameters[place]
+        proposed = self.table.fixed(f"{size.parameter}, as proposed", size.value[self.rows])
+        return self.table.live(
+            f"Change in ln {size.parameter}", node("log", self._known[size.parameter] / proposed), on_error=0
+        )
 
     def _acting_on(self, system: int) -> list[int]:
         """The places of the parameters on which a system's β depends; or that of the first."""
@@ -170,7 +191,7 @@ class WhatIfModel:
         return self.relative_sizes[str(self.model.parameter)] if has_material(self.model.problem) else None
 
     def _limit_states(self, betas: list[Node]) -> dict[str, Node]:
-        keys, by_limit_state = self.model.problem.calibration, self.assessor.systems_by_limit_state
+        keys, by_limit_state = self.model.problem.calibration, self.assessor.analysis.by_limit_state
         if len(by_limit_state) < 2 or not (keys.targets or keys.limit_states == "each"):
             return {}
         return {

@@ -27,10 +27,10 @@ def of_limit_state(findings: Findings, name: str) -> Findings:
 
 def limit_state_table(findings: Findings) -> Table:
     shown = list(dict.fromkeys(("current", findings.proposed)))
-    titles = {"mean": "Mean β", "min": "Least β", "below_target": "Weight below target"}
+    titles = {"mean": "Mean β", "true_mean": "Mean true β", "min": "Least β", "below_target": "Weight below target"}
     current = findings.sets["current"].limit_states
     has_targets = all(each.target is not None for each in current.values())
-    keys = [key for key in titles if has_targets or key != "below_target"]
+    keys = [key for key in titles if any(each.figures[key] is not None for each in current.values())]
     header = [titles[key] + f",\n{which}" * findings.is_calibration for key in keys for which in shown]
     rows = []
     for name, results in current.items():

@@ -76,7 +76,7 @@ def _checks(basis: Basis, checks: Mapping[str, TrueBeta], sets: Mapping[str, Fac
         true = (sets[name].true_beta if name in sets else None) or checks.get(name)
         if true is None:
             continue
-        method, weights, beta, higher = true.method, true.weights, true.checked[true.rows], true.beta[true.rows]
+        method, weights, beta, higher = true.method, true.weights, true.comparable, true.beta[true.rows]
         known, row = np.isfinite(higher) & np.isfinite(beta), [name.capitalize(), basis.methods[method].label]
         row[1] += ", of the whole history" * bool(name in sets and loads_with_interval(basis.problem))
         if weights[known].any():

@@ -117,7 +117,7 @@ class _Front:
         parameters = list(basis.problem.parameters.values())
         if len(parameters) > 1:
             notes = [
-                "The sizes are found in turn. β is read from a curve along each size, and their effects are added. "
+                "The sizes are found in turn. β is read from a curve along each size, with a term for each pair. "
                 f"It is exact at the {exact} factors."
             ]
         elif parameters[0].sizes:
