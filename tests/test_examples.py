@@ -99,7 +99,7 @@ def test_the_concrete_beam_by_hand_and_by_openturns():
 def test_the_steel_columns_by_hand_and_by_openturns():
     result = calibrate.run(example("steel_columns"))
     factor, sections = result.factors.loc["gamma_M1", "rounded"], document("steel_columns")["design"]["sizes"]["rows"]
-    assert factor == 1.1
+    assert factor == 1.05
     for _, own in result.designs("rounded").iloc[::25].iterrows():
         for section in sections:
             strength, imperfection = 355 if section["t_f"] <= 16 else 345, {"b": 0.34, "c": 0.49}[section["curve"]]

@@ -1,6 +1,6 @@
 """Each limit state by itself. A mean over collapse and damage would say nothing of either."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from calibrate.report.content.text import joined
 
 #: A frame may have dozens. So many of the weakest are charted.
 _MOST_CHARTED = 6
+_TITLES = {"mean": "Mean β", "true_mean": "Mean true β", "min": "Least β", "below_target": "Weight below target"}
 
 
 def of_limit_state(findings: Findings, name: str) -> Findings:
@@ -25,13 +26,13 @@ def of_limit_state(findings: Findings, name: str) -> Findings:
     return replace(findings, sets=sets)
 
 
-def limit_state_table(findings: Findings) -> Table:
+def limit_state_table(findings: Findings, wanted: Collection[str] = _TITLES) -> Table:
+    """With the figures that are `wanted`, as far as there are any."""
     shown = list(dict.fromkeys(("current", findings.proposed)))
-    titles = {"mean": "Mean β", "true_mean": "Mean true β", "min": "Least β", "below_target": "Weight below target"}
     current = findings.sets["current"].limit_states
     has_targets = all(each.target is not None for each in current.values())
-    keys = [key for key in titles if any(each.figures[key] is not None for each in current.values())]
-    header = [titles[key] + f",\n{which}" * findings.is_calibration for key in keys for which in shown]
+    keys = [key for key in wanted if any(each.figures[key] is not None for each in current.values())]
+    header = [_TITLES[key] + f",\n{which}" * findings.is_calibration for key in keys for which in shown]
     rows = []
     for name, results in current.items():
         figures = [(key, findings.sets[which].limit_states[name].figures[key]) for key in keys for which in shown]

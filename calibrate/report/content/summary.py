@@ -197,7 +197,7 @@ def summary_blocks(findings: Findings) -> Iterator[Block]:
         yield from _factors(findings)
     yield Heading("Reliability")
     if findings.basis.population.size > 1 and _has_own_targets(findings):
-        yield limit_state_table(findings)
+        yield limit_state_table(findings, ("mean", "min"))
     yield _reliability(findings)
     yield from _remarks(findings)
     if findings.basis.problem.quantities:

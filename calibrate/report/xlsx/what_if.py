@@ -91,7 +91,7 @@ class _Front:
         for key, formula in self._live.figures.items():
             title, shown = all_figures(self._findings.basis.problem)[key]
             figures = [factor_set.figures[key] for factor_set in sets.values()]
-            sheet.line([title, Formula(*formula), *figures], excel_format(shown))
+            sheet.line([title, Formula(*formula), *figures], excel_format(shown, formula[1]))
             cells[key] = f"$B${sheet.row}"
         return cells
 
