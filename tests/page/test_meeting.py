@@ -6,6 +6,7 @@ import tomllib
 import openpyxl
 import pytest
 import tomli_w
+from member_problems import following, member
 from page_client import RefusedError
 from support import command, document, edit, example, json_of, text_of
 
@@ -50,11 +51,18 @@ def in_time():
     return problem | {"population": problem["population"] | {"ratio": [0.5, 2]}}
 
 
+def with_slenderness():
+    factors, design = {"h": {"value": 0.1, "min": -0.5, "max": 0.5, "step": 0.05}}, {"checks": {"c": "z*R >= g*S + h"}}
+    return following(factors=factors, design=design, define={"lam": "10/z"}, report={"x": "lam"}) | {"format": 1}
+
+
 KINDS = {
     "labels": (document("beams"), "phi[concrete]", 0.83),
     "fixed": (document("beams") | {"calibration": {"target": "current"}}, "gamma_D", 1.13),
     "catalogue": (document("steel_catalogue"), "gamma_G", 1.27),
     "material": (document("beams") | {"calibration": {"penalty": "material", "min_beta": 2.9}}, "gamma_L", 1.75),
+    "several sizes": (member() | {"format": 1}, "gB", 1.93),
+    "statistics of the size": (with_slenderness(), "g", 1.93),
     "time": (in_time(), "gamma_L", 1.75),
     "series": (with_companions() | {"reliability": {"combine": "series", "true_beta": False}}, "gamma_L", 1.75),
 }
