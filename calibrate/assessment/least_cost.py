@@ -18,7 +18,7 @@ from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.corrected_curves import CorrectedCurves
 from calibrate.assessment.curves import Curves, spacing
 from calibrate.assessment.governing import governing_system, of_system
-from calibrate.assessment.inverse import balanced, size_for
+from calibrate.assessment.inverse import balanced, falls_with_size, size_for
 from calibrate.bisection import bisect
 from calibrate.distributions.families import log_density
 from calibrate.errors import NoAnswerError
@@ -100,8 +100,10 @@ def beta_at_least_cost(key: str, target: Target, analysis: Analysis) -> Array:
 def _start(analysis: Analysis) -> Array:
     """By design, the ln z at which FORM gives a usual β."""
     limit_states = {case.limit_state for case in analysis.cases}
-    in_balance = np.max([balanced(analysis.model, limit_state) for limit_state in limit_states], axis=0)
-    return size_for(analysis, _START_BETA, in_balance, FORM)
+    falling = falls_with_size(analysis)
+    in_balance = np.array([balanced(analysis.model, limit_state, falling) for limit_state in limit_states])
+    safest = np.where(falling, in_balance.min(axis=0), in_balance.max(axis=0))
+    return size_for(analysis, _START_BETA, safest, FORM, falling)
 
 
 def _by_form_s_curves(analysis: Analysis, total: _TotalCost) -> Array:
@@ -137,7 +139,8 @@ def _by_own_method(analysis: Analysis, total: _TotalCost) -> Array:
     model, prior = analysis.model, _without_evidence(analysis)
     start = _start(prior)
     step = spacing(prior.evaluate(model.sizes_at(start), method=FORM))
-    grid = start + step * _GRID[::2]
+    # The grid runs from the unsafe sizes to the safe ones.
+    grid = start + np.where(falls_with_size(prior), -step, step) * _GRID[::2]
     beta, error = _least_beta(analysis, grid)
     values, at_most, at_least = (total.value(grid, each) for each in (beta, beta - error, beta + error))
     # Where the evidence alone decides the strength, the cost is level, and noise makes dips that are none.

@@ -8,6 +8,7 @@ from calibrate.arrays import Array
 from calibrate.calibration.calibration import AssessedFactors, Calibration
 from calibrate.calibration.rounding.flat_ranges import flat_cautions
 from calibrate.calibration.search.state import SearchState
+from calibrate.calibration.size_limits import size_limit_cautions
 from calibrate.errors import Caution, listed
 from calibrate.solver_choice import SOLVER_NAMES
 
@@ -19,12 +20,12 @@ def cautions_of(state: SearchState) -> list[Caution]:
     calibration, best = state.calibration, state.best
     assert best is not None
     if not calibration.has_derivatives:
-        return [*_at_bounds(calibration, best.x), *_about_rounding(state)]
+        return [*_at_bounds(calibration, best.x), *size_limit_cautions(state), *_about_rounding(state)]
     return [
         *_not_identifiable(state),
         *_solver_stalled(state, best.solver),
         *_at_bounds(calibration, best.x),
-        *_at_size_limit(state, best.x),
+        *size_limit_cautions(state),
         *_at_jump(state, best),
         *_about_rounding(state),
     ]
@@ -73,21 +74,6 @@ def _beside(state: SearchState, x: Array) -> Array:
     """x with each factor moved slightly up and down, of shape (trials, factors)."""
     steps = np.diag(_SLIGHTLY * np.maximum(np.abs(x), 0.01))
     return np.clip(np.vstack([x + steps, x - steps]), *state.bounds)
-
-
-def _at_size_limit(state: SearchState, x: Array) -> Iterator[Caution]:
-    for problem in state.objective.problems:
-        at_best = problem.sized(x)
-        if problem.quick_sizer.traits.is_closed_form and at_best and not at_best.limits:
-            continue
-        nearby = map(problem.sized, _beside(state, x))
-        if any(not sized or any(each.margin[each.designs].min() < -1e-5 for each in sized.limits) for sized in nearby):
-            yield Caution(
-                "at_size_limit",
-                "Slightly different factors would leave some design with no size that passes. "
-                "So the checks decide these factors, as well as the target.",
-            )
-            return
 
 
 def _at_jump(state: SearchState, best: AssessedFactors) -> Iterator[Caution]:

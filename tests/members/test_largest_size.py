@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from member_problems import LOADS, changed, factor_for, lognormal_beta
+from scipy import optimize, special
 from support import codes
 
 import calibrate
@@ -100,3 +101,15 @@ def test_design_values_of_a_rating():
     result = calibrate.design_values(RATING)
     assert result.designs()["z"].tolist() == pytest.approx(1 / (factor_for(3, 1.1, 0.1) * LOADS), rel=1e-5)
     assert not result.warnings and np.isfinite(result.designs()["factor.R"]).all()
+
+
+def test_a_target_by_cost_is_that_of_the_least_total_cost():
+    def total(rating_factor, load):
+        return 10 / rating_factor + 5000 * special.ndtr(-lognormal_beta(1.1, 0.1, 0.9 * load * rating_factor, 0.2))
+
+    best = [
+        optimize.minimize_scalar(total, bounds=(0.05 / q, 1 / q), args=(q,), options={"xatol": 1e-9}).x for q in LOADS
+    ]
+    expected = [lognormal_beta(1.1, 0.1, 0.9 * q * z, 0.2) for q, z in zip(LOADS, best, strict=True)]
+    result = calibrate.assess(RATING, {"calibration.target": {"cost": "10/RF", "failure_cost": 5000}})
+    assert [each["target"] for each in result.to_dict()["current"]["designs"]] == pytest.approx(expected, abs=2e-3)
