@@ -7,21 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from calibrate.api import assess, design_values, fit_tests, run, study
+    from calibrate.api import assess, design_values, fit_loads, fit_tests, run, study
     from calibrate.errors import InputError, NoAnswerError
     from calibrate.problem.function import Function
-    from calibrate.results import DesignValueResult, FitResult, Result, StudyResult
+    from calibrate.results import DesignValueResult, FitResult, LoadFitResult, Result, StudyResult
 
 __all__ = [
     "DesignValueResult",
     "FitResult",
     "Function",
     "InputError",
+    "LoadFitResult",
     "NoAnswerError",
     "Result",
     "StudyResult",
     "assess",
     "design_values",
+    "fit_loads",
     "fit_tests",
     "run",
     "study",

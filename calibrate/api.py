@@ -5,7 +5,7 @@ maps dotted keys to values, as `--set` does. `progress` is called with a stage, 
 and how much there is. Bad input raises `InputError`, and an answer that cannot be trusted `NoAnswerError`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from hashlib import sha256
@@ -20,13 +20,15 @@ from calibrate.errors import InputError, located
 from calibrate.executors import Progress, silent, workers_without
 from calibrate.files.load import load, rows_of
 from calibrate.files.tables.reader import read_table
+from calibrate.files.tables.wanted_of_data import wanted_of_data
 from calibrate.findings.basis import basis_of
 from calibrate.findings.collect import design_value_findings, findings_of
 from calibrate.findings.records import Detail
+from calibrate.problem.data import DataKeys
 from calibrate.problem.document import Source, split_key
-from calibrate.problem.table import Table, label_of
+from calibrate.problem.table import Table
 from calibrate.report.json import findings_data
-from calibrate.results import DesignValueResult, FitResult, Place, Result, StudyResult
+from calibrate.results import DesignValueResult, FitResult, LoadFitResult, Place, Result, StudyResult
 from calibrate.solver_choice import chosen_solver
 from calibrate.workbench import Workbench
 
@@ -143,19 +145,70 @@ def fit_tests(
     where: str | None = None,
     encoding: str | None = None,
     target: float = 3.8,
+    dist: str | None = None,
+    method: str | None = None,
+    censored: bool | str = False,
+    missing: Sequence[float | str] = (),
+    lower_tail: float | None = None,
+    upper_tail: float | None = None,
+    progress: Progress | None = None,
 ) -> FitResult:
     """Bias, COV and distribution of measured over predicted strength, for each label of `by`.
 
     `measured` and `predicted` are each a column, a number or a formula of columns. `where` is a condition that keeps
-    rows, and `target` is the β of the design values.
+    rows, and `target` is the β of the design values. `dist` names the distribution, and the options after it are the
+    keys of a variable's `data`.
     """
     from calibrate.fit.fitting import fit_table
-    from calibrate.fit.specimens import Request
+    from calibrate.fit.options import data_keys
 
-    request = Request(label_of(measured), label_of(predicted), by or None, where)
-    if isinstance(tests, pd.DataFrame):
-        with located("tests"):
-            table, files = Table.of_rows(rows_of(tests), "tests"), []
-    else:
-        table, files = read_table(Path(tests), sheet, request.names, encoding, of_tests=True), [Path(tests)]
-    return FitResult(fit_table(table, request, name, target), Source({}, tuple(files)))
+    keys = data_keys(
+        name,
+        {"measured": measured, "predicted": predicted, "by": by or None, "where": where, "method": method}
+        | {"censored": censored, "missing": missing, "lower_tail": lower_tail, "upper_tail": upper_tail},
+    )
+    table, source = _data_table(tests, "tests", keys, sheet, encoding)
+    return FitResult(fit_table(table, keys, dist, name, target, progress or silent), source)
+
+
+def fit_loads(
+    records: Place | pd.DataFrame,
+    *,
+    values: str | None = None,
+    wide: str | Sequence[str] | None = None,
+    dist: str = "gumbel",
+    name: str = "S",
+    sheet: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+    **keys: Any,
+) -> LoadFitResult:
+    """The distribution and the return levels of each label of a table of loads.
+
+    It takes `values` or `wide`, and any other key of a variable's `data`, such as `by`, `date` and `missing`.
+    """
+    from calibrate.fit.loads import fit_records
+    from calibrate.fit.options import data_keys
+
+    if values is None and wide is None:
+        raise InputError("fit_loads needs values or wide")
+    checked = data_keys(name, {"values": values, "wide": wide, **keys})
+    table, source = _data_table(records, "records", checked, sheet, encoding)
+    file_keys = {
+        "file": source.files[0].as_posix() if source.files else "records.csv",
+        "sheet": sheet,
+        "encoding": encoding,
+    }
+    given = {key: value for key, value in file_keys.items() if value}
+    return LoadFitResult(fit_records(table, checked, dist, name, given, progress or silent), source)
+
+
+def _data_table(
+    table: Place | pd.DataFrame, noun: str, keys: DataKeys, sheet: str | None, encoding: str | None
+) -> tuple[Table, Source]:
+    """`noun` stands for a frame in messages."""
+    if isinstance(table, pd.DataFrame):
+        with located(noun):
+            return Table.of_rows(rows_of(table), noun), Source({})
+    path = Path(table)
+    return read_table(path, sheet, wanted_of_data(dict(keys)), encoding, of_tests=True), Source({}, (path,))

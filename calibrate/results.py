@@ -22,6 +22,7 @@ from calibrate.report import tables as frames
 
 if TYPE_CHECKING:
     from calibrate.fit.fitting import Fit
+    from calibrate.fit.loads import LoadFit
     from calibrate.report.content.blocks import Report
 
 Place = str | os.PathLike[str]
@@ -222,6 +223,8 @@ class StudyResult(_Saved):
         self.cross = study.cross_frame(outcome)
         #: The change of each factor as each input moves down and up.
         self.sensitivities = study.sensitivity_frame(outcome)
+        #: The spread of each factor over the resamples. It has no rows without `[uncertainty]`.
+        self.uncertainty = study.uncertainty_frame(outcome)
 
     def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
         return _shortened_study(self._outcome, summary)
@@ -277,3 +280,30 @@ class FitResult(_Saved):
         from calibrate.report.xlsx.workbook import fit_workbook
 
         return {path: fit_workbook(report, self._fit)}
+
+
+class LoadFitResult(_Saved):
+    """Of `fit_loads`."""
+
+    def __init__(self, fit: LoadFit, source: Source) -> None:
+        from calibrate.report import fitted_loads
+
+        super().__init__(source, fit.warnings)
+        self._fit, self._fitted = fit, fitted_loads.load_fit_data(fit)
+        #: TOML to paste into a problem file.
+        self.entry: str = self._fitted["entry"]
+        #: A row for each label, with its statistics and return levels.
+        self.summary = fitted_loads.load_summary_frame(fit)
+
+    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+        return json.loads(data.dumps(self._fitted))
+
+    def _report(self) -> Report:
+        from calibrate.report.content.load_fit import load_fit_report
+
+        return load_fit_report(self._fit)
+
+    def _workbook(self, report: Report, path: Path, summary: bool) -> dict[Path, bytes]:
+        from calibrate.report.xlsx.workbook import plain_workbook
+
+        return {path: plain_workbook(report)}

@@ -14,7 +14,7 @@ T = TypeVar("T")
 _KEPT = 12
 #: The sections on which a design's β at a given size does not depend.
 _BESIDE_BETA = (
-    *("title", "description", "source", "report", "scenarios", "sweep", "robust"),
+    *("title", "description", "source", "report", "scenarios", "sweep", "robust", "uncertainty"),
     *("factors", "calibration", "practical", "design", "quantities"),
 )
 

@@ -12,7 +12,7 @@ JOBS = {
     "assess": "find β under the factors as given",
     "factors": "size each design to the target, and read factors from its design points",
     "study": "run the scenarios and the sweep",
-    "fit": "find bias, COV and distribution from a table of tests",
+    "fit": "find bias, COV and distribution from a table of tests, or return levels from records of loads",
 }
 _TEMPLATES = {
     "new": "write a problem to start from, as a workbook or as TOML",
@@ -35,9 +35,39 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def _fit_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    for key in ("measured", "predicted"):
+        about = f"the {key} strengths: a column, a number or a formula of columns (default: {key})"
+        add(f"--{key}", type=readable, metavar="FORMULA", help=about)
+    add("--values", type=readable, metavar="FORMULA", help="fit loads: a column or a formula of columns")
+    about = "fit loads, with a column for each label beside this one; may be repeated"
+    add("--wide", type=readable, action="append", metavar="COLUMN", help=about)
+    add("--by", type=readable, metavar="COLUMN", help="fit each label of this column apart")
+    add("--where", type=readable, metavar="CONDITION", help="keep the rows for which it holds, as in 'fc < 60'")
+    add("--date", type=readable, metavar="COLUMN", help="fit the largest load of each year")
+    add("--year-starts", "--year_starts", metavar="MONTH", help="the month in which a year starts (default: 1)")
+    add("--missing", type=readable, action="append", metavar="CODE", help="a code for a missing value; may be repeated")
+    add("--zero-is-absent", "--zero_is_absent", action="store_true", help="a zero is an interval without the load")
+    about = "count a cell such as >2400 as a bound, and so each row that meets the condition"
+    add("--censored", type=readable, nargs="?", const="true", metavar="CONDITION", help=about)
+    for side, extreme in (("lower", "lowest"), ("upper", "highest")):
+        add(f"--{side}-tail", f"--{side}_tail", metavar="SHARE", help=f"fit this share of the {extreme} values")
+    add("--dist", type=readable, help="the distribution (default: the best for tests, and gumbel for loads)")
+    add("--method", type=readable, help="likelihood (the default), moments or l_moments")
+    add("--target", type=float, default=3.8, metavar="BETA", help="the β of the design values (default: 3.8)")
+    add("--sheet", type=readable, help="the workbook's sheet")
+    add("--encoding", help="of a CSV file, such as gbk or windows-1250 (default: told from its content)")
+    add("--name", type=readable, help="the variable's name in the entry to paste (default: R, or S for loads)")
+
+
 def _job_options(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    what = "a CSV file or workbook of tests" if name == "fit" else "a problem as TOML or a workbook, or a report"
+    what = (
+        "a CSV file or workbook of tests or records"
+        if name == "fit"
+        else "a problem as TOML or a workbook, or a report"
+    )
     add("file", type=Path, metavar="FILE", help=what)
     where = "a workbook (.xlsx) or a page (.html); may be repeated (default: reports/STEM.xlsx, unless --json is given)"
     add("-o", "--output", type=Path, action="append", metavar="REPORT", help=where)
@@ -46,15 +76,7 @@ def _job_options(name: str, command: argparse.ArgumentParser) -> None:
         add("--plots", type=Path, metavar="FOLDER", help="also write the charts there as pictures")
         add("--plot-format", choices=("png", "svg"), help="of the pictures (default: png)")
     if name == "fit":
-        for key in ("measured", "predicted"):
-            about = f"the {key} strengths: a column, a number or a formula of columns (default: {key})"
-            add(f"--{key}", default=key, type=readable, metavar="FORMULA", help=about)
-        add("--by", type=readable, metavar="COLUMN", help="fit each label of this column apart")
-        add("--where", type=readable, metavar="CONDITION", help="keep the rows for which it holds, as in 'fc < 60'")
-        add("--target", type=float, default=3.8, metavar="BETA", help="the β of the design values (default: 3.8)")
-        add("--sheet", type=readable, help="the workbook's sheet")
-        add("--encoding", help="of a CSV file, such as gbk or windows-1250 (default: told from its content)")
-        add("--name", default="R", type=readable, help="the variable's name in the entry to paste (default: R)")
+        _fit_options(command)
     else:
         change = "replace or add a value, as in calibration.target=4.3"
         add("--set", action="append", type=readable, metavar="KEY=VALUE", help=change)

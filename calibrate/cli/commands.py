@@ -55,6 +55,7 @@ def _outputs(options: Namespace, inputs: Sequence[Path]) -> tuple[list[Path], Pa
 
 def _result(options: Namespace, source: Any, checkpoints: Path | None, progress: Progress) -> Any:
     from calibrate import api
+    from calibrate.cli.fit import fit_result
     from calibrate.findings.records import Detail
 
     endings = {path.suffix.lower() for path in options.output or ()} or ({".xlsx"} if options.json is None else set())
@@ -67,8 +68,7 @@ def _result(options: Namespace, source: Any, checkpoints: Path | None, progress:
         case "factors":
             return api.design_values(source, progress=progress)
         case "fit":
-            keys = ("measured", "predicted", "by", "sheet", "name", "where", "encoding", "target")
-            return api.fit_tests(options.file, **{key: getattr(options, key) for key in keys})
+            return fit_result(options, progress)
     return api.study(
         source,
         solver=options.solver,

@@ -68,11 +68,18 @@ def _show_study(result: Any, data: Data, stream: TextIO) -> None:
     table(stream, ["Scenario", *result.factors, "mean β", "least β", "objective"], rows)
     if robust := (data["robust"] or {}).get("factors"):
         table(stream, ["Robust factor", "value"], [[name, _number(value)] for name, value in robust.items()])
+    if spreads := data.get("uncertainty", {}).get("factors"):
+        rows = [
+            [name, *(_number(each[key]) for key in ("low", "median", "high")), _number(each["rounded_differs"], ".0%")]
+            for name, each in spreads.items()
+        ]
+        table(stream, ["Resampled factor", "5%", "median", "95%", "rounds otherwise"], rows)
+        print("This is the spread of the resamples. With few tests, the true factor often lies outside.", file=stream)
 
 
 def _choice_rows(name: str, group: Data) -> Iterator[list[str]]:
     """The design value of a group of tests under each distribution. A star marks that of the entry."""
-    entry_key = "design" if group["entry_method"] == "likelihood" else "design_by_moments"
+    entry_key = "design_by_moments" if group["entry_method"] == "moments" else "design"
     least_aic = group["candidates"][0]["aic"]
     for candidate in group["candidates"]:
         aic = candidate["aic"]
@@ -84,7 +91,22 @@ def _choice_rows(name: str, group: Data) -> Iterator[list[str]]:
         yield row
 
 
+def _show_load_fit(data: Data, stream: TextIO) -> None:
+    rows = []
+    for name, group in data["groups"].items():
+        levels = [_number(level, ".4g") for level in group["return_levels"].values()]
+        interval = " to ".join(_number(end, ".4g") for end in group["return_level_intervals"]["50"])
+        figures = [_number(group["mean"], ".4g"), _number(group["cov"]), _number(group.get("shape"))]
+        rows.append([name, str(group["count"]), group["dist"], *figures, *levels, interval])
+    periods = [f"T = {period}" for period in group["return_levels"]]
+    table(stream, ["Group", "values", "distribution", "mean", "COV", "shape", *periods, "90% interval at 50"], rows)
+    print(printable(data["entry"]), file=stream)
+
+
 def _show_fit(result: Any, data: Data, stream: TextIO) -> None:
+    if "entry_with_tests" not in data:
+        _show_load_fit(data, stream)
+        return
     rows = []
     for name, group in result.summary.iterrows():
         spans = (

@@ -1,5 +1,6 @@
 """The one way in for a problem: from TOML, a workbook or Python data, with its overrides and tables."""
 
+import datetime
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -21,6 +22,7 @@ from calibrate.problem.document import (
     Source,
     changes_a_cell,
     in_short_form,
+    is_data_key,
     value_at,
     with_names_as_meant,
     with_value,
@@ -31,8 +33,16 @@ _DEEPEST = 32
 
 
 def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    rows = frame.dropna(how="all").to_dict("records")
-    return [{key: cell for key, cell in row.items() if not pd.isna(cell)} for row in rows]
+    """The first row has every column that holds anything, so that the columns keep their order."""
+    frame = frame.dropna(how="all")
+    rows = [
+        {key: _spelt_date(cell) for key, cell in row.items() if not pd.isna(cell)} for row in frame.to_dict("records")
+    ]
+    return [dict.fromkeys(frame.columns[frame.notna().any()]) | row for row in rows[:1]] + rows[1:]
+
+
+def _spelt_date(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
@@ -49,7 +59,10 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return _plain(value.tolist(), depth)
     if isinstance(value, list | tuple | range):
         return [_plain(item, depth + 1) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    # Only a cell of a variable's data lies this deep, and may hold a date.
+    return _spelt_date(value) if depth > 5 else value
 
 
 def _parsed(data: bytes, path: Path) -> Source:
@@ -85,6 +98,7 @@ def _completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Pat
             cell_changes.append((key, value))
             continue
         names_file = key[0] in ("population", "design") and in_short_form(key)[2:] == ("file",)
+        names_file |= is_data_key(key[:-1]) and key[-1] == "file"
         if names_file and "rows" in (axis := _table(document, key[:-1])):
             document = with_value(document, key[:-1], {name: kept for name, kept in axis.items() if name != "rows"})
         document = with_value(document, key, value)

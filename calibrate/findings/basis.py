@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from calibrate.findings.records import Basis, Statistic
+from calibrate.model.data.variables import governing_tails
 from calibrate.model.model import Model
 from calibrate.model.variables import RandomVariable
 from calibrate.problem.document import Source
@@ -67,5 +68,7 @@ def basis_of(model: Model, columns: bool = True) -> Basis:
             if each.stated_checks
         },
         followers=list(model.followers),
+        fitted=dict(model.fitted),
+        governing_tails={name: governing_tails(model, name) for name in model.fitted},
         methods={name: method.traits for name, method in METHODS.items()},
     )

@@ -15,6 +15,8 @@ from calibrate.assessment.true_beta import TrueBeta
 from calibrate.errors import Caution
 from calibrate.findings.what_if.records import WhatIf
 from calibrate.model.cases import Exposure
+from calibrate.model.data.doubts import Tail
+from calibrate.model.data.fitted import FittedData
 from calibrate.model.factors import Factor
 from calibrate.model.model import Case
 from calibrate.model.population import Population
@@ -71,6 +73,9 @@ class Basis:
     check_counts: dict[str, int]
     #: The variables whose statistics follow the size. `variables` has those under the current factors.
     followers: list[str]
+    #: Of each variable with `data`: its fits, and the tails that bring failure nearer.
+    fitted: dict[str, FittedData]
+    governing_tails: dict[str, set[Tail]]
     #: Of every method, by its name.
     methods: dict[str, Traits]
 

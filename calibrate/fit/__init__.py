@@ -1,1 +1,1 @@
-"""Statistics from a table of tests."""
+"""Statistics from a table of tests, or of records of loads."""

@@ -21,9 +21,9 @@ def _fitted_cov_message(group: Group) -> str:
 def choice_cautions(group: Group) -> list[Caution]:
     """Whether the entry departs from the sample, and whether the lognormal of Annex D is on the unsafe side."""
     messages = []
-    if group.entry.method == "likelihood":
+    if group.entry.method == "likelihood" and not group.method:
         messages.append(_fitted_cov_message(group))
-    if group.lognormal and group.chosen.dist != "lognormal":
+    if group.lognormal and group.chosen.dist != "lognormal" and len(group.candidates) > 1:
         lognormal_design = group.lognormal.design
         if group.entry.design < (1 - _LOWER_DESIGN_VALUE) * lognormal_design:
             messages.append(

@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 
 from calibrate.arrays import Array
-from calibrate.errors import Caution, InputError
+from calibrate.errors import Caution, InputError, located
+from calibrate.executors import Progress
 from calibrate.fit.choice import choice_cautions
 from calibrate.fit.flags import flags_of
-from calibrate.fit.groups import Group, fit_group
+from calibrate.fit.groups import Group, fit_groups
 from calibrate.fit.reading import read_specimens
-from calibrate.fit.specimens import Request, Specimens
-from calibrate.formulas.parser import is_name
+from calibrate.fit.specimens import Specimens
+from calibrate.model.data.fitted import estimable_family
+from calibrate.problem.data import DataKeys
 from calibrate.problem.table import Table
 
 #: With fewer tests than this, a warning says how uncertain the COV is.
@@ -29,17 +31,13 @@ class Fit:
     warnings: list[Caution]
 
 
-def fit_table(table: Table, request: Request, name: str, target: float) -> Fit:
-    if not is_name(name):
-        raise InputError(f'--name: a formula cannot use the name "{name}"; use letters, digits and _')
+def fit_table(table: Table, keys: DataKeys, dist: str | None, name: str, target: float, progress: Progress) -> Fit:
     if not (math.isfinite(target) and 0 < target <= 10):
         raise InputError(f"--target: must be a β above 0 and at most 10, not {target:g}")
-    specimens, groups = read_specimens(table, request), []
-    for label, rows in specimens.rows_by_group.items():
-        not_positive = next(
-            (specimens.not_positive[row] for row in rows.tolist() if row in specimens.not_positive), None
-        )
-        groups.append(fit_group(label, specimens.ratios[rows], target, not_positive))
+    with located("--dist"):
+        dist = dist and estimable_family(dist, keys)
+    specimens = read_specimens(table, keys)
+    groups = fit_groups(specimens, dist, target, progress)
     flags, doubts = flags_of(specimens)
     warnings = [*specimens.cautions, *doubts]
     warnings += [Caution("distribution_excluded", why) for group in groups for why in group.excluded.values()]

@@ -76,13 +76,15 @@ def _flag_run_outs(specimens: Specimens, flags: Array) -> list[Caution]:
     is_reported = np.zeros(len(flags), bool)
     for quantity, values in (("measured value", specimens.measured), ("ratio", specimens.ratios)):
         rows = _rows_found_by(is_tied_at_greatest, values, specimens)
+        rows = rows[specimens.censoring[rows] == 0]
         if is_reported[rows].all():
             continue
         is_reported[rows] = True
         greatest = listed(dict.fromkeys(f"{value:.7g}" for value in values[rows]))
         message = (
             f"{specimens.place(rows)}: {len(rows)} tests end at the greatest {quantity} ({greatest}). They are counted "
-            "as failures. If they were stopped before they failed (run-outs), the bias and the COV are too low."
+            "as failures. If they were stopped before they failed (run-outs), the bias and the COV are too low, "
+            "and --censored counts them as bounds."
         )
         cautions.append(Caution("suspect_input", message))
     flags[is_reported & (flags == "")] = _RUN_OUT
@@ -102,7 +104,7 @@ def flags_of(specimens: Specimens) -> tuple[Array, list[Caution]]:
         flags[rows[~is_far][outliers(logs[~is_far])]] = OUTLIER
         for row, log in zip(rows[is_far], logs[is_far], strict=True):
             flags[row] = f"mixed units? ({_units_apart(math.exp(log - median))})"
-        if abs(median) > math.log(_FAR) and number_in(specimens.request.predicted) is None:
+        if abs(median) > math.log(_FAR) and number_in(str(specimens.keys.predicted)) is None:
             units = _units_apart(math.exp(median))
             fault = f"the median ratio is {math.exp(median):.3g}. Are measured and predicted in {units}?"
             cautions.append(Caution("suspect_input", f"{specimens.origin}, {label}: {fault}"))

@@ -1,4 +1,4 @@
-"""The specimens of a table of tests, and the options that say how to find them."""
+"""The specimens of a table of tests."""
 
 from __future__ import annotations
 
@@ -9,44 +9,25 @@ import numpy as np
 import pandas as pd
 
 from calibrate.arrays import Array
+from calibrate.distributions.estimators.samples import Samples
 from calibrate.errors import Caution
-from calibrate.files.tables.grid import Names
 from calibrate.files.tables.margins import rows_in_words
-from calibrate.files.tables.wanted import labels_in
-from calibrate.formulas.parser import names_in
-
-
-@dataclass(frozen=True)
-class Request:
-    """The options of `fit`. `measured` and `predicted` are each a column, a number or a formula of columns."""
-
-    measured: str
-    predicted: str
-    by: str | None
-    where: str | None
-
-    @property
-    def names(self) -> Names:
-        """What it wants of the table. The whole text of an option may be a header."""
-        labels = names_in(self.where or "", compared_with_text=True)
-        numbers = names_in(self.where or "") - labels
-        for text in (self.measured, self.predicted):
-            numbers |= names_in(text) | {as_header(text)}
-        labels |= {as_header(self.by)} if self.by else set()
-        return Names(numbers, labels, with_unit=numbers | labels, words=labels_in(self.where or ""))
+from calibrate.problem.data import DataKeys
 
 
 @dataclass(frozen=True)
 class Specimens:
     """Each array has an entry for every row of the table, whether or not it counts."""
 
-    request: Request
+    keys: DataKeys
     origin: str
     #: The number of each row in its file, and the specimen's name, if the table has one.
     lines: Array
     names: Array
     measured: Array
     predicted: Array
+    #: Whether a ratio is only a bound.
+    censoring: Array
     groups: Array
     #: Why a row does not count. Empty for one that does.
     left_out: Array
@@ -65,11 +46,14 @@ class Specimens:
         by_label = pd.Series(counted).groupby(self.groups[counted], sort=False)
         return {str(label): rows.to_numpy() for label, rows in by_label}
 
+    @cached_property
+    def samples(self) -> Samples:
+        """The ratios of each group."""
+        groups = self.rows_by_group.values()
+        censoring = Samples.of(*(self.censoring[rows] for rows in groups)).values
+        return Samples(
+            Samples.of(*(self.ratios[rows] for rows in groups)).values, np.nan_to_num(censoring).astype(np.int8)
+        )
+
     def place(self, rows: Array) -> str:
         return f"{self.origin}, {rows_in_words(self.lines[rows])}"
-
-
-def as_header(text: str) -> str:
-    """An option as a header: without backticks, and with its line breaks as spaces."""
-    is_quoted = text.strip().startswith("`") and text.count("`") == 2 and text.strip().endswith("`")
-    return " ".join((text.strip()[1:-1] if is_quoted else text).split())

@@ -14,6 +14,8 @@ from calibrate.model.aij.factors import PracticalFactors
 from calibrate.model.catalogue import catalogue_tables, declare_properties, read_catalogue
 from calibrate.model.catalogue_order import catalogue_cautions
 from calibrate.model.checks import read_older_checks
+from calibrate.model.data.fitted import FittedData
+from calibrate.model.data.variables import fit_variables, offer_statistics, require_labels, with_fits
 from calibrate.model.doubts import doubts_about
 from calibrate.model.evidence import all_of, read_evidence
 from calibrate.model.factors import FactorTable
@@ -47,21 +49,26 @@ def build_model(
     population: Population | None = None,
     target_shift: float = 0.0,
     load_processes: Mapping[str, LoadProcess] | None = None,
+    fitted: Mapping[str, FittedData] | None = None,
 ) -> Model:
     """`shifts`, `population` and `target_shift` vary the problem, for its sensitivities.
 
     `load_processes` replace the fixed intervals of these loads. Checks still read the values that their keys give.
+    `fitted` stands for the variables' `data`, where that has been read already or is a resample.
     """
+    fitted = fit_variables(problem) if fitted is None else fitted
+    problem = with_fits(problem, fitted, own_names(problem))
     check_time_keys(problem)
     if others := [name for name in load_processes or {} if name not in loads_with_interval(problem)]:
         raise InputError(f"load_processes: {others[0]} must be a variable with an interval, which marks it as varying")
-    population = population or _population(problem)
+    population = population or _population(problem, fitted)
+    require_labels(fitted, population)
     catalogues = catalogue_tables(problem, population)
     owners = owners_of(problem, catalogues)
 
     # These parts give formulas their names and functions, so they come before any formula is read.
-    resolver = _resolver(problem, population)
-    variables = _variables(problem, resolver, shifts or {})
+    resolver = _resolver(problem, population, fitted)
+    variables = _variables(problem, resolver, shifts or {}, fitted)
     factors = FactorTable(problem.factors, resolver)
     practical = _practical_factors(problem, variables, resolver, target_shift)
     frame = _frame(problem, resolver)
@@ -126,6 +133,7 @@ def build_model(
         frame=frame,
         target_shift=target_shift,
         evidence=Compiled(all_of(*evidence), random, first) if evidence else None,
+        fitted=fitted,
     )
     if frame:
         frame.check(model.at_median(), problem.parameters)
@@ -147,19 +155,19 @@ def _random_variables(problem: Problem, variables: Variables) -> list[str]:
     return [name for name in variables.names if np.any(variables[name].std) or name in loads or name in may_scatter]
 
 
-def _population(problem: Problem) -> Population:
+def _population(problem: Problem, fitted: Mapping[str, FittedData]) -> Population:
     """The product of the axes, less the designs that `where` leaves out."""
     population = expand(problem.population, own_names(problem))
     if problem.where is None:
         return population
-    resolver = _resolver(problem, population)
-    _variables(problem, resolver, {})  # The condition may use their statistics.
+    resolver = _resolver(problem, population, fitted)
+    _variables(problem, resolver, {}, fitted)  # The condition may use their statistics.
     with located("population.where"):
         holds = resolver.scope.values(resolver.condition(problem.where)) != 0
         return population.filtered(np.broadcast_to(holds, population.size))
 
 
-def _resolver(problem: Problem, population: Population) -> Resolver:
+def _resolver(problem: Problem, population: Population, fitted: Mapping[str, FittedData]) -> Resolver:
     """Declares the problem's names, each of which may have one meaning only."""
     scope, faults = Scope(population), Faults()
     declared: list[tuple[Key, str, str]] = [(("variables", name), name, "variable") for name in problem.variables]
@@ -182,11 +190,14 @@ def _resolver(problem: Problem, population: Population) -> Resolver:
     with faults.at():
         resolver = Resolver(scope, problem.define)
     faults.raise_any()
+    offer_statistics(fitted, resolver)
     return resolver
 
 
-def _variables(problem: Problem, resolver: Resolver, shifts: Mapping[str, Shift]) -> Variables:
-    unshifted_resolver = _resolver(problem, resolver.scope.population) if shifts else None
+def _variables(
+    problem: Problem, resolver: Resolver, shifts: Mapping[str, Shift], fitted: Mapping[str, FittedData]
+) -> Variables:
+    unshifted_resolver = _resolver(problem, resolver.scope.population, fitted) if shifts else None
     return Variables(problem.variables, resolver, shifts, unshifted_resolver)
 
 

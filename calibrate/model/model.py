@@ -22,6 +22,8 @@ from calibrate.model.aij.factors import PracticalFactors
 from calibrate.model.cases import Case
 from calibrate.model.cautions import cautions_of
 from calibrate.model.checks import NamedChecks, OlderChecks
+from calibrate.model.data.fitted import FittedData
+from calibrate.model.data.variables import data_cautions
 from calibrate.model.factors import FactorTable
 from calibrate.model.limit_states import Compiled
 from calibrate.model.loads.timeline import Timeline
@@ -77,6 +79,8 @@ class Model:
     #: The warnings about input that is probably not what was meant: in the problem, and in its catalogue.
     doubts: tuple[Caution, ...] = ()
     catalogue_doubts: tuple[Caution, ...] = ()
+    #: Of each variable with `data`. In `problem`, such a variable has the keys that its fit gives.
+    fitted: Mapping[str, FittedData] = field(default_factory=dict)
     #: It takes the place of the sizer that the checks would give.
     own_sizer: Sizer | None = None
 
@@ -154,7 +158,12 @@ class Model:
     @property
     def warnings(self) -> list[Caution]:
         """What the input alone gives reason to say, as a new list."""
-        return [*self.doubts, *self.catalogue_doubts, *cautions_of(self.problem, self.scope, self.practical)]
+        of_input = [*self.doubts, *self.catalogue_doubts, *cautions_of(self.problem, self.scope, self.practical)]
+        return [*of_input, *self._data_cautions]
+
+    @cached_property
+    def _data_cautions(self) -> list[Caution]:
+        return data_cautions(self)
 
     @cached_property
     def runs_python(self) -> bool:

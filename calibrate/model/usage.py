@@ -11,14 +11,23 @@ from calibrate.problem.schema import Problem
 from calibrate.problem.values import Section
 
 #: Keys whose text is no formula.
-_PROSE = ("title", "description", "source", "unit", "dist", "use", "choose")
+_PROSE = ("title", "description", "source", "unit", "dist", "use", "choose", "data")
 #: Sections in which every key is a name of the user's.
 _BY_NAME = (
     *("define", "limit_states", "checks", "variables", "factors", "scenarios", "targets", "given", "evidence"),
     *("parameters", "quantities"),
 )
 #: Sections that mention a name without making use of it.
-_NO_USE = ("population", "correlation", "normal_correlation", "library", "libraries", "robust", "reliability")
+_NO_USE = (
+    "population",
+    "correlation",
+    "normal_correlation",
+    "library",
+    "libraries",
+    "robust",
+    "reliability",
+    "uncertainty",
+)
 
 
 def formulas_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, str | Function]]:

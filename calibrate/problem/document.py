@@ -138,6 +138,11 @@ def with_names_as_meant(document: Document) -> Document:
     return document
 
 
+def is_data_key(key: Key) -> bool:
+    """Whether it is that of a variable's `data`."""
+    return len(key) == 3 and key[::2] == ("variables", "data")
+
+
 def _holds_a_table(key: Key) -> bool:
     return (len(key) == 2 and key[0] == "population") or in_short_form(key) == ("design", "sizes")
 

@@ -42,10 +42,11 @@ def with_entries_applied(document: Document) -> Document:
 
 
 def _laid_over(entry: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
-    dropped = displaced_by(keys) | {"valid_for"}
-    if "fractile" in entry and keys.keys() & {"mean", "bias", "location"}:
+    dropped = displaced_by(keys) | {"valid_for"} | ({"shape"} if "data" in keys else set())
+    if "fractile" in entry and keys.keys() & {"mean", "bias", "location", "data"}:
         # The entry's nominal value and fractile fixed its mean, which the variable now gives.
-        dropped |= {"fractile"} if keys.keys() & {"bias", "nominal"} else {"nominal"}
+        gives_bias = isinstance(keys.get("data"), dict) and "measured" in keys["data"]
+        dropped |= {"fractile"} if gives_bias or keys.keys() & {"bias", "nominal"} else {"nominal"}
     taken = {key: value for key, value in entry.items() if key not in dropped}
     changed = [key for key in keys if key not in _NO_STATISTICS]
     origin = f"library entry {keys['use'].strip()}" + (f", with {' and '.join(changed)} given here" if changed else "")

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from calibrate.problem.calibration import Calibration
+from calibrate.problem.data import Uncertainty
 from calibrate.problem.design import Design, Parameter
 from calibrate.problem.factors import FactorKeys
 from calibrate.problem.frame import Frame
@@ -58,6 +59,7 @@ class Problem(Section):
     scenarios: dict[str, dict[str, Any]] = {}
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     robust: Robust | None = None
+    uncertainty: Uncertainty | None = None
     #: The reader of a file takes `libraries` out, and puts the entries that are used under `library`.
     libraries: Annotated[Texts, PlainValidator(_only_at_the_top)] = []
     library: dict[str, LibraryEntry] = {}

@@ -55,7 +55,7 @@ def _flag(value: Any) -> bool:
     return value
 
 
-def _formula(value: Any) -> float | str:
+def formula_of(value: Any) -> float | str:
     if isinstance(value, str) and number_in(value) is None:
         return value
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
@@ -64,7 +64,7 @@ def _formula(value: Any) -> float | str:
 
 
 def _computed(value: Any) -> float | str | Function:
-    return value if isinstance(value, Function) else Function(value) if callable(value) else _formula(value)
+    return value if isinstance(value, Function) else Function(value) if callable(value) else formula_of(value)
 
 
 def _by_label(value: Any) -> float | dict[str, float]:
@@ -102,7 +102,7 @@ Count = Annotated[int, PlainValidator(_whole(1))]
 Seed = Annotated[int, PlainValidator(_whole(0))]
 Text = Annotated[str, PlainValidator(_text)]
 Flag = Annotated[bool, PlainValidator(_flag)]
-Formula = Annotated[float | str, PlainValidator(_formula)]
+Formula = Annotated[float | str, PlainValidator(formula_of)]
 Computed = Annotated[float | str | Function, PlainValidator(_computed)]
 ByLabel = Annotated[float | dict[str, float], PlainValidator(_by_label)]
 Texts = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]

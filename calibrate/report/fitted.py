@@ -7,20 +7,24 @@ import numpy as np
 import pandas as pd
 
 from calibrate.errors import listed
+from calibrate.fit.candidates import Candidate
 from calibrate.fit.fitting import Fit
-from calibrate.fit.groups import CONFIDENCE, Candidate, Group
+from calibrate.fit.groups import CONFIDENCE, Group
 from calibrate.problem.document import join_key
 from calibrate.problem.schema import FORMAT
 from calibrate.report.json import Data, finite
 
 
-def _key(name: str) -> str:
+def toml_key(name: str) -> str:
     """TOML takes only ASCII in a bare key."""
     return join_key([name]) if name.isascii() else json.dumps(name, ensure_ascii=False)
 
 
-def _inline(keys: Data) -> str:
-    pairs = (f"{_key(key)} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+def inline_table(keys: Data) -> str:
+    def spelt(value: Any) -> str:
+        return inline_table(value) if isinstance(value, dict) else json.dumps(value, ensure_ascii=False)
+
+    pairs = (f"{toml_key(key)} = {spelt(value)}" for key, value in keys.items())
     return "{ " + ", ".join(pairs) + " }"
 
 
@@ -29,17 +33,16 @@ def has_lognormals(fit: Fit) -> bool:
 
 
 def axis_of(fit: Fit) -> str:
-    return str(fit.specimens.request.by).strip("`")
+    return str(fit.specimens.keys.by).strip("`")
 
 
 def entry_parts(fit: Fit, with_tests: bool) -> tuple[Data, list[Data]]:
     """The variable's keys, and a row of an axis for each group, if there are groups."""
     by_group = [group.keys_with_tests if with_tests else group.keys for group in fit.groups]
-    if fit.specimens.request.by is None:
+    if fit.specimens.keys.by is None:
         return by_group[0], []
-    columns = {
-        key: f"{key}_{fit.name}" for key in (("bias", "cov", "tests") if with_tests else ("dist", "bias", "cov"))
-    }
+    differing = ("bias", "cov", "tests") if with_tests else ("dist", "bias", "cov", "shape")
+    columns = {key: f"{key}_{fit.name}" for key in differing if key in by_group[0]}
     rows = [
         {axis_of(fit): group.name, **{column: keys[key] for key, column in columns.items()}}
         for group, keys in zip(fit.groups, by_group, strict=True)
@@ -54,9 +57,9 @@ def entry_parts(fit: Fit, with_tests: bool) -> tuple[Data, list[Data]]:
 def entry(fit: Fit, with_tests: bool = False) -> str:
     """TOML to paste."""
     keys, rows = entry_parts(fit, with_tests)
-    lines = "".join(f"  {_inline(row)},\n" for row in rows)
-    population = f"[population]\n{_key(axis_of(fit))} = {{ rows = [\n{lines}] }}\n\n" if rows else ""
-    return f"{population}[variables]\n{_key(fit.name)} = {_inline(keys)}\n"
+    lines = "".join(f"  {inline_table(row)},\n" for row in rows)
+    population = f"[population]\n{toml_key(axis_of(fit))} = {{ rows = [\n{lines}] }}\n\n" if rows else ""
+    return f"{population}[variables]\n{toml_key(fit.name)} = {inline_table(keys)}\n"
 
 
 def _fractiles(group: Group) -> dict[str, Any]:
@@ -71,15 +74,16 @@ def _candidate_data(candidate: Candidate) -> Data:
 def _group_data(group: Group) -> Data:
     return {
         "count": len(group.ratios),
-        "bias": group.bias,
-        "bias_interval": list(group.bias_interval),
-        "cov": group.cov,
+        "censored": int(np.count_nonzero(group.censoring)),
+        "bias": finite(group.bias),
+        "bias_interval": [finite(end) for end in group.bias_interval],
+        "cov": finite(group.cov),
         "cov_interval": [finite(end) for end in group.cov_interval],
         "dist": group.chosen.dist,
         **_fractiles(group),
         "entry_method": group.entry.method,
-        "entry_bias": group.entry.bias,
-        "entry_cov": group.entry.cov,
+        "entry_bias": finite(group.entry.bias),
+        "entry_cov": finite(group.entry.cov),
         "entry_design": finite(group.entry.design),
         "candidates": [_candidate_data(candidate) for candidate in group.candidates],
     }

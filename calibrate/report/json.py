@@ -10,6 +10,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.findings.records import Basis, DesignValueFindings, FactorSet, Findings, LimitStateResults
+from calibrate.model.data.fitted import FittedData
 from calibrate.problem.schema import FORMAT
 
 Data = dict[str, Any]
@@ -78,8 +79,20 @@ def set_data(basis: Basis, factor_set: FactorSet, designs: bool) -> Data:
     return data
 
 
+def fits_data(data: FittedData) -> Data:
+    """By label."""
+    fits = data.fits
+    columns = {"dist": data.dist, "count": data.count, "censored": data.censored}
+    columns |= {"mean": fits.mean, "std": fits.std, "cov": fits.cov}
+    columns |= {
+        key: values for key, values in (("shape", fits.shape), ("occurrence", data.occurrence)) if values is not None
+    }
+    return dict(zip(data.labels, _records(columns, len(data.labels)), strict=True))
+
+
 def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
     problem = findings.basis.problem
+    fits = {name: fits_data(data) for name, data in findings.basis.fitted.items()}
     return {
         "format": FORMAT,
         "title": problem.title,
@@ -91,6 +104,7 @@ def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
             name: {"method": check.method, "count": len(check.rows), "difference": finite(check.difference)}
             for name, check in findings.self_checks.items()
         },
+        **({"fits": fits} if fits else {}),
     }
 
 

@@ -44,6 +44,13 @@ def cross_frame(data: Data) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["factors", "assumptions", *FIGURES, "error"])
 
 
+def uncertainty_frame(data: Data) -> pd.DataFrame:
+    factors = data.get("uncertainty", {}).get("factors", {})
+    columns = ["low", "median", "high", "rounded_differs"]
+    rows = [[each[key] for key in columns] for each in factors.values()]
+    return pd.DataFrame(rows, pd.Index(list(factors), name="factor"), columns, dtype=float)
+
+
 def sensitivity_frame(data: Data) -> pd.DataFrame:
     rows = [
         {

@@ -15,7 +15,7 @@ from calibrate.problem.validation import validated
 
 BASE = "base"
 MAX_SCENARIOS = 10_000
-_STUDY_KEYS = ("scenarios", "sweep", "robust")
+_STUDY_KEYS = ("scenarios", "sweep", "robust", "uncertainty")
 #: In a scenario: the dotted keys of the base problem that it does without.
 WITHOUT = "without"
 

@@ -9,12 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from calibrate.arrays import Array, spread
-from calibrate.assessment.approximations import approximation_for
+from calibrate.arrays import spread
 from calibrate.assessment.assessor import Assessor
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.executors import Progress
@@ -24,9 +23,7 @@ from calibrate.model.population import Population
 from calibrate.model.variables import Shift
 from calibrate.problem.schema import Problem
 from calibrate.reliability.methods.registry import FORM
-
-if TYPE_CHECKING:
-    from calibrate.calibration.search.state import SearchState
+from calibrate.studies.recalibration import first_state, optimum
 
 #: A COV and a bias move by this share, and the target by this amount.
 STEPS = {"cov": 0.1, "bias": 0.05, "target": 0.1}
@@ -43,35 +40,6 @@ def method_for_sensitivities(problem: Problem) -> str:
     keys = problem.reliability
     is_ageing_history = keys.combination == "process" and keys.age is not None
     return keys.method if problem.evidence or is_ageing_history else FORM
-
-
-def _first_state(model: Model, base: SearchState | None = None) -> SearchState:
-    """It starts from what has been learnt of the `base` problem's β, if that is given."""
-    from calibrate.calibration.calibration import Calibration
-    from calibrate.calibration.search.state import SearchState
-
-    assessor = Assessor(model, method=method_for_sensitivities(model.problem))
-    if base is not None:
-        assessor.analysis.take_over(base.calibration.problems[0].assessor.analysis)
-    # A correction gives curves the slopes of the changed problem, but a local model takes them from its own analysis.
-    if base is None or len(model.parameters) > 1:
-        approximation = approximation_for(assessor.current)
-    else:
-        approximation = base.objective.problems[0].approximation
-    return SearchState.first(Calibration([assessor], "scipy"), [approximation])
-
-
-def _optimum(state: SearchState, start: Array | None) -> Array:
-    """The optimum near `start`, if there is one; or else the best within the bounds."""
-    from calibrate.calibration.search.correct import optimum_near
-    from calibrate.calibration.search.identify import nearest_to_current
-    from calibrate.calibration.stages import search
-
-    optimiser = state.new_optimiser()
-    nearby = None if start is None else optimum_near(state, start, optimiser)
-    best = nearest_to_current(nearby, optimiser).best if nearby and nearby.best else search(state, rounds=False).best
-    assert best is not None
-    return best.x
 
 
 def _spread_of(model: Model, factors: Mapping[str, float] | None) -> Population:
@@ -100,13 +68,15 @@ def _spread_of(model: Model, factors: Mapping[str, float] | None) -> Population:
 
 def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, progress: Progress) -> list[dict[str, Any]]:
     """The inputs, by their largest effect. `factors` are the problem's calibrated ones, if they are known."""
-    population = _spread_of(build_model(problem), factors)
-    model = build_model(problem, population=population)
-    base = _first_state(model)
+    whole = build_model(problem)
+    population = _spread_of(whole, factors)
+    model = build_model(problem, population=population, fitted=whole.fitted)
+    method = method_for_sensitivities(problem)
+    base = first_state(model, method)
     names = base.calibration.names
     # Across jumps, the nearest optimum need not be the best, so each calibration then searches all the bounds.
     is_local = not base.has_jumps
-    centre = _optimum(base, np.array([factors[name] for name in names]) if factors and is_local else None)
+    centre = optimum(base, np.array([factors[name] for name in names]) if factors and is_local else None)
     inputs = [("target", "")] if model.problem.calibration.target or model.problem.calibration.targets else []
     for name in model.variables.names:
         inputs += [("cov", name), ("bias", name)] if name in model.random else [("bias", name)]
@@ -114,8 +84,8 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
     def change(kind: str, variable: str, step: float) -> dict[str, float] | None:
         shifts = {variable: Shift(**{kind: 1 + step})} if variable else None
         try:
-            shifted = build_model(problem, shifts, population, 0.0 if variable else step)
-            x = _optimum(_first_state(shifted, base if is_local else None), centre if is_local else None)
+            shifted = build_model(problem, shifts, population, 0.0 if variable else step, fitted=whole.fitted)
+            x = optimum(first_state(shifted, method, base if is_local else None), centre if is_local else None)
         except (InputError, NoAnswerError):
             return None
         return dict(zip(names, (x - centre).tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""A whole study: its scenarios, robust factors and sensitivities, and then the cross table."""
+"""A whole study: its scenarios, robust factors, sensitivities and resamples, and then the cross table."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -17,6 +17,7 @@ from calibrate.studies.checkpoints import Checkpoints
 from calibrate.studies.doubts import gather_doubts
 from calibrate.studies.scenarios import BASE, Scenario, scenarios_of
 from calibrate.studies.tasks import Data
+from calibrate.studies.uncertainty import draws_by_task, uncertainty_of
 
 #: The cross table covers the base and this many named scenarios.
 MOST_CROSSED = 20
@@ -85,7 +86,8 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
     require_calibration(model)
     documents = {scenario.name: scenario.document for scenario in scenarios}
     runs = {("scenario", name): (tasks.run_scenario, (each, how.solver, digest)) for name, each in documents.items()}
-    total = len(runs) + 1 + bool(problem.robust)
+    draws = draws_by_task(model)
+    total = len(runs) + 1 + bool(problem.robust) + len(draws)
     with tasks.working_here(how.progress):
         # The base goes first: the sensitivities start from its factors.
         finished = _performed({("scenario", BASE): runs.pop(("scenario", BASE))}, how, here, 0, total)
@@ -95,6 +97,12 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
         if keys := problem.robust:
             weights = None if keys.combine == "worst" else keys.weights or [1.0] * len(keys.scenarios)
             work["robust", ""] = tasks.robust, ({name: documents[name] for name in keys.scenarios}, weights, how.solver)
+        if problem.uncertainty:
+            # Among several optima that come close, a resample may have another as its best.
+            start = None if finished["scenario", BASE].get("other_optima") else base_factors
+            for number, its_draws in enumerate(draws):
+                arguments = documents[BASE], start, problem.uncertainty.seed, its_draws
+                work["resamples", str(number)] = tasks.resamples, arguments
         finished |= _performed(work | runs, how, here, 1, total)
     results = {name: finished["scenario", name] for name in documents}
     robust, moved = finished.get(("robust", "")), finished["sensitivities", ""]
@@ -109,6 +117,11 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
         warnings.append(Caution("cross_table_cut", f"The cross table covers the first {MOST_CROSSED} named scenarios."))
     if "error" in moved:
         warnings.append(Caution("no_sensitivities", f"The sensitivities could not be found: {moved['error']}"))
+    uncertainty = None
+    if draws:
+        resamples = [finished["resamples", str(number)] for number in range(len(draws))]
+        uncertainty, its_warnings = uncertainty_of(model, results[BASE], draws, resamples)
+        warnings += its_warnings
     return {
         "format": FORMAT,
         "title": problem.title,
@@ -121,4 +134,6 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
         "cross": _cross_table(named, results, how, here),
         "robust": robust,
         "sensitivities": moved.get("inputs", []),
+        **({"uncertainty": uncertainty} if uncertainty else {}),
+        **({"fits": results[BASE]["fits"]} if "fits" in results[BASE] else {}),
     }

@@ -17,6 +17,7 @@ from calibrate.model.build import build_model
 from calibrate.problem.document import Document
 from calibrate.problem.validation import validated
 from calibrate.studies.cross import assessed_under
+from calibrate.studies.resamples import Draw, calibrated_resamples
 from calibrate.studies.sensitivities import sensitivities_of
 
 Data = dict[str, Any]
@@ -60,6 +61,10 @@ def run_scenario(document: Document, solver: str, digest: Callable[[FactorSets],
 
 def sensitivities(document: Document, factors: Mapping[str, float] | None) -> Data:
     return {"inputs": sensitivities_of(validated(document), factors, _worker.progress)}
+
+
+def resamples(document: Document, start: Mapping[str, float] | None, seed: int, draws: Sequence[Draw]) -> Data:
+    return {"resamples": calibrated_resamples(validated(document), start, seed, draws)}
 
 
 def _figures(assessment: Assessment) -> Data:

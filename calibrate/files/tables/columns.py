@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from calibrate.errors import Caution, InputError
+from calibrate.files.tables.bounds import spelt_bound, split_bound, without_sign
 from calibrate.files.tables.grid import Date, Grid, Names, Unreadable, letters, trimmed, with_letter
+from calibrate.files.tables.headerless import with_header
 from calibrate.files.tables.margins import Rows, margin_cautions, multipliers_row, note_rows, rows_in_words, units_row
 from calibrate.files.tables.numbers import AmbiguousNumberError, Marks, NumberStyle, both_readings
 from calibrate.files.tables.summaries import summary_rows
@@ -79,14 +81,18 @@ def _usable(cells: list[Any], name: str, table: Table, names: Names, of_tests: b
 
 def _column(cells: Sequence[Any], name: str, table: Table, names: Names, style: NumberStyle, typed: bool) -> Column:
     values: dict[Any, Any] = {}
+    bounds: dict[str, str] = {}
     for cell in dict.fromkeys(cells):
         try:
             values[cell] = style.read(cell) if isinstance(cell, str) else cell
+            bound = split_bound(cell) if names.is_of_data and name in names.numbers else None
+            if bound and (limit := style.read(bound[1])) is not None:
+                bounds[cell] = spelt_bound(bound[0], limit)
         except AmbiguousNumberError:
             if name in names.numbers:
                 raise InputError(f"{table.place(cells.index(cell), name)}: {both_readings(cell)}") from None
             values[cell] = None
-    texts = {cell: str(trimmed(cell)) for cell in values if isinstance(cell, str)}
+    texts = {cell: str(trimmed(cell)) for cell in values if isinstance(cell, str)} | bounds
     if name in names.labels:
         is_text = any(text != label_of(values[cell]) for cell, text in texts.items())
     else:
@@ -95,7 +101,8 @@ def _column(cells: Sequence[Any], name: str, table: Table, names: Names, style: 
     numbers = np.array([values[cell] for cell in cells], float)
     if not is_text:
         return Column(numbers)
-    is_numeric = names.is_of_catalogue and name in names.numbers and name not in names.labels
+    is_numeric = (names.is_of_catalogue or names.is_of_data) and name in names.numbers
+    is_numeric &= name not in names.labels
     return Column(numbers, np.array([texts.get(cell) or label_of(cell) for cell in cells], object), is_numeric)
 
 
@@ -105,7 +112,7 @@ def _far_thousands(cells: Sequence[Any], name: str, table: Table, style: NumberS
         return
     numbers, grouped = np.abs(table.columns[name].numbers), set(style.thousands)
     others = numbers[np.array([cell not in grouped for cell in cells]) & np.isfinite(numbers)]
-    row = cells.index(style.thousands[0])
+    row = list(map(without_sign, cells)).index(style.thousands[0])
     if len(others) and numbers[row] > 100 * others.max():
         reading = f'"{cells[row]}" is read as {numbers[row]:.0f}, far above the rest of its column'
         yield Caution("suspect_input", f"{table.place(row, name)}: {reading}. Is its decimal mark right?")
@@ -134,6 +141,7 @@ def table_of(grid: Grid, names: Names, of_tests: bool = False) -> Table:
     """A table `of_tests` keeps its summary rows, for the caller to list."""
     if not grid.rows:
         raise InputError(f"{grid.origin}: is empty")
+    grid = with_header(grid, names) if names.is_of_data else grid
     line = grid.header(names)[0]
     header, rows = _unmerged(grid, line)
     units, cautions = _data_rows(grid, line, header, rows)
@@ -146,9 +154,11 @@ def table_of(grid: Grid, names: Names, of_tests: bool = False) -> Table:
         if title is not None or any(cell is not None for cell in by_position[index])
     }
     positions = _column_names(grid, line, titles, names)
+    if names.is_wide:
+        names = replace(names, numbers={*names.numbers, *(positions.keys() - set(names.labels))})
     table = Table({}, grid.origin, np.array(list(rows)), {name: letters(index) for name, index in positions.items()})
     cells = {name: _usable(by_position[index], name, table, names, of_tests) for name, index in positions.items()}
-    marks = {name: Marks.of(set(column[:_TELLING_ROWS])) for name, column in cells.items()}
+    marks = {name: Marks.of(map(without_sign, set(column[:_TELLING_ROWS]))) for name, column in cells.items()}
     in_use = Marks()
     for name in marks.keys() & (set(names.numbers) - set(names.labels)):
         in_use |= marks[name]

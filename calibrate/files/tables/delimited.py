@@ -9,6 +9,7 @@ from pathlib import Path
 from calibrate.errors import InputError
 from calibrate.files.encodings import table_text
 from calibrate.files.tables.grid import HEADER_ROWS, Grid, Names
+from calibrate.files.tables.headerless import is_bare_column
 from calibrate.files.text import readable
 
 MAX_ROWS = 5_000_000
@@ -41,6 +42,9 @@ def _best_grid(text: str, path: Path, names: Names) -> Grid:
         raise InputError(f"{path}: has more rows than the limit of 5 million designs")
     if declared := _DECLARED.match(text):
         return _grid(text[declared.end() - 1 :], declared[1], path)
+    lines = [line for line in text[:100_000].splitlines() if line.strip()]
+    if is_bare_column(lines, names):
+        return _grid(text, ";" if any("," in line for line in lines) else ",", path)
 
     def merit(separator: str) -> tuple[int, bool, int]:
         grid = _grid(text[:1_000_000], separator, path, 4 * HEADER_ROWS)

@@ -68,6 +68,10 @@ class Names:
     words: Collection[str] = ()
     #: Whether the table is a catalogue, in which a column of numbers may hold text for other families of sections.
     is_of_catalogue: bool = False
+    #: Whether it is one of tests or records, in which such a column may hold bounds and codes; and whether it has a
+    #: column of numbers for each label.
+    is_of_data: bool = False
+    is_wide: bool = False
 
     @property
     def all(self) -> set[str]:

@@ -12,8 +12,9 @@ from calibrate.files.tables.delimited import csv_grid
 from calibrate.files.tables.grid import HEADER_ROWS, Grid, Names
 from calibrate.files.tables.numbers import is_number
 from calibrate.files.tables.wanted import wanted_by, wanted_of_catalogue
+from calibrate.files.tables.wanted_of_data import wanted_of_data
 from calibrate.files.text import named_file, read_bytes
-from calibrate.problem.document import Document, Key, in_short_form, join_key, leaves, split_key, value_at
+from calibrate.problem.document import Document, Key, in_short_form, is_data_key, join_key, leaves, split_key, value_at
 from calibrate.problem.table import Table, is_blank, label_of
 
 _FILE_KEYS = ("file", "sheet", "encoding")
@@ -24,13 +25,14 @@ def _is_catalogue(key: Key) -> bool:
 
 
 def _keys_of_tables(holder: Any) -> list[Key]:
-    """Of the catalogues and the axes of a document, or of a scenario."""
+    """Of the catalogues, the axes and the data of a document, or of a scenario."""
 
     def names_at(*key: str) -> list[str]:
         return list(section) if isinstance(section := value_at(holder, key), dict) else []
 
     catalogues = [("design", "parameters", name, "sizes") for name in names_at("design", "parameters")]
     keys = [("design", "sizes"), *catalogues, *(("population", name) for name in names_at("population"))]
+    keys += [("variables", name, "data") for name in names_at("variables")]
     return [key for key in keys if value_at(holder, key) is not None]
 
 
@@ -83,7 +85,18 @@ class TableReader:
         self._document, self._folder = document, folder
         self._names: Names | None = None
         self.files: list[Path] = []
+        #: Those whose columns are names of the problem, and so not those of `data`.
         self.tables: list[Table] = []
+
+    def _wanted_of_data(self, table: Key) -> Names:
+        """What the problem's keys at `table` want, and those of its scenarios and its sweep."""
+        scenarios, sweep = self._document.get("scenarios"), self._document.get("sweep")
+        holders = [self._document, *(scenarios.values() if isinstance(scenarios, dict) else ())]
+        sets_of_keys = [keys for holder in holders if isinstance(keys := value_at(holder, table), dict)]
+        for key, values in leaves(sweep) if isinstance(sweep, dict) else ():
+            holder, _, last = ".".join(key).rpartition(".")
+            sets_of_keys += [{last: values}] if holder in (".".join(table), join_key(table)) else []
+        return wanted_of_data(*sets_of_keys)
 
     def _wanted(self, table: Key) -> Names:
         """`table` is the key of an axis or a catalogue, outside any scenario."""
@@ -99,6 +112,8 @@ class TableReader:
         path = named_file(self._folder, keys["file"])
         self.files.append(path)
         sheet, encoding = (label_of(keys[key]) if key in keys else None for key in ("sheet", "encoding"))
+        if is_data_key(table):
+            return read_table(path, sheet, self._wanted_of_data(table), encoding, of_tests=True)
         self.tables.append(read_table(path, sheet, self._wanted(table), encoding))
         return self.tables[-1]
 
@@ -106,7 +121,7 @@ class TableReader:
         """The keys of an axis or a catalogue, with `rows` in the place of a file. They may inherit from a `base`."""
         if not isinstance(axis, dict) or not axis.keys() & set(_FILE_KEYS):
             return axis
-        if "rows" in axis or "values" in axis:
+        if "rows" in axis or ("values" in axis and not is_data_key(table)):
             if not axis.keys() & {"file", "sheet"}:
                 raise InputError("encoding: goes only with file")
             raise InputError("give rows or file, not both")
@@ -131,7 +146,9 @@ class TableReader:
             if not isinstance(values, list):
                 return text, values
             table, is_of_axis = key[:-1], key[0] == "population"
-            if key[-1] in ("file", "sheet") and (_is_catalogue(table) or (is_of_axis and len(table) == 2)):
+            if key[-1] in ("file", "sheet") and (
+                _is_catalogue(table) or is_data_key(table) or (is_of_axis and len(table) == 2)
+            ):
                 tables = [self._axis(table, {key[-1]: value}, value_at(self._document, table)) for value in values]
                 return join_key((*table, "rows")), [each["rows"] for each in tables]
             return text, [self._axis(key, value) for value in values] if is_of_axis and len(key) == 2 else values
@@ -139,6 +156,10 @@ class TableReader:
     def _typed(self, value: Any, key: Key = ()) -> Any:
         if isinstance(value, Grid):
             table = key[2:-1] if key[:1] == ("scenarios",) else key[:-1]
+            if key[:1] == ("sweep",) and is_data_key(swept := split_key(key[1])[:-1]):
+                table = swept
+            if is_data_key(table):
+                return table_of(value, self._wanted_of_data(table), of_tests=True)
             self.tables.append(table_of(value, self._wanted(table)))
             return self.tables[-1]
         if isinstance(value, dict) and key[-1:] == ("rows",):

@@ -8,7 +8,7 @@ from typing import Any
 from calibrate.distributions.families import FAMILIES, plain_spelling
 from calibrate.files.tables.grid import Grid, Names
 from calibrate.formulas.parser import names_in
-from calibrate.problem.document import Document, Key, in_short_form, leaves
+from calibrate.problem.document import Document, Key, in_short_form, is_data_key, leaves
 from calibrate.problem.function import Function
 from calibrate.problem.table import header_in
 
@@ -70,6 +70,8 @@ def _is_formula(key: Key) -> bool:
             return True
         case ("population", *_) | ("design", "sizes" | "parameter", *_) | ():
             return False
+        case ("variables", _, "data", *_):
+            return False
         case ("calibration", "material" | "limit_states"):
             return False
     return key[-1] not in _PROSE
@@ -86,6 +88,10 @@ def wanted_by(document: Document, declared_too: bool = False) -> Names:
     for typed_key, value in _values(document):
         declared.add(None if declared_too else _declared(typed_key, value))
         key = _as_in_the_base(typed_key)
+        if is_data_key(key[:3]):
+            # The other keys name columns of the data's own table.
+            labels.update([header_in(value)] if key[3:] == ("by",) and isinstance(value, str) else [])
+            continue
         if key[:1] == ("factors",):
             words.update(key[3:], [str(value)] if key[2:] == ("fixed",) else [])
         if isinstance(value, Grid):

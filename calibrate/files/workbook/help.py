@@ -3,6 +3,7 @@
 import re
 from fnmatch import fnmatchcase
 
+from calibrate.distributions.estimators.estimate import ESTIMATION_METHODS
 from calibrate.problem.calibration import ANNUAL_CONSEQUENCES, CONSEQUENCES, PENALTIES, SAFETY_COSTS
 from calibrate.problem.practical import APPROXIMATIONS
 from calibrate.problem.reliability import COMBINATIONS, MEASURES, METHODS
@@ -23,7 +24,7 @@ VARIABLE = {
     "use": "An entry of the library of statistics. It gives the cells left empty",
     "lower": "Cut off below this; the lower end of a beta",
     "upper": "Cut off above this; the upper end of a beta",
-    "tests": "How many tests gave the mean and spread",
+    "tests": "How many tests gave the mean and spread. TRUE takes the count from the data",
     "cov_known": "TRUE if the COV was known before the tests",
     "shift": "The lower end of a lognormal, gamma, Weibull or Fréchet",
     "shape": "Of a gev; above 0 is a heavy tail",
@@ -65,6 +66,23 @@ _SETTINGS = {
     "format": "The version of the problem's keys. Leave it at 1",
     "libraries": "Your own files of statistics, side by side",
     "library.*": "From the library entry in use, as it then stood",
+    "variables.*.data.rows": "The sheet with the tests or records that the variable is fitted to",
+    "variables.*.data.where": "A condition that keeps rows of the data",
+    "variables.*.data.measured": "The measured strength: a column or a formula",
+    "variables.*.data.predicted": "The predicted strength: a column or a formula",
+    "variables.*.data.values": "The values that are fitted: a column or a formula",
+    "variables.*.data.by": "The column whose labels are fitted apart",
+    "variables.*.data.wide": "The columns without values. Every other column is one label",
+    "variables.*.data.date": "The column of dates. The largest value of each year is fitted",
+    "variables.*.data.year_starts": "The month in which a year starts; 1 if empty",
+    "variables.*.data.missing": "The codes for a missing value",
+    "variables.*.data.zero_is_absent": "TRUE if a zero is an interval without the load",
+    "variables.*.data.censored": "TRUE if a cell such as >2400 is a bound, or a condition for the rows that are",
+    "variables.*.data.*_tail": "The share of the values that count as they are",
+    "variables.*.data.method": "How the distribution is fitted; likelihood if empty",
+    "uncertainty": 'With this row, "calibrate study" resamples the data',
+    "uncertainty.resamples": 'How often "calibrate study" resamples the data; 200 if empty',
+    "uncertainty.seed": "Another seed gives other resamples",
     "title": "The title of the report",
     "*description": "A few words on what it is",
     "*source": "Where the figures come from",
@@ -154,6 +172,7 @@ _CHOICES = {
     "*.safety_cost": SAFETY_COSTS,
     "*.consequence": tuple(dict.fromkeys((*CONSEQUENCES, *ANNUAL_CONSEQUENCES))),
     "robust.combine": ("weighted", "worst"),
+    "variables.*.data.method": tuple(ESTIMATION_METHODS),
 }
 #: The keys that have a row even where the problem leaves them out.
 OFFERED = (

@@ -75,7 +75,7 @@ def _settings(key: str, value: Any) -> Iterator[_Setting]:
     elif isinstance(value, dict):
         for name, inner in value.items():
             yield from _settings(f"{key}.{join_key([name])}", inner)
-        if not value and "." in key:
+        if not value and ("." in key or key == "uncertainty"):
             yield _Setting(key + "{}", [])
     elif isinstance(value, list):
         yield from _list_settings(key, value)
@@ -154,7 +154,7 @@ def _write_library(book: Book) -> str:
 
 def _write_table(book: Book, key: str, table: Table) -> str:
     sheet = book.sheet(
-        f"{layout.SETTINGS} {key.removesuffix('.rows').removeprefix('population.')}",
+        f"{layout.SETTINGS} {key.removesuffix('.rows').removeprefix('population.').removeprefix('variables.')}",
         [min(max(len(name) + 3, 12), 40) for name in table.columns],
     )
     sheet.header(list(table.columns), range(len(table.columns)))

@@ -85,7 +85,9 @@ def _variables(basis: Basis) -> Iterator[Block]:
         statistic, unit = basis.variables[name], f" [{keys.unit}]" * bool(keys.unit)
         about = f"{keys.description.removesuffix('.')}. " * bool(keys.description)
         source = f"{about}Source: {keys.source or 'not stated'}"
-        rows.append([joined(symbol(name), unit), *statistics.row(symbol(name), statistic), _stated(keys), source])
+        fitted = ["fitted to data" + " as tests" * basis.fitted[name].counts_tests] if keys.data else []
+        stated = ", ".join(filter(None, [*fitted, _stated(keys)]))
+        rows.append([joined(symbol(name), unit), *statistics.row(symbol(name), statistic), stated, source])
         if statistic.companion:
             title, stated = joined(symbol(name), " as a companion"), _stated(keys.companion or Statistics())
             source = f"Source: {keys.companion.source}" if keys.companion and keys.companion.source else ""

@@ -3,23 +3,28 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import special
 
 from calibrate.arrays import Array
+from calibrate.distributions.estimators.estimate import ESTIMATION_METHODS
+from calibrate.fit.candidates import ALPHA
 from calibrate.fit.fitting import Fit
 from calibrate.fit.flags import SIGNIFICANCE
-from calibrate.fit.groups import ALPHA, CONFIDENCE, Group
+from calibrate.fit.groups import CONFIDENCE, Group
 from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Report, Series, Table
+from calibrate.report.content.data_fits import thinned, value_series
 from calibrate.report.content.outline import sections_of
 from calibrate.report.content.summary import warning_blocks
 from calibrate.report.fitted import entry, has_lognormals
 
-_MOST_POINTS = 200
+#: With more groups than this, only those that fit worst are plotted.
+_MOST_PLOTS = 24
 #: The report lists this many specimens. The workbook's own sheet lists all.
 _MOST_LISTED = 500
 SPECIMENS = "Specimens"
 
 
-def _code(text: str) -> Iterator[Block]:
+def code_blocks(text: str) -> Iterator[Block]:
     return (Paragraph(line, "code") for line in text.splitlines() if line)
 
 
@@ -46,7 +51,7 @@ def _choice_rows(group: Group) -> Iterator[list[str | float | None]]:
     for candidate in group.candidates:
         used_by = None
         if candidate is group.chosen:
-            used_by = "entry, as fitted" if group.entry.method == "likelihood" else "entry, with the sample's COV"
+            used_by = "entry, as fitted" if group.entry.method != "moments" else "entry, with the sample's COV"
         yield [group.name, candidate.dist, candidate.design, candidate.design_by_moments, used_by]
     if group.lognormal:
         yield [group.name, "lognormal, Annex D", group.lognormal.design, None, "entry with the number of tests"]
@@ -65,34 +70,41 @@ def _choice_blocks(fit: Fit) -> Iterator[Block]:
 
 
 def fit_blocks(fit: Fit) -> Iterator[Block]:
-    request, groups, left_out = fit.specimens.request, fit.groups, int((fit.specimens.left_out != "").sum())
+    keys, groups, left_out = fit.specimens.keys, fit.groups, int((fit.specimens.left_out != "").sum())
     counted = f"{sum(len(group.ratios) for group in groups):,} tests count"
     counted += f", and {left_out:,} of the table's rows {'is' if left_out == 1 else 'are'} left out" * bool(left_out)
     yield Paragraph(
-        f"The ratio of measured strength ({request.measured}) to predicted strength ({request.predicted}), from "
-        f"{fit.specimens.origin}{f', where {request.where}' if request.where else ''}. {counted}."
+        f"The ratio of measured strength ({keys.measured}) to predicted strength ({keys.predicted}), from "
+        f"{fit.specimens.origin}{f', where {keys.where}' if keys.where else ''}. {counted}."
     )
     yield Heading("Bias and COV")
     rows = ([g.name, len(g.ratios), g.bias, *g.bias_interval, g.cov, *g.cov_interval, g.chosen.dist] for g in groups)
     header = ["Group", "Tests", "Bias", "from", "to", "COV", "from", "to", "Distribution"]
     yield Table.of(header, rows, ["", ".0f", *[".3f"] * 7])
     yield Paragraph(f"The intervals have {CONFIDENCE:.0%} confidence, and take the ratio to be about normal.", "note")
+    if any(group.has_bounds for group in groups):
+        yield Paragraph(
+            "Where some tests are censored or lie beyond the tail, the bias and the COV are those of the chosen "
+            "distribution, and the intervals count only the other tests.",
+            "note",
+        )
     yield from _fractile_blocks(fit)
-    yield Heading("Distributions, by maximum likelihood")
+    yield Heading(f"Distributions, by {ESTIMATION_METHODS[keys.method]}")
     rows = (
         [group.name, each.dist, each.mean, each.cov, each.aic - group.candidates[0].aic, each.distance]
         for group in groups
         for each in group.candidates
     )
     yield Table.of(["Group", "Distribution", "Mean", "COV", "AIC above the best", "K-S distance"], rows, ".3f")
-    yield Paragraph("The lognormal is chosen unless another's AIC is better by more than 2.", "note")
+    if len(groups[0].candidates) > 1:
+        yield Paragraph("The lognormal is chosen unless another's AIC is better by more than 2.", "note")
     yield from _choice_blocks(fit)
     yield Heading("For the problem file")
     if has_lognormals(fit):
         yield Paragraph("As a lognormal, with the uncertainty that comes from the number of tests:")
-        yield from _code(entry(fit, with_tests=True))
+        yield from code_blocks(entry(fit, with_tests=True))
     yield Paragraph("With the bias and the COV taken as certain:")
-    yield from _code(entry(fit))
+    yield from code_blocks(entry(fit))
     yield from warning_blocks(fit.warnings)
 
 
@@ -115,23 +127,38 @@ def _scatter_plot(fit: Fit, group: Group) -> Chart:
     return Chart(f"Measured against predicted: {group.name}", "Predicted", "Measured", predicted, series, y_format)
 
 
+def _plotted(groups: Sequence[Group]) -> list[Group]:
+    """In their order."""
+    worst = sorted(groups, key=lambda group: -group.chosen.distance * np.sqrt(len(group.ratios)))[:_MOST_PLOTS]
+    names = {group.name for group in worst}
+    return [group for group in groups if group.name in names]
+
+
+def _choice_of_plots(groups: Sequence[Group]) -> Iterator[Block]:
+    if len(groups) > _MOST_PLOTS:
+        yield Paragraph(f"The plots show the {_MOST_PLOTS} of {len(groups):,} groups that fit worst.", "note")
+
+
 def scatter_blocks(fit: Fit) -> Iterator[Block]:
     """There is nothing to plot against a prediction that is one number."""
-    groups = [g for g in fit.groups if np.ptp(fit.specimens.predicted[fit.specimens.rows_by_group[g.name]]) > 0]
+    groups = [
+        g for g in _plotted(fit.groups) if np.ptp(fit.specimens.predicted[fit.specimens.rows_by_group[g.name]]) > 0
+    ]
     if groups:
         yield Paragraph(
             "Tests that drift away from the line of the bias show a model that does not suit all sizes.", "note"
         )
+        yield from _choice_of_plots(fit.groups)
         yield Panels("Each group of tests", [_scatter_plot(fit, group) for group in groups], same_scale=False)
 
 
 def _probability_plot(group: Group, styles: dict[str, int]) -> Chart:
     count = len(group.ratios)
-    tails = {*range(min(count, 10)), *range(max(count - 10, 0), count)}
-    shown = sorted({*range(0, count, 1 + count // _MOST_POINTS), *tails})
-    series = [Series(fit.dist, fit.quantiles[shown], styles[fit.dist], "line") for fit in group.candidates]
-    series.append(Series("Tests", group.ratios[shown], 6, "crosses", [f"Rank {k + 1} of {count}" for k in shown]))
-    scores = group.normal_scores[shown]
+    shown = thinned(count)
+    positions, notes = group.positions[shown], [f"Rank {place + 1} of {count}" for place in shown]
+    series = [Series(each.dist, each.quantiles(positions), styles[each.dist], "line") for each in group.candidates]
+    series += value_series(group.ratios[shown], group.censoring[shown], group.is_fitted[shown], "Tests", notes)
+    scores = special.ndtri(positions)
     return Chart(f"Probability plot: {group.name}", "Standard normal score", "Measured / predicted", scores, series)
 
 
@@ -139,17 +166,20 @@ def probability_blocks(groups: Sequence[Group]) -> Iterator[Block]:
     families = sorted({fit.dist for group in groups for fit in group.candidates})
     styles = {name: style for style, name in enumerate(families, 1)}
     yield Paragraph("A normal distribution is a straight line.", "note")
-    yield Panels("Measured over predicted", [_probability_plot(group, styles) for group in groups], same_scale=False)
+    yield from _choice_of_plots(groups)
+    plots = [_probability_plot(group, styles) for group in _plotted(groups)]
+    yield Panels("Measured over predicted", plots, same_scale=False)
 
 
 def specimen_columns(fit: Fit) -> dict[str, Array]:
     """By title, for every row of the table."""
     specimens = fit.specimens
-    remarks = [f"left out: {why}" if why else flag for why, flag in zip(specimens.left_out, fit.flags, strict=True)]
+    flags = np.where((specimens.censoring != 0) & (fit.flags == ""), "censored", fit.flags)
+    remarks = [f"left out: {why}" if why else flag for why, flag in zip(specimens.left_out, flags, strict=True)]
     return {
         "Row": specimens.lines,
         **({"Specimen": specimens.names} if specimens.names.any() else {}),
-        **({"Group": specimens.groups} if specimens.request.by else {}),
+        **({"Group": specimens.groups} if specimens.keys.by else {}),
         "Measured": specimens.measured,
         "Predicted": specimens.predicted,
         "Ratio": np.where(specimens.left_out == "", specimens.ratios, np.nan),

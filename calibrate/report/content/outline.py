@@ -9,6 +9,7 @@ from calibrate.report.content import changes, influence, study
 from calibrate.report.content.assumptions import assumption_blocks
 from calibrate.report.content.blocks import Block, Paragraph, Report, Section
 from calibrate.report.content.catalogue import catalogue_blocks
+from calibrate.report.content.data_fits import data_fit_blocks
 from calibrate.report.content.design_values import design_value_blocks
 from calibrate.report.content.limit_states import limit_state_blocks
 from calibrate.report.content.method import limit_blocks, method_blocks
@@ -20,6 +21,7 @@ from calibrate.report.content.structure import structure_blocks
 from calibrate.report.content.summary import summary_blocks
 from calibrate.report.content.target import target_blocks
 from calibrate.report.content.time import year_blocks
+from calibrate.report.content.uncertainty import uncertainty_blocks
 from calibrate.report.content.worked import worked_blocks
 from calibrate.report.json import Data
 from calibrate.studies.scenarios import BASE
@@ -45,6 +47,7 @@ def _basis(basis: Basis) -> Sequence[Entry]:
     return (
         ("Population", "The target and the population", chain(target_blocks(basis), population_blocks(basis))),
         ("Assumptions", "The statistics and the limit states", assumption_blocks(basis)),
+        ("Fits", "The data, and the distributions fitted to it", data_fit_blocks(basis)),
     )
 
 
@@ -113,6 +116,7 @@ def study_report(data: Data, basis: Basis) -> Report:
         ("Sweeps", "The factors along each sweep", study.sweep_blocks(data)),
         ("Cross table", "Each scenario's factors, under every other's assumptions", study.cross_blocks(data)),
         ("Robust factors", "Robust factors", study.robust_blocks(data)),
+        ("Uncertainty", "How much the factors owe to the luck of the samples", uncertainty_blocks(data, basis)),
         ("Sensitivities", "How each factor moves with each input", study.sensitivity_blocks(data, basis)),
         ("Equations", "The base problem's equations" + f", with its {proposed} factors" * bool(proposed), equations),
         *_basis(basis),

@@ -92,6 +92,13 @@ def fit_workbook(report: Report, fit: "Fit") -> bytes:
     return writer.close(None)
 
 
+def plain_workbook(report: Report) -> bytes:
+    """Of a report that has nothing but its sections."""
+    writer = _Writer(report)
+    writer.sections()
+    return writer.close(None)
+
+
 def findings_workbook(report: Report, findings: Findings, source: Source, rows: bool, beside: str | None) -> bytes:
     """`rows` is whether it lists the designs, and `beside` the file that does if they are too many."""
     writer, live = _Writer(report), findings.what_if

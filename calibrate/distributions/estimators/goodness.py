@@ -1,0 +1,57 @@
+"""How well fitted distributions match their samples."""
+
+import numpy as np
+from scipy import special
+
+from calibrate.arrays import Array
+from calibrate.distributions.estimators.samples import UPPER_BOUND, Fits, Samples
+
+#: A tail is this share of a sample, and at most this many values.
+_TAIL_SHARE, _LONGEST_TAIL = 0.25, 12
+#: A tail is matched poorly below this chance. Up to about 2 in 100 samples of the fitted family itself fall below it.
+POOR_TAIL = 0.004
+
+
+def plotting_positions(rising: Samples) -> Array:
+    """Blom's probability for each observed value of sorted samples, and NaN for the others."""
+    return (rising.ranks() - 0.375) / (rising.count + 0.25)
+
+
+def chart_positions(rising: Samples) -> Array:
+    """The same, with a place for each bound too: that of its rank, or of the observed value below it."""
+    plain = (np.arange(1, len(rising.values) + 1)[:, None] - 0.375) / (rising.count + 0.25)
+    return np.maximum.accumulate(np.where(rising.is_observed, plotting_positions(rising), plain), axis=0)
+
+
+def tail_chance(fits: Fits, samples: Samples, is_upper: bool) -> Array:
+    """By sample, the least chance that a value of one tail lies so far from the fit, to either side.
+
+    The probability below the value of rank i among n has a beta distribution with the shapes i and n + 1 − i.
+    """
+    rising = samples.sorted()
+    rank, count = rising.ranks(), rising.count
+    below = special.ndtr(fits.standard_value(rising.values))
+    if is_upper:
+        rank, below = count + 1 - rank, special.ndtr(-fits.standard_value(rising.values))
+    with np.errstate(invalid="ignore"):
+        chance = special.betainc(rank, count + 1 - rank, below)
+        is_in_tail = rank <= np.clip(_TAIL_SHARE * count, 1.5, _LONGEST_TAIL)
+    # A fit by likelihood may put the end of its distribution on a value.
+    chance = np.where(np.isfinite(fits.standard_value(rising.values)), np.minimum(chance, 1 - chance), 1)
+    return np.where(is_in_tail, chance, 1).min(axis=0)
+
+
+def lies_outside(fits: Fits, samples: Samples) -> Array:
+    """By place and sample, whether a value lies beyond an end of the fitted distribution."""
+    margin = 1e-9 * fits.scale
+    is_above = np.isposinf(fits.standard_value(samples.values - margin)) & (samples.censoring != UPPER_BOUND)
+    is_below = np.isneginf(fits.standard_value(samples.values + margin)) & (samples.censoring <= 0)
+    return is_above | is_below
+
+
+def greatest_distance(fits: Fits, samples: Samples) -> Array:
+    """By sample, the Kolmogorov-Smirnov distance between the fit and the observed values."""
+    rising = samples.sorted()
+    below, rank = special.ndtr(fits.standard_value(rising.values)), rising.ranks()
+    gaps = np.maximum(rank / rising.count - below, below - (rank - 1) / rising.count)
+    return np.nanmax(gaps, axis=0)

@@ -1,0 +1,82 @@
+"""Warnings that a fit cannot be trusted. The fit is still used as it is."""
+
+from collections.abc import Collection, Iterator
+from typing import Literal
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.distributions.estimators.goodness import POOR_TAIL, lies_outside, tail_chance
+from calibrate.errors import Caution, listed
+from calibrate.model.data.fitted import FittedData
+
+Tail = Literal["lower", "upper"]
+#: With fewer values than this, a fit draws `few_tests`.
+FEW_VALUES = 30
+#: Beyond this shape a GEV has no variance, and below its negative the likelihood loses its usual properties
+#: (Coles, 2001, section 3.3.2).
+RUNAWAY_SHAPE = 0.5
+
+
+def faults_of(data: FittedData, tails: Collection[Tail]) -> dict[str, Array]:
+    """For each fault in a few words, the labels that have it. `tails` are those that govern."""
+    fits, samples = data.fits, data.samples
+    has_run_away = ~fits.is_settled | np.isinf(fits.std)
+    if fits.shape is not None and data.held_shape is None:
+        has_run_away = has_run_away | (np.abs(fits.shape) >= RUNAWAY_SHAPE)
+    return {
+        "a value beyond its end": lies_outside(fits, samples).any(axis=0),
+        "a shape that ran away": has_run_away,
+        **{f"a poor {tail} tail": tail_chance(fits, samples, tail == "upper") < POOR_TAIL for tail in sorted(tails)},
+    }
+
+
+def _named(data: FittedData, chosen: Array, figures: Array | None = None, unit: str = "") -> str:
+    """The labels of a mask, each with its figure."""
+    numbers = np.flatnonzero(chosen)
+    texts = [f"{unit}{figures[number]:.3g}" if figures is not None else "" for number in numbers]
+    if not (data.keys.by or data.keys.wide):
+        return f" ({texts[0]})" if texts[0] else ""
+    labels = [data.labels[number] + f" ({text})" * bool(text) for number, text in zip(numbers, texts, strict=True)]
+    return f" for {listed(labels, 5)}"
+
+
+def _doubt(data: FittedData, fault: str, chosen: Array) -> str:
+    fit = f"the {data.dist} that is fitted"
+    if "end" in fault:
+        return (
+            f"{fit} ends short of a value that was observed{_named(data, chosen)}, and so takes that value to be "
+            "impossible. Choose a distribution without that end, or fit by likelihood"
+        )
+    if "shape" in fault:
+        return (
+            f"the shape of {fit} has run away{_named(data, chosen, data.fits.shape, 'shape ')}, so its far fractiles "
+            "mean little. Choose a Gumbel, or a GEV with a shape that you give"
+        )
+    tail = "upper" if "upper" in fault else "lower"
+    advice = "another distribution" + f", or {tail}_tail" * (not getattr(data.keys, f"{tail}_tail"))
+    return (
+        f"{fit} matches the data poorly in the {tail} tail{_named(data, chosen)}, which governs. "
+        f"Look at its plot, and try {advice}"
+    )
+
+
+def fit_cautions(data: FittedData, tails: Collection[Tail], place: str) -> Iterator[Caution]:
+    """`place` begins each message."""
+    if (are_few := data.count < FEW_VALUES).any():
+        message = f"{place}: fewer than {FEW_VALUES} values are fitted{_named(data, are_few, data.count)}"
+        if data.counts_tests:
+            advice = "tests = true allows for their number, but the distribution cannot be told from so few"
+        elif data.dist in ("normal", "lognormal") and not (data.keys.wide or data.keys.date):
+            advice = "The fit is taken as certain. With tests = true beside data, a variable allows for their number"
+        else:
+            advice = (
+                "The fit is taken as certain, though its tail is not. [uncertainty] shows what that does to the factors"
+            )
+        yield Caution("few_tests", f"{message}. {advice}.")
+    for fault, chosen in faults_of(data, tails).items():
+        if chosen.any():
+            yield Caution("doubtful_fit", f"{place}: {_doubt(data, fault, chosen)}.")
+    for fitted, other in (("lower", "upper"), ("upper", "lower")):
+        if (getattr(data.keys, f"{fitted}_tail") or 1) < 1 and list(tails) == [other]:
+            yield Caution("doubtful_fit", f"{place}: is fitted to its {fitted} tail, but the {other} one governs.")

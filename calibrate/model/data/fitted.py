@@ -1,0 +1,126 @@
+"""The distribution that is fitted to each label of a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.distributions.estimators.estimate import ESTIMABLE, TAKE_CENSORING, estimate, with_tests
+from calibrate.distributions.estimators.samples import Fits, Samples
+from calibrate.distributions.families import family_named
+from calibrate.errors import InputError, listed
+from calibrate.model.data.records import Records, as_fitted, distinct_values, least_distinct
+from calibrate.problem.data import DataKeys
+
+#: A resample that cannot be fitted is drawn again, at most this often.
+_MOST_DRAWS = 50
+_OF_MAXIMA = ("gumbel", "gev", "frechet")
+
+
+def estimable_family(dist: str, keys: DataKeys) -> str:
+    """The name of the family that `dist` spells, if it can be fitted with these keys."""
+    family = family_named(dist).name
+    if family not in ESTIMABLE:
+        raise InputError(
+            f"a {family} variable cannot be fitted to data. Choose {listed(ESTIMABLE, 20, separator=', ')}"
+        )
+    if keys.has_bounds and family not in TAKE_CENSORING:
+        raise InputError(f"a {family} variable cannot be fitted to censored values or to a tail")
+    return family
+
+
+@dataclass(frozen=True)
+class FittedData:
+    """Arrays are by label."""
+
+    dist: str
+    keys: DataKeys
+    records: Records
+    #: That of a GEV, where it is held and not fitted.
+    held_shape: float | None = None
+    #: Whether the variable has `tests = true`, and so takes the spread with n − 1.
+    counts_tests: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        return self.records.labels
+
+    @property
+    def is_of_maxima(self) -> bool:
+        """Whether the values are, to all appearance, the greatest loads of their intervals."""
+        keys = self.keys
+        return not keys.is_ratio and bool(keys.date or keys.wide or keys.zero_is_absent or self.dist in _OF_MAXIMA)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """As they are fitted."""
+        return as_fitted(self.records.samples, self.keys)
+
+    @cached_property
+    def fits(self) -> Fits:
+        if self.counts_tests:
+            return with_tests(self.dist, self.samples)
+        return estimate(self.dist, self.samples, self.keys.method, self.held_shape)
+
+    @property
+    def count(self) -> Array:
+        """Of the values that are fitted, with the censored ones and without the absences."""
+        return self.samples.count
+
+    @property
+    def censored(self) -> Array:
+        """How many values the table itself gives as bounds."""
+        samples = self.records.samples
+        return (samples.is_there & ~samples.is_observed).sum(axis=0)
+
+    @property
+    def occurrence(self) -> Array | None:
+        return self.count / self.records.samples.count if self.keys.zero_is_absent else None
+
+    def of_labels(self, numbers: Array) -> FittedData:
+        """With these labels alone, which are in rising order."""
+        if len(numbers) == len(self.labels):
+            return self
+        labels, records = [self.labels[number] for number in numbers], self.records
+        records = replace(records, labels=labels, samples=records.samples.take(numbers), rows=records.rows[:, numbers])
+        return replace(self, records=records)
+
+    def probability_of(self, return_period: Array | float) -> Array:
+        """The probability of the fit at which an interval, with or without the load, has that of 1 − 1/T.
+
+        It is NaN where the load is so rare that the level is 0.
+        """
+        probability = 1 - 1 / (
+            return_period * (np.ones(len(self.labels)) if self.occurrence is None else self.occurrence)
+        )
+        return np.where(probability > 0, probability, np.nan)
+
+    def resampled(self, generator: np.random.Generator) -> FittedData:
+        """With each label's values drawn with replacement. A wide table gives whole rows.
+
+        A label whose draw has too few different values to be fitted takes the next.
+        """
+        whole = self.records.samples
+        places = np.broadcast_to(np.arange(len(whole.values))[:, None], whole.values.shape).copy()
+        is_waiting = np.ones(len(self.labels), bool)
+        for _ in range(_MOST_DRAWS):
+            drawn = self._drawn_places(generator)
+            is_fit = distinct_values(as_fitted(whole.at(drawn), self.keys)) >= least_distinct(self.dist)
+            places[:, is_waiting & is_fit] = drawn[:, is_waiting & is_fit]
+            is_waiting &= ~is_fit
+            if not is_waiting.any():
+                break
+        return replace(self, records=replace(self.records, samples=whole.at(places)))
+
+    def _drawn_places(self, generator: np.random.Generator) -> Array:
+        """By place and label."""
+        whole = self.records.samples
+        length = len(whole.values)
+        if self.keys.wide:
+            return np.broadcast_to(generator.integers(length, size=(length, 1)), whole.values.shape)
+        # The labels take their random numbers in the order of the alphabet, not in that of the table.
+        shares = generator.random(whole.values.shape)[:, np.argsort(np.argsort(self.labels))]
+        return np.where(whole.is_there, (shares * whole.count).astype(int), np.arange(length)[:, None])

@@ -1,0 +1,299 @@
+"""The rows of a table of tests or records: their values, and why some do not count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from calibrate.arrays import Array
+from calibrate.distributions.estimators.samples import LOWER_BOUND, OBSERVED
+from calibrate.errors import Caution, InputError, located, unknown
+from calibrate.files.tables.bounds import split_bound
+from calibrate.files.tables.columns import stale_summary_cautions
+from calibrate.files.tables.margins import rows_in_words
+from calibrate.files.tables.summaries import summary_rows
+from calibrate.files.tables.suspect_values import is_missing_code, is_possible_code, numeric_headers
+from calibrate.files.tables.wanted_of_data import as_header, wanted_of_data
+from calibrate.formulas.parser import is_name
+from calibrate.formulas.program import evaluate
+from calibrate.formulas.tree import Node, name
+from calibrate.model.data.labels import carried_down, condition_with_plain_labels, lookalike_cautions, with_plain_labels
+from calibrate.model.names.resolver import Resolver
+from calibrate.model.names.scope import Scope
+from calibrate.model.population import TableRows
+from calibrate.problem.data import DataKeys
+from calibrate.problem.table import Column, Table, number_in
+
+#: The label of all the rows, where there is no `by`.
+ALL = "all"
+_NOT_CHOSEN, _SUMMARY = "does not meet", "summarises the rows above"
+#: Summary rows are told from this many columns of a wide table.
+_TELLING_COLUMNS = 20
+#: From a key of `data` to its spelling in a message.
+Spelling = Callable[[str], str]
+
+
+def as_option(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def as_key(key: str) -> str:
+    return f"data.{key}"
+
+
+@dataclass(frozen=True)
+class RowValues:
+    """A column or a formula. The arrays have an entry for each row."""
+
+    numbers: Array
+    censoring: Array
+    #: The column, if it is one.
+    column: str | None
+
+
+def _summaries(table: Table, keys: DataKeys) -> tuple[dict[int, str], list[int]]:
+    """As `summary_rows`. A row of means may have been computed with the codes for missing values, or without."""
+    if keys.wide:
+        table = replace(table, columns=dict(list(table.columns.items())[:_TELLING_COLUMNS]))
+    summaries, stale = summary_rows(table, of_tests=True)
+    if any(is_missing_code(column.numbers).any() for column in table.columns.values()):
+        without_codes = {
+            header: Column(np.where(is_missing_code(column.numbers), np.nan, column.numbers), column.text)
+            for header, column in table.columns.items()
+        }
+        summaries |= summary_rows(replace(table, columns=without_codes), of_tests=True)[0]
+    if not keys.is_ratio and sum(np.isfinite(column.numbers).any() for column in table.columns.values()) == 1:
+        # One coarsely rounded reading often equals a mean by chance, so the row's label must set it apart too.
+        first = next(iter(table.columns.values()))
+        labels = (
+            set()
+            if first.text is None
+            else set(first.text[list(summaries)]) - set(first.text[: min(summaries, default=0)])
+        )
+        summaries = {
+            row: kind for row, kind in summaries.items() if first.text is not None and first.text[row] in labels
+        }
+    return summaries, [row for row in stale if row not in summaries]
+
+
+class RowReader:
+    """`left_out` has for each row why it does not count, or nothing. Each reading of a key may add to it."""
+
+    def __init__(self, table: Table, keys: DataKeys, spelt: Spelling) -> None:
+        table = with_plain_labels(table)
+        self.keys, self.spelt = keys, spelt
+        self.names = wanted_of_data(dict(keys))
+        self.left_out = np.full(len(table), "", object)
+        #: The columns that a key has named so far.
+        self.used: set[str] = set()
+        summaries, stale = _summaries(table, keys)
+        for row, kind in summaries.items():
+            self.left_out[row] = f"{_SUMMARY} ({kind})"
+        self.cautions = [*table.cautions, *stale_summary_cautions(table, stale)]
+        # Gaps in a later column of labels, such as one of remarks, are no blocks.
+        leading = next((header for header, column in table.columns.items() if column.text is not None), "")
+        in_blocks = {as_header(keys.by or ""), *({as_header(leading)} & set(self.names.labels))}
+        in_blocks -= {as_header(keys.date or "")}
+        columns = {
+            header: carried_down(column, self.is_counted)
+            if as_header(header) in in_blocks and not keys.wide
+            else column
+            for header, column in table.columns.items()
+        }
+        self.table = replace(table, columns=columns)
+        self._rows = TableRows.of("tests", self.table)
+        self._resolver = Resolver(Scope(self._rows), {})
+        self._codes = [code for text in keys.missing if (code := number_in(text)) is not None]
+        if keys.where:
+            self._keep_where(keys.where)
+        self._is_stopped = self._stopped_rows()
+
+    @property
+    def is_counted(self) -> Array:
+        return self.left_out == ""
+
+    @property
+    def lines(self) -> Array:
+        """The number of each row in its file, or from 1 if it is from none."""
+        return np.arange(1, len(self.table) + 1) if self.table.lines is None else self.table.lines
+
+    def place(self, row: int, column: str | None) -> str:
+        return self.table.place(row, column) if column else f"{self.table.origin}, row {self.lines[row]}"
+
+    def leave_out(self, rows: Array, reason: str) -> None:
+        if rows.any():
+            self.left_out[rows & self.is_counted] = reason
+
+    def column(self, text: str, key: str) -> str:
+        if (header := self._rows.column_named(as_header(text))) is None:
+            fault = unknown("column", text, self.table.columns)
+            raise InputError(f"{self.table.origin}: {fault} ({self.spelt(key)} names it)")
+        self.used.add(header)
+        return header
+
+    def labels(self) -> tuple[Array, str | None]:
+        """Each row's label, and the column `by`."""
+        if not self.keys.by:
+            return np.full(len(self.table), ALL, object), None
+        by = self.column(self.keys.by, "by")
+        labels = self.table.columns[by].labels()
+        self.leave_out(labels == "", f'has no label under "{by}"')
+        self.cautions += lookalike_cautions(self.table, by, labels, self.is_counted)
+        return labels, by
+
+    def values(self, key: str) -> RowValues:
+        """Of `measured`, `predicted` or `values`. The rows without one are left out."""
+        text = getattr(self.keys, key)
+        is_numeric_header = text in self.table.columns and number_in(text) is not None
+        column = text if is_numeric_header else self._resolver.column_named(text)
+        if column or is_name(text):
+            return self.values_under(column or self.column(text, key))
+        try:
+            formula = self._resolver.number(text)
+            self._evaluated(formula)
+        except InputError as error:
+            not_a_header = unknown("column", text, self.table.columns)
+            raise InputError(
+                f"{self.table.origin}: {self.spelt(key)}: as a formula, {error}", f"as a header, {not_a_header}"
+            ) from None
+        values = self._values_of(formula, None)
+        self.leave_out(~np.isfinite(values.numbers), f"has no finite value of {text}")
+        return values
+
+    def values_under(self, header: str) -> RowValues:
+        return self._values_of(name(header), header)
+
+    def ratios(self) -> tuple[RowValues, RowValues, RowValues]:
+        """The measured strengths, the predicted ones, and their ratios."""
+        measured, predicted = self.values("measured"), self.values("predicted")
+        self.leave_out(predicted.censoring * ~self._is_stopped != OBSERVED, "has a bound for its predicted strength")
+        with np.errstate(all="ignore"):
+            return measured, predicted, replace(measured, numbers=measured.numbers / predicted.numbers)
+
+    def require_positive(self, predicted: RowValues) -> None:
+        if (impossible := (predicted.numbers <= 0) & self.is_counted).any():
+            raise InputError(
+                f"{self.place(int(impossible.argmax()), predicted.column)}: a predicted strength must be above 0. "
+                f"Correct it, or leave the row out with {self.spelt('where')}"
+            )
+
+    def _values_of(self, formula: Node, column: str | None) -> RowValues:
+        headers = sorted(formula.names & self.table.columns.keys())
+        self.used.update(headers)
+        cells = {header: self._cells(header) for header in headers}
+        numbers = {header: each.numbers for header, each in cells.items()}
+        for header in headers:
+            self._leave_out_gaps(header, numbers[header])
+        self._leave_out_codes(headers)
+        values = self._evaluated(formula, numbers).astype(float)
+        # A formula may turn a bound round, as 1/x does.
+        further = {
+            header: each.numbers + 1e-6 * each.censoring * (np.abs(each.numbers) + 1e-9)
+            for header, each in cells.items()
+        }
+        with np.errstate(invalid="ignore"):
+            censoring = np.nan_to_num(np.sign(self._evaluated(formula, further) - values)).astype(np.int8)
+        return RowValues(values, np.where(self._is_stopped, LOWER_BOUND, censoring), column)
+
+    def _cells(self, header: str) -> RowValues:
+        """The numbers of a column, with those of its bounds if they count."""
+        column = self.table.columns[header]
+        numbers, censoring = column.numbers.copy(), np.zeros(len(column.numbers), np.int8)
+        if column.text is None:
+            return RowValues(numbers, censoring, header)
+        for row in np.flatnonzero(np.isnan(numbers)):
+            if bound := _bound_in(column.text[row]):
+                censoring[row], numbers[row] = bound
+        if not self.keys.censored:
+            advice = f"Without those the fit is biased: {self.spelt('censored')} counts them"
+            self.leave_out(censoring != OBSERVED, f'has only a bound under "{header}". {advice}')
+        return RowValues(numbers, censoring, header)
+
+    def _evaluated(self, formula: Node, numbers: Mapping[str, Array] | None = None) -> Array:
+        return np.broadcast_to(evaluate(formula, self._resolver.scope.reader(numbers or {})), len(self.table))
+
+    def _leave_out_gaps(self, header: str, numbers: Array, rows: Array | bool = True) -> None:
+        self.leave_out(np.isnan(numbers) & rows, f'has no number under "{header}"')
+
+    def _warn_of_cells(self, header: str, rows: Array, fault: str) -> None:
+        """`rows` says for each row whether its cell under `header` has the fault."""
+        if rows.any():
+            first = int(rows.argmax())
+            others = f" and {rows.sum() - 1} more" if rows.sum() > 1 else ""
+            value = self.table.columns[header].numbers[first]
+            self.cautions.append(
+                Caution("suspect_input", f"{self.table.place(first, header)}{others}: {value:g} {fault}.")
+            )
+
+    def _leave_out_codes(self, headers: list[str]) -> None:
+        """Leave out the rows with a code for a missing value in one of these columns, and warn of rarer codes."""
+        for header in headers:
+            numbers, reason = self.table.columns[header].numbers, f'has a code for a missing value under "{header}"'
+            self.leave_out(np.isin(numbers, self._codes), reason)
+            is_code = is_missing_code(numbers) & self.is_counted
+            self._warn_of_cells(header, is_code, "is taken as a code for a missing value, and is left out")
+            self.leave_out(is_code, reason)
+            may_be_code = is_possible_code(np.where(self.is_counted, numbers, np.nan))
+            advice = f"It is counted as it stands. If it is one, empty the cell, or name it in {self.spelt('missing')}"
+            self._warn_of_cells(header, may_be_code, f"may be a code for a missing value. {advice}")
+
+    def _holds(self, key: str, condition: str) -> tuple[Array, list[str]]:
+        """For each row, whether a condition holds; and the columns that it reads."""
+        with located(f"{self.table.origin}: {self.spelt(key)}"):
+            formula = self._resolver.condition(condition_with_plain_labels(condition))
+            headers = sorted(formula.names & self.table.columns.keys())
+            # A test that was stopped at ">2400" meets "Q > 0" as one that failed at 2400 does.
+            numbers = {header: self._cells(header).numbers for header in headers if self.keys.censored}
+            holds = self._evaluated(formula, numbers) != 0
+        self.used.update(headers)
+        return holds, headers
+
+    def _keep_where(self, condition: str) -> None:
+        holds, headers = self._holds("where", condition)
+        if not holds[self.is_counted].any():
+            raise InputError(f"{self.table.origin}: {self.spelt('where')}: keeps no row")
+        for header in headers:
+            self._leave_out_gaps(header, self.table.columns[header].numbers, ~holds)
+        self.leave_out(~holds, f"{_NOT_CHOSEN} {self.spelt('where')}")
+        # A code meets "age < 28" by accident. A condition that spells the code out means it.
+        if "999" not in condition:
+            self._leave_out_codes(headers)
+
+    def _stopped_rows(self) -> Array:
+        """Those for which the condition `censored` holds."""
+        if not isinstance(self.keys.censored, str):
+            return np.zeros(len(self.table), bool)
+        return self._holds("censored", self.keys.censored)[0]
+
+    def left_out_cautions(self) -> list[Caution]:
+        """One for each reason."""
+        cautions, rows = [], np.flatnonzero(~self.is_counted)
+        reasons = [_SUMMARY if why.startswith(_SUMMARY) else why for why in self.left_out[rows]]
+        for reason, lines in pd.Series(self.lines[rows]).groupby(reasons, sort=False):
+            if not str(reason).startswith(_NOT_CHOSEN):
+                count = "1 row is left out, as it" if len(lines) == 1 else f"{len(lines)} rows are left out, as each"
+                place = f"{self.table.origin}, {rows_in_words(lines.tolist())}"
+                cautions.append(Caution("rows_left_out", f"{place}: {count} {reason}."))
+        return cautions
+
+
+def _bound_in(text: str) -> tuple[int, float] | None:
+    """The censoring and the number of a cell such as `>2400`."""
+    bound = split_bound(text)
+    value = number_in(bound[1]) if bound else None
+    return None if bound is None or value is None else (bound[0], value)
+
+
+def numeric_header_fault(table: Table, headers: Collection[str]) -> str | None:
+    """What to say if one of these headers is a number."""
+    is_numbered_frame = table.lines is None and list(table.columns) == [str(k) for k in range(len(table.columns))]
+    numeric = numeric_headers(header for header in table.columns if header in headers)
+    if is_numbered_frame or not numeric:
+        return None
+    return (
+        f'{table.origin}: the header "{numeric[0]}" is a number. If the table has no header, a row of data was taken '
+        "for one and does not count: put a row of names above the data."
+    )

@@ -1,0 +1,162 @@
+"""The fit of a variable to its data: a table of all the labels, and plots of the data against the fits."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from scipy import special
+
+from calibrate.arrays import Array
+from calibrate.distributions.estimators.estimate import ESTIMATION_METHODS
+from calibrate.distributions.estimators.goodness import chart_positions, tail_chance
+from calibrate.distributions.estimators.samples import LOWER_BOUND, UPPER_BOUND, Samples
+from calibrate.findings.records import Basis
+from calibrate.model.data.doubts import Tail, faults_of
+from calibrate.model.data.fitted import FittedData
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.notation import symbol
+from calibrate.report.content.text import joined
+
+#: With more labels than this, only those that fit worst are plotted.
+MOST_PLOTS = 6
+_MOST_POINTS = 200
+#: A return-level plot runs to this period, and says in its label where these lie.
+_LONGEST_PERIOD, _NAMED_PERIODS = 500, (10, 50, 500)
+
+
+def thinned(count: int) -> Array:
+    """The places of the values that a plot shows, with all of those at both ends."""
+    ends = {*range(min(count, 10)), *range(max(count - 10, 0), count)}
+    return np.array(sorted({*range(0, count, 1 + count // _MOST_POINTS), *ends}))
+
+
+def value_series(values: Array, censoring: Array, is_fitted: Array, noun: str, notes: list[str]) -> list[Series]:
+    """The values of a plot, by kind. `is_fitted` is False for those that lie beyond the tail."""
+    kinds = (
+        (noun, is_fitted & (censoring == 0), 6, "crosses"),
+        ("Beyond the fitted tail", ~is_fitted & (censoring == 0), 0, "crosses"),
+        ("Censored: at least this", censoring == LOWER_BOUND, 2, "points"),
+        ("Censored: at most this", censoring == UPPER_BOUND, 3, "points"),
+    )
+    return [
+        Series(name, np.where(chosen, values, np.nan), style, "crosses" if look == "crosses" else "points", notes)
+        for name, chosen, style, look in kinds
+        if chosen.any()
+    ]
+
+
+def _reduced_variate(probability: Array) -> Array:
+    return -np.log(-np.log(probability))
+
+
+def _beyond_the_record(last: Array, farthest: Array) -> Array:
+    """The probabilities at which the fit is drawn on, from that of the greatest value to that of the longest period."""
+    variates = np.linspace(_reduced_variate(last), _reduced_variate(farthest), 8)[1:]
+    return np.exp(-np.exp(-variates)) if farthest > last else np.empty(0)
+
+
+def _plot(data: FittedData, number: int) -> Chart:
+    """A return-level plot for records of a load, and a probability plot for anything else."""
+    one, keys = np.array([number]), data.keys
+    whole = data.records.samples.take(one)
+    rising: Samples = (whole.without_zeros() if keys.zero_is_absent else whole).sorted()
+    count = int(rising.count[0])
+    shown = thinned(count)
+    values, censoring, probability = (
+        each[shown, 0] for each in (rising.values, rising.censoring, chart_positions(rising))
+    )
+    is_fitted = data.samples.take(one).sorted().is_observed[shown, 0]
+    notes = [f"Rank {place + 1} of {count}" for place in shown]
+    if data.is_of_maxima:
+        beyond = _beyond_the_record(probability.max(), data.probability_of(_LONGEST_PERIOD)[number])
+        probability = np.r_[probability, beyond]
+        values = np.r_[values, np.full(len(beyond), np.nan)]
+        censoring = np.r_[censoring, np.zeros(len(beyond))]
+        is_fitted = np.r_[is_fitted, np.ones(len(beyond), bool)]
+        notes += [""] * len(beyond)
+        occurrence = 1 if data.occurrence is None else data.occurrence[number]
+        x, x_label = _reduced_variate(1 - occurrence * (1 - probability)), "Gumbel variate of the return period"
+    else:
+        x, x_label = special.ndtri(probability), "Standard normal score"
+    fitted = data.fits.take(one).quantile(probability[:, None])[:, 0]
+    series = [
+        Series(f"Fitted {data.dist}", fitted, 1, "line"),
+        *value_series(values, censoring, is_fitted, "Data", notes),
+    ]
+    y_label = "Measured / predicted" if keys.is_ratio else keys.values or "Value"
+    title = data.labels[number] if keys.by or keys.wide else "All values"
+    return Chart(title, x_label, y_label, x, series, ".0f" if np.nanmax(np.abs(values)) >= 50 else ".2f")
+
+
+def plot_blocks(data: FittedData, tails: Collection[Tail], name: str) -> Iterator[Block]:
+    numbers = np.arange(len(data.labels))
+    kind = "Return levels" if data.is_of_maxima else "Probability plot"
+    if len(numbers) > MOST_PLOTS:
+        has_fault = np.any(list(faults_of(data, tails).values()), axis=0)
+        chance = np.min([tail_chance(data.fits, data.samples, tail == "upper") for tail in tails], axis=0)
+        numbers = np.lexsort((chance, ~has_fault))[:MOST_PLOTS]
+        yield Paragraph(f"The plots show the {MOST_PLOTS} of {len(data.labels):,} fits that are worst.", "note")
+    yield Panels(f"{kind} of {name}", [_plot(data, number) for number in numbers.tolist()], same_scale=False)
+    if data.is_of_maxima:
+        places = ", ".join(
+            f"{_reduced_variate(np.array(1 - 1 / period)):.1f} for {period}" for period in _NAMED_PERIODS
+        )
+        yield Paragraph(
+            f"The variate of a return period is −ln(−ln(1 − 1/T)): {places} intervals. A Gumbel is a straight line.",
+            "note",
+        )
+
+
+def about(data: FittedData) -> str:
+    """What was fitted, and how."""
+    keys = data.keys
+    subject = f"{keys.measured} over {keys.predicted}" if keys.is_ratio else keys.values or "each column"
+    start = f", in years that begin in month {keys.year_starts}" if (keys.year_starts or 1) > 1 else ""
+    subject = f"the annual maxima of {subject}{start}," if keys.date else subject
+    method = "the statistics of EN 1990 Annex D" if data.counts_tests else ESTIMATION_METHODS[keys.method]
+    sentences = [
+        f"A {data.dist} distribution is fitted to {subject} in {data.records.origin}"
+        + f", where {keys.where}" * bool(keys.where)
+        + f", by {method}."
+    ]
+    for side, share in (("lowest", keys.lower_tail), ("highest", keys.upper_tail)):
+        sentences += (
+            [f"The {side} {100 * share:g}% count as they are, and the rest only as lying beyond those."]
+            if share
+            else []
+        )
+    sentences += ["Zeros are intervals without the load."] * keys.zero_is_absent
+    sentences += [f"The shape is held at {data.held_shape:g}."] if data.held_shape is not None else []
+    return " ".join(sentences)
+
+
+def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
+    fits, faults = data.fits, faults_of(data, tails)
+    doubts = [
+        "; ".join(fault for fault, chosen in faults.items() if chosen[number]) for number in range(len(data.labels))
+    ]
+    columns = [
+        (data.keys.by or "Label", data.labels, ""),
+        ("Values", data.count, ".0f"),
+        ("Censored", data.censored if data.keys.censored else None, ".0f"),
+        ("Bias" if data.keys.is_ratio else "Mean", fits.mean, ".4g"),
+        ("COV", fits.cov, ".3f"),
+        ("Shape", fits.shape, ".3f"),
+        ("Occurrence", data.occurrence, ".3f"),
+        ("Doubts", doubts if any(doubts) else None, ""),
+    ]
+    header, cells, specs = zip(*(column for column in columns if column[1] is not None), strict=True)
+    return Table.of(header, zip(*cells, strict=True), specs)
+
+
+def data_fit_blocks(basis: Basis) -> Iterator[Block]:
+    """The plots of every variable come before a long table."""
+    for name, data in basis.fitted.items():
+        is_short = len(data.labels) <= 4 * MOST_PLOTS
+        yield Heading(symbol(name))
+        yield Paragraph(about(data))
+        yield from [fit_table(data, basis.governing_tails[name])] if is_short else []
+        yield from plot_blocks(data, basis.governing_tails[name], name)
+    for name, data in basis.fitted.items():
+        if len(data.labels) > 4 * MOST_PLOTS:
+            yield Heading(joined("All the fits of ", symbol(name)))
+            yield fit_table(data, basis.governing_tails[name])
