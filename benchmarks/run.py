@@ -24,14 +24,18 @@ import numpy as np
 import openturns as ot
 import page_times
 import peers
+import records
 import sampling_peers
 import stopping
 import tomli_w
 import twins
+from scipy import stats
 
 import calibrate
 from calibrate.api import _workbench
 from calibrate.assessment import analysis
+from calibrate.distributions.estimators.estimate import estimate
+from calibrate.distributions.estimators.samples import Samples
 from calibrate.reliability.form import hlrf, load_cases
 from calibrate.reliability.form import search as form
 from calibrate.reliability.methods.method import Effort
@@ -242,6 +246,30 @@ def members():
     record("… 10,000 beams, against 1,000", many / few, "times", most=12)
 
 
+def variables_from_data():
+    maxima = records.annual_maxima()
+    samples = Samples.of(*maxima.T)
+    start = time.perf_counter()
+    theirs = [stats.genextreme.fit(column) for column in maxima.T]
+    their_time, our_time = time.perf_counter() - start, seconds(lambda: estimate("gev", samples))
+    record("GEV fits of 1,000 stations, beside a loop over SciPy's", their_time / our_time, "times", least=20)
+    their_likelihood = stats.genextreme.logpdf(maxima, *np.transpose(theirs)).sum(axis=0)
+    fits = estimate("gev", samples)
+    our_likelihood = stats.genextreme.logpdf(maxima, -fits.shape, fits.location, fits.scale).sum(axis=0)
+    record("… stations whose likelihood is worse", int((our_likelihood < their_likelihood - 1e-6).sum()), most=0)
+    with written(tomli_w.dumps(records.snow_problem("records.csv"))) as path:
+        records.long_table(maxima).to_csv(table := path.with_name("records.csv"), index=False)
+        record("`run` on those stations, with its workbook", process("run", path)[0], "s", most=15)
+        loads = "--values", "load", "--by", "station", "--dist", "gev"
+        record("`fit` of those stations, with return levels and intervals", process("fit", table, *loads)[0], "s")
+        records.grouped_tests().to_csv(table, index=False)
+        record("`fit` of 1,000 groups of 30 tests", process("fit", table, "--by", "group")[0], "s", most=10)
+    with written(tomli_w.dumps(records.eurocode_from_data())) as path:
+        record(
+            "200 resamples of the Eurocode example, two variables from data", process("study", path)[0], "s", most=30
+        )
+
+
 def loads_in_time():
     run = "run", Path(__file__).with_name("three_processes.toml")
     history = "--set", "reliability.combination=process", "--set", "reliability.method=exact"
@@ -372,6 +400,7 @@ if __name__ == "__main__":
         whole_code,
         catalogue,
         members,
+        variables_from_data,
         loads_in_time,
         sampled_histories,
         stop_and_interrupt,

@@ -45,6 +45,10 @@ def comments_in(text: str) -> list[str]:
 
 def _for_toml(value: Any) -> Any:
     if isinstance(value, dict):
+        if "wide" in value and isinstance(table := value.get("rows"), Table):
+            # The labels have the order of the first row's keys, so that row must have them all.
+            first, *others = table.rows()
+            value = value | {"rows": [dict.fromkeys(table.columns, "") | first, *others]}
         return {key: _for_toml(inner) for key, inner in value.items()}
     if isinstance(value, Table):
         return _for_toml(value.rows())

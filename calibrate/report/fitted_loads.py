@@ -18,7 +18,7 @@ def load_entry(fit: LoadFit) -> str:
     data = fit.file_keys | keys.model_dump(exclude_defaults=True)
     data |= {"by": "station"} if keys.wide and not keys.by else {}
     data |= (
-        {"missing": [text if (code := number_in(text)) is None else code for text in keys.missing]}
+        {"missing": [text if (code := number_in(text.replace(",", "."))) is None else code for text in keys.missing]}
         if keys.missing
         else {}
     )

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from calibrate.errors import Caution, InputError, listed
+from calibrate.model.data.resampling import tables_of
 from calibrate.model.model import Model
-from calibrate.studies.resamples import Draw, tables_of
+from calibrate.studies.resamples import Draw
 
 Data = dict[str, Any]
 #: A task calibrates this many resamples, and is kept as one if the study is stopped.

@@ -98,7 +98,16 @@ def test_convert_goes_both_ways_without_loss(name, tmp_path, capsys):
     assert command(capsys, "new", tmp_path / "p.xlsx", "--example", name)[0] == 0
     assert command(capsys, "convert", tmp_path / "p.xlsx")[0] == 0
     text = (tmp_path / "p.toml").read_text("utf-8")
-    assert tomllib.loads(text) == document(name)
+    # The copy holds the library entries and the tables that the example names.
+    converted, original = tomllib.loads(text), document(name)
+    assert converted.pop("library", {}).keys() == {
+        keys["use"] for keys in original["variables"].values() if "use" in keys
+    }
+    for variable, keys in original["variables"].items():
+        if "data" in keys:
+            lines = example(name).with_name(keys["data"].pop("file")).read_text("utf-8").splitlines()
+            assert len(converted["variables"][variable]["data"].pop("rows")) == len(lines) - 3
+    assert converted == original
     assert all(line in text for line in example(name).read_text("utf-8").splitlines() if line.startswith("#"))
 
 

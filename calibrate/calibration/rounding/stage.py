@@ -46,6 +46,19 @@ def round_to_grid(state: SearchState, optimiser: Optimiser) -> SearchState:
     return replace(state, rounded=rounded, is_proven=is_proven)
 
 
+def likely_rounded(state: SearchState) -> Array | None:
+    """The best point of the grid by the approximation alone, in a third of the time. None if there is none.
+
+    It is the rounded set unless two points come within the approximation's error of each other.
+    """
+    grid = Grid(state.calibration.factors, state.bounds)
+    if state.is_irregular or grid.is_empty or not any(factor.step for factor in state.calibration.factors):
+        rounded = round_to_grid(state, state.new_optimiser()).rounded
+        return rounded.x if rounded else None
+    best = Proposals(state, grid, state.new_optimiser()).ranked()[0]
+    return best.x if best.violation <= state.beta_error else None
+
+
 def _best_point(
     state: SearchState, grid: Grid, optimiser: Optimiser
 ) -> tuple[AssessedFactors | None, bool, Optimum | None]:

@@ -9,7 +9,7 @@ from calibrate.distributions.estimators.samples import UPPER_BOUND, Fits, Sample
 #: A tail is this share of a sample, and at most this many values.
 _TAIL_SHARE, _LONGEST_TAIL = 0.25, 12
 #: A tail is matched poorly below this chance. Up to about 2 in 100 samples of the fitted family itself fall below it.
-POOR_TAIL = 0.004
+POOR_TAIL = 0.002
 
 
 def plotting_positions(rising: Samples) -> Array:

@@ -1,8 +1,12 @@
 """Cells such as `>2400`, which hold a bound on a value that was not reached."""
 
+import math
 import re
 
+import numpy as np
+
 from calibrate.distributions.estimators.samples import LOWER_BOUND, UPPER_BOUND
+from calibrate.problem.table import Column, label_of, number_in
 
 _BOUND = re.compile(r"\s*([>≥≧⩾＞<≤≦⩽＜])=?\s*(.+)", re.DOTALL)
 
@@ -24,3 +28,21 @@ def spelt_bound(censoring: int, value: float) -> str:
     """In a form that reads the same in any table. So it never has three decimals, which could be thousands."""
     digits = re.sub(r"(\.[0-9]{3})$", r"\g<1>0", f"{value:.15g}")
     return (">" if censoring == LOWER_BOUND else "<") + digits
+
+
+def with_typed_cells(column: Column) -> Column:
+    """A column of data from inline rows, as a sheet should hold it: its numbers as numbers, and its bounds spelt."""
+    if column.text is None or column.is_numeric:
+        return column
+    pairs = list(zip(column.numbers.tolist(), column.text, strict=True))
+    if any(text != label_of(value) for value, text in pairs if not math.isnan(value)):
+        return column
+    texts = [spelt_bound(*bound) if (bound := bound_in(text)) else text for text in column.text]
+    return Column(column.numbers, np.array(texts, object), is_numeric=True)
+
+
+def bound_in(text: str) -> tuple[int, float] | None:
+    """The censoring and the number of a cell such as `>2400`, which has a decimal point if it has any mark."""
+    bound = split_bound(text)
+    value = number_in(bound[1]) if bound else None
+    return None if bound is None or value is None else (bound[0], value)

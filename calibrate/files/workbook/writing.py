@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from calibrate.distributions.families import FAMILIES
 from calibrate.errors import InputError
+from calibrate.files.tables.bounds import with_typed_cells
 from calibrate.files.workbook import layout
 from calibrate.files.workbook.help import ABOUT_GRIDS, EXAMPLES, FACTOR, OFFERED, VARIABLE, choices_for, help_for
 from calibrate.files.xlsx.limits import LONGEST_TEXT
@@ -68,6 +69,8 @@ def _settings(key: str, value: Any) -> Iterator[_Setting]:
         with suppress(InputError):
             value = Table.of_rows(value, key)
     if isinstance(value, Table):
+        if key.endswith(".data.rows"):
+            value = replace(value, columns={name: with_typed_cells(column) for name, column in value.columns.items()})
         if len(value) <= MOST_TABLE_ROWS and len(value) * len(value.columns) <= MOST_TABLE_CELLS:
             yield _Setting(key + "{sheet}", [value])
         else:

@@ -33,8 +33,14 @@ def _in_any_order(year: int, month: int) -> Readings:
 
 def _with_named_month(month: int, numbers: list[str]) -> Readings:
     """Of "15 Nov 2000", "Nov 15, 2000", "2000-Nov-15", "15-Nov-00" or "Nov 2000"."""
-    years = [text for text in numbers if len(text) == 4] or [text for text in numbers[1:] if len(text) == 2]
-    return _in_any_order(int(years[0]), month) if len(years) == 1 and len(numbers) <= 2 else {}
+    years = [int(text) for text in numbers if len(text) == 4]
+    if years or len(numbers) != 2:
+        return _in_any_order(years[0], month) if len(years) == 1 and len(numbers) <= 2 else {}
+    first, last = numbers
+    by_order = {order: (first, last) if order.startswith("year") else (last, first) for order in _ORDERS}
+    return {
+        order: (int(year), month) for order, (year, day) in by_order.items() if len(year) == 2 and 1 <= int(day) <= 31
+    }
 
 
 def _readings_of(typed: str) -> Readings:
@@ -63,8 +69,8 @@ def _readings_of(typed: str) -> Readings:
         if len(numbers[places[0]]) in (2, 4) and 1 <= month <= 12 and 1 <= day_of_month <= 31:
             readings[order] = year, month
     if "." in text and len(numbers[0]) < 4:
-        # Nobody writes the month or a short year first with dots.
-        return {order: reading for order, reading in readings.items() if order.startswith("day")}
+        # Nobody writes the month first with dots.
+        readings.pop("month, day, year", None)
     return _in_any_order(*readings["year, month, day"]) if len(numbers[0]) == 4 and readings else readings
 
 
@@ -88,6 +94,7 @@ def years_of(dates: Array, first_month: int, place: Callable[[int], str]) -> Arr
     began = year - ((month > 0) & (month < first_month))
     began = np.where(year < 100, began % 100, began)
     if (is_unclear := (began != began[0]).any(axis=0)).any():
-        either = " or as ".join(f'"{order}"' for order in orders)
+        differing = [orders[0], orders[int((began != began[0]).any(axis=1).argmax())]]
+        either = " or as ".join(f'"{order}"' for order in differing)
         raise fault(int(is_unclear.argmax()), f"can be read as {either}, like all the dates. Write them as 2000-11-15")
     return began[0][index]

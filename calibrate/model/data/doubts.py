@@ -9,10 +9,13 @@ from calibrate.arrays import Array
 from calibrate.distributions.estimators.goodness import POOR_TAIL, lies_outside, tail_chance
 from calibrate.errors import Caution, listed
 from calibrate.model.data.fitted import FittedData
+from calibrate.problem.variables import Variable
 
 Tail = Literal["lower", "upper"]
 #: With fewer values than this, a fit draws `few_tests`.
 FEW_VALUES = 30
+#: So does a fit with bounds if fewer than this many values are observed, or with `tests = true` less than this share.
+_FEW_OBSERVED, _OBSERVED_SHARE = 10, 0.75
 #: Beyond this shape a GEV has no variance, and below its negative the likelihood loses its usual properties
 #: (Coles, 2001, section 3.3.2).
 RUNAWAY_SHAPE = 0.5
@@ -74,9 +77,27 @@ def fit_cautions(data: FittedData, tails: Collection[Tail], place: str) -> Itera
                 "The fit is taken as certain, though its tail is not. [uncertainty] shows what that does to the factors"
             )
         yield Caution("few_tests", f"{message}. {advice}.")
+    observed = data.samples.is_observed.sum(axis=0)
+    are_overrated = (observed < _FEW_OBSERVED) | (data.counts_tests & (observed < _OBSERVED_SHARE * data.count))
+    if (chosen := are_overrated & (observed < data.count)).any():
+        fault = f"few of the values are more than a bound{_named(data, chosen, observed)}"
+        yield Caution("few_tests", f"{place}: {fault}, so the fit is less certain than their whole count suggests.")
     for fault, chosen in faults_of(data, tails).items():
         if chosen.any():
             yield Caution("doubtful_fit", f"{place}: {_doubt(data, fault, chosen)}.")
     for fitted, other in (("lower", "upper"), ("upper", "lower")):
         if (getattr(data.keys, f"{fitted}_tail") or 1) < 1 and list(tails) == [other]:
             yield Caution("doubtful_fit", f"{place}: is fitted to its {fitted} tail, but the {other} one governs.")
+
+
+def typed_bound_cautions(data: FittedData, variable: Variable, place: str) -> Iterator[Caution]:
+    """The keys that end a distribution take no part in its fit. Only those that are plain numbers are checked."""
+    unit = (1.0 if variable.nominal is None else variable.nominal) if data.keys.is_ratio else 1.0
+    if isinstance(unit, str):
+        return
+    values = unit * np.where(data.samples.is_observed, data.samples.values, np.nan)
+    for key, side in (("lower", -1), ("shift", -1), ("upper", 1)):
+        bound = getattr(variable, key)
+        if isinstance(bound, float) and (chosen := (side * (values - bound) > 0).any(axis=0)).any():
+            fault = f"ends the distribution at {bound:g}, short of a value that was observed{_named(data, chosen)}"
+            yield Caution("doubtful_fit", f"{place}.{key}: {fault}.")

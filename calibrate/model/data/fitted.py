@@ -12,11 +12,9 @@ from calibrate.distributions.estimators.estimate import ESTIMABLE, TAKE_CENSORIN
 from calibrate.distributions.estimators.samples import Fits, Samples
 from calibrate.distributions.families import family_named
 from calibrate.errors import InputError, listed
-from calibrate.model.data.records import Records, as_fitted, distinct_values, least_distinct
+from calibrate.model.data.records import Records, as_fitted
 from calibrate.problem.data import DataKeys
 
-#: A resample that cannot be fitted is drawn again, at most this often.
-_MOST_DRAWS = 50
 _OF_MAXIMA = ("gumbel", "gev", "frechet")
 
 
@@ -85,7 +83,9 @@ class FittedData:
         if len(numbers) == len(self.labels):
             return self
         labels, records = [self.labels[number] for number in numbers], self.records
-        records = replace(records, labels=labels, samples=records.samples.take(numbers), rows=records.rows[:, numbers])
+        records = replace(
+            records, labels=labels, samples=records.samples.take(numbers), occasions=records.occasions[:, numbers]
+        )
         return replace(self, records=records)
 
     def probability_of(self, return_period: Array | float) -> Array:
@@ -97,30 +97,3 @@ class FittedData:
             return_period * (np.ones(len(self.labels)) if self.occurrence is None else self.occurrence)
         )
         return np.where(probability > 0, probability, np.nan)
-
-    def resampled(self, generator: np.random.Generator) -> FittedData:
-        """With each label's values drawn with replacement. A wide table gives whole rows.
-
-        A label whose draw has too few different values to be fitted takes the next.
-        """
-        whole = self.records.samples
-        places = np.broadcast_to(np.arange(len(whole.values))[:, None], whole.values.shape).copy()
-        is_waiting = np.ones(len(self.labels), bool)
-        for _ in range(_MOST_DRAWS):
-            drawn = self._drawn_places(generator)
-            is_fit = distinct_values(as_fitted(whole.at(drawn), self.keys)) >= least_distinct(self.dist)
-            places[:, is_waiting & is_fit] = drawn[:, is_waiting & is_fit]
-            is_waiting &= ~is_fit
-            if not is_waiting.any():
-                break
-        return replace(self, records=replace(self.records, samples=whole.at(places)))
-
-    def _drawn_places(self, generator: np.random.Generator) -> Array:
-        """By place and label."""
-        whole = self.records.samples
-        length = len(whole.values)
-        if self.keys.wide:
-            return np.broadcast_to(generator.integers(length, size=(length, 1)), whole.values.shape)
-        # The labels take their random numbers in the order of the alphabet, not in that of the table.
-        shares = generator.random(whole.values.shape)[:, np.argsort(np.argsort(self.labels))]
-        return np.where(whole.is_there, (shares * whole.count).astype(int), np.arange(length)[:, None])

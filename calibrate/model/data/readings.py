@@ -76,6 +76,7 @@ def _wide_readings(reader: RowReader, date: str | None) -> tuple[Readings, list[
     headers = [header for header in reader.table.columns if header not in without_values]
     if not headers:
         raise InputError(f"{reader.table.origin}: has no column of values beside those of {reader.spelt('wide')}")
+    reader.cautions += _odd_row_cautions(reader, sorted(filter(None, without_values - {date})))
     whole_rows, earlier_cautions = reader.left_out, len(reader.cautions)
     parts, gaps = [], {}
     for header in headers:
@@ -89,6 +90,18 @@ def _wide_readings(reader: RowReader, date: str | None) -> tuple[Readings, list[
     if gaps:
         reader.cautions.append(_gaps_caution(reader, gaps))
     return Readings.joined(parts), list(dict.fromkeys(map(plain_label, headers)))
+
+
+def _odd_row_cautions(reader: RowReader, headers: list[str]) -> list[Caution]:
+    """A row of the stations' altitudes, say, has a word where the others have their year."""
+    cautions = []
+    for header in headers:
+        column = reader.table.columns[header]
+        is_odd = np.isnan(column.numbers) & reader.is_counted
+        if 0 < is_odd.sum() < reader.is_counted.sum() / 4:
+            fault = "has no number, unlike most of its column, and its row counts. If that holds no values, delete it"
+            cautions.append(Caution("suspect_input", f"{reader.place(int(is_odd.argmax()), header)}: {fault}."))
+    return cautions
 
 
 def _gaps_caution(reader: RowReader, gaps: dict[str, tuple[Array, Array]]) -> Caution:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,8 @@ class Records:
     labels: list[str]
     #: With the zeros, and with both tails. In a wide table, a place is the same row or year for all the labels.
     samples: Samples
-    #: By place and label, the row of the table that gave the value, or −1.
-    rows: Array
+    #: By place and label, a number for the value's row or its year, which rises with the place; or −1.
+    occasions: Array
     #: Why each other label of the table cannot be fitted.
     unfit: dict[str, str]
     cautions: tuple[Caution, ...]
@@ -71,7 +71,10 @@ def _read(reader: RowReader, dist: str) -> Records:
     cautions = [*reader.cautions, *reader.left_out_cautions()]
     if not len(readings.values):
         raise InputError(f"{origin}: has no value to fit", *(each.message for each in cautions[:10]))
-    entries = _entries(reader, readings, labels)
+    if not keys.date:
+        # No resample then depends on the order of the table.
+        readings = replace(readings, occasions=_row_ranks(reader.table)[readings.rows])
+    entries = _entries(readings, labels, bool(keys.wide))
     is_there = entries >= 0
     samples = Samples(np.where(is_there, readings.values[entries], np.nan), readings.censoring[entries] * is_there)
     fitted = as_fitted(samples, keys)
@@ -95,21 +98,17 @@ def _read(reader: RowReader, dist: str) -> Records:
     if not keys.wide and (fault := numeric_header_fault(reader.table, reader.used)):
         cautions.append(Caution("suspect_input", fault))
     cautions += _suspect_values(reader, readings, entries[:, kept])
-    rows = np.where(is_there, readings.rows[entries], -1)[:, kept]
-    return Records(origin, [labels[number] for number in kept], samples.take(kept), rows, unfit, tuple(cautions))
+    occasions = np.where(is_there, readings.occasions[entries], -1)[:, kept]
+    return Records(origin, [labels[number] for number in kept], samples.take(kept), occasions, unfit, tuple(cautions))
 
 
-def _entries(reader: RowReader, readings: Readings, labels: list[str]) -> Array:
-    """By place and label, the number of a reading, or −1.
-
-    The places follow the cells of their rows, or the years, so that no resample depends on the order of the table.
-    """
+def _entries(readings: Readings, labels: list[str], is_wide: bool) -> Array:
+    """By place and label, the number of a reading, or −1. The places follow the occasions."""
     label_numbers = pd.Index(labels).get_indexer(readings.labels)
-    order = readings.occasions if reader.keys.date else _row_ranks(reader.table)[readings.rows]
-    if reader.keys.wide:
-        places = np.unique(order, return_inverse=True)[1]
+    if is_wide:
+        places = np.unique(readings.occasions, return_inverse=True)[1]
     else:
-        places = pd.Series(order).groupby(label_numbers).rank(method="first").to_numpy(int) - 1
+        places = pd.Series(readings.occasions).groupby(label_numbers).rank(method="first").to_numpy(int) - 1
     entries = np.full((places.max() + 1, len(labels)), -1)
     entries[places, label_numbers] = np.arange(len(places))
     return entries

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
@@ -11,20 +12,20 @@ import pandas as pd
 from calibrate.arrays import Array
 from calibrate.distributions.estimators.samples import LOWER_BOUND, OBSERVED
 from calibrate.errors import Caution, InputError, located, unknown
-from calibrate.files.tables.bounds import split_bound
+from calibrate.files.tables.bounds import bound_in
 from calibrate.files.tables.columns import stale_summary_cautions
 from calibrate.files.tables.margins import rows_in_words
 from calibrate.files.tables.summaries import summary_rows
 from calibrate.files.tables.suspect_values import is_missing_code, is_possible_code, numeric_headers
 from calibrate.files.tables.wanted_of_data import as_header, wanted_of_data
-from calibrate.formulas.parser import is_name
+from calibrate.formulas.parser import is_name, names_in
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node, name
 from calibrate.model.data.labels import carried_down, condition_with_plain_labels, lookalike_cautions, with_plain_labels
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.names.scope import Scope
 from calibrate.model.population import TableRows
-from calibrate.problem.data import DataKeys
+from calibrate.problem.data import DataKeys, flag_in
 from calibrate.problem.table import Column, Table, number_in
 
 #: The label of all the rows, where there is no `by`.
@@ -79,11 +80,25 @@ def _summaries(table: Table, keys: DataKeys) -> tuple[dict[int, str], list[int]]
     return summaries, [row for row in stale if row not in summaries]
 
 
+def _with_logical_values(table: Table) -> Table:
+    """In a column of TRUE and FALSE, they are 1 and 0 too."""
+    columns = dict(table.columns)
+    for header, column in table.columns.items():
+        if column.text is not None and all(not text or flag_in(text) is not None for text in pd.unique(column.text)):
+            columns[header] = replace(column, numbers=np.array([flag_in(text) for text in column.text], float))
+    return replace(table, columns=columns)
+
+
+def _codes_in(texts: list[str]) -> list[float]:
+    """The numbers among the codes for a missing value, with either decimal mark."""
+    return [code for text in texts if (code := number_in(text.replace(",", "."))) is not None]
+
+
 class RowReader:
     """`left_out` has for each row why it does not count, or nothing. Each reading of a key may add to it."""
 
     def __init__(self, table: Table, keys: DataKeys, spelt: Spelling) -> None:
-        table = with_plain_labels(table)
+        table = _with_logical_values(with_plain_labels(table))
         self.keys, self.spelt = keys, spelt
         self.names = wanted_of_data(dict(keys))
         self.left_out = np.full(len(table), "", object)
@@ -106,7 +121,7 @@ class RowReader:
         self.table = replace(table, columns=columns)
         self._rows = TableRows.of("tests", self.table)
         self._resolver = Resolver(Scope(self._rows), {})
-        self._codes = [code for text in keys.missing if (code := number_in(text)) is not None]
+        self._codes = _codes_in(keys.missing)
         if keys.where:
             self._keep_where(keys.where)
         self._is_stopped = self._stopped_rows()
@@ -205,7 +220,7 @@ class RowReader:
         if column.text is None:
             return RowValues(numbers, censoring, header)
         for row in np.flatnonzero(np.isnan(numbers)):
-            if bound := _bound_in(column.text[row]):
+            if bound := bound_in(column.text[row]):
                 censoring[row], numbers[row] = bound
         if not self.keys.censored:
             advice = f"Without those the fit is biased: {self.spelt('censored')} counts them"
@@ -232,7 +247,8 @@ class RowReader:
         """Leave out the rows with a code for a missing value in one of these columns, and warn of rarer codes."""
         for header in headers:
             numbers, reason = self.table.columns[header].numbers, f'has a code for a missing value under "{header}"'
-            self.leave_out(np.isin(numbers, self._codes), reason)
+            # A code may have passed through a float of single precision.
+            self.leave_out(np.isclose(numbers[:, None], self._codes, rtol=1e-7, atol=0).any(axis=1), reason)
             is_code = is_missing_code(numbers) & self.is_counted
             self._warn_of_cells(header, is_code, "is taken as a code for a missing value, and is left out")
             self.leave_out(is_code, reason)
@@ -243,12 +259,19 @@ class RowReader:
     def _holds(self, key: str, condition: str) -> tuple[Array, list[str]]:
         """For each row, whether a condition holds; and the columns that it reads."""
         with located(f"{self.table.origin}: {self.spelt(key)}"):
+            if date := re.search(r"(?<![\w'\"])([0-9]{4})-([0-9]{2})-([0-9]{2})\b", condition):
+                raise InputError(
+                    f"{date[0]} would be a subtraction. Compare dates as numbers, such as {''.join(date.groups())}"
+                )
             formula = self._resolver.condition(condition_with_plain_labels(condition))
             headers = sorted(formula.names & self.table.columns.keys())
             # A test that was stopped at ">2400" meets "Q > 0" as one that failed at 2400 does.
             numbers = {header: self._cells(header).numbers for header in headers if self.keys.censored}
             holds = self._evaluated(formula, numbers) != 0
         self.used.update(headers)
+        for header in sorted(names_in(condition, compared_with_text=True) & self.table.columns.keys() - {self.keys.by}):
+            labels = self.table.columns[header].labels()
+            self.cautions += lookalike_cautions(self.table, header, labels, self.is_counted)
         return holds, headers
 
     def _keep_where(self, condition: str) -> None:
@@ -266,25 +289,23 @@ class RowReader:
         """Those for which the condition `censored` holds."""
         if not isinstance(self.keys.censored, str):
             return np.zeros(len(self.table), bool)
-        return self._holds("censored", self.keys.censored)[0]
+        column = self._resolver.column_named(self.keys.censored)
+        holds, _ = self._holds("censored", f"`{column}` == 1" if column else self.keys.censored)
+        if not holds[self.is_counted].any():
+            fault = f"{self.spelt('censored')} holds in no row, so every test counts as a failure"
+            self.cautions.append(Caution("suspect_input", f"{self.table.origin}: {fault}."))
+        return holds
 
     def left_out_cautions(self) -> list[Caution]:
         """One for each reason."""
         cautions, rows = [], np.flatnonzero(~self.is_counted)
         reasons = [_SUMMARY if why.startswith(_SUMMARY) else why for why in self.left_out[rows]]
-        for reason, lines in pd.Series(self.lines[rows]).groupby(reasons, sort=False):
+        for reason, lines in pd.Series(self.lines[rows]).groupby(np.array(reasons, object), sort=False):
             if not str(reason).startswith(_NOT_CHOSEN):
                 count = "1 row is left out, as it" if len(lines) == 1 else f"{len(lines)} rows are left out, as each"
                 place = f"{self.table.origin}, {rows_in_words(lines.tolist())}"
                 cautions.append(Caution("rows_left_out", f"{place}: {count} {reason}."))
         return cautions
-
-
-def _bound_in(text: str) -> tuple[int, float] | None:
-    """The censoring and the number of a cell such as `>2400`."""
-    bound = split_bound(text)
-    value = number_in(bound[1]) if bound else None
-    return None if bound is None or value is None else (bound[0], value)
 
 
 def numeric_header_fault(table: Table, headers: Collection[str]) -> str | None:

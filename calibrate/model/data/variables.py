@@ -12,7 +12,7 @@ from calibrate.arrays import Array, Values
 from calibrate.errors import Caution, Faults, InputError, located, unknown
 from calibrate.files.tables.wanted_of_data import as_header
 from calibrate.formulas.derivatives import derivative
-from calibrate.model.data.doubts import Tail, fit_cautions
+from calibrate.model.data.doubts import Tail, fit_cautions, typed_bound_cautions
 from calibrate.model.data.fitted import FittedData, estimable_family
 from calibrate.model.data.labels import plain_label
 from calibrate.model.data.records import read_records
@@ -171,5 +171,7 @@ def data_cautions(model: Model) -> list[Caution]:
     for name, data in model.fitted.items():
         in_use = data.of_labels(np.unique(label_numbers(data, model.population)))
         cautions += data.records.cautions
-        cautions += fit_cautions(in_use, governing_tails(model, name), join_key(("variables", name)))
+        place = join_key(("variables", name))
+        cautions += fit_cautions(in_use, governing_tails(model, name), place)
+        cautions += typed_bound_cautions(in_use, model.problem.variables[name], place)
     return list(dict.fromkeys(cautions))

@@ -26,7 +26,7 @@ def _summary_blocks(fit: LoadFit) -> Iterator[Block]:
 def _level_blocks(fit: LoadFit) -> Iterator[Block]:
     yield Paragraph(
         f"The level of a return period T is the fractile 1 − 1/T. Its interval has {CONFIDENCE:.0%} confidence, by "
-        "the profile likelihood, and takes the family of distributions and any occurrence to be right.",
+        "the profile likelihood, and takes the family of distributions to be right.",
         "note",
     )
     header = [title for period in RETURN_PERIODS for title in (f"T = {period}", "from", "to")]
