@@ -18,6 +18,7 @@ from unittest import mock
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import hard_cases
+import hazard_sites
 import histories
 import known_answers
 import numpy as np
@@ -270,6 +271,18 @@ def variables_from_data():
         )
 
 
+def hazard_curves():
+    rates = hazard_sites.rates_of(10_000)
+    for command, text, most in (("factors", hazard_sites.RISK_TARGETED, 10), ("run", hazard_sites.RETURN_PERIOD, 20)):
+        with written(text) as path:
+            path.with_name("curves.csv").write_text(hazard_sites.csv_of(rates), "utf-8")
+            elapsed, peak = process(command, path)
+        record(f"`{command}`, 10,000 sites of 20 levels, by `exact`", elapsed, "s", most=most)
+        record("… memory", peak, "MB", most=600)
+    loop_time = seconds(lambda: hazard_sites.by_plain_loop(rates))
+    record("A plain loop over those sites, for the risk-targeted motion alone", len(rates) / loop_time, "sites/s")
+
+
 def loads_in_time():
     run = "run", Path(__file__).with_name("three_processes.toml")
     history = "--set", "reliability.combination=process", "--set", "reliability.method=exact"
@@ -401,6 +414,7 @@ if __name__ == "__main__":
         catalogue,
         members,
         variables_from_data,
+        hazard_curves,
         loads_in_time,
         sampled_histories,
         stop_and_interrupt,

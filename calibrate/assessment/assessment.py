@@ -13,6 +13,7 @@ from scipy import special
 from calibrate.arrays import Array, Values, weighted_figures
 from calibrate.assessment.amounts import RelativeAmounts, quantities_at
 from calibrate.assessment.analysis import Analysis, Outcome
+from calibrate.assessment.beyond_table import cautions_about_tables
 from calibrate.assessment.cautions import cautions_about_cases, cautions_about_slope
 from calibrate.assessment.governing import governing_in_each, governing_system, of_system
 from calibrate.assessment.older_code import OlderCode
@@ -223,4 +224,5 @@ class Assessment:
     def cautions(self) -> list[Caution]:
         analysis = self.assessor.analysis
         slope = self.governing(self.outcome.slope)
-        return cautions_about_cases(analysis, self.outcome) + cautions_about_slope(analysis, slope)
+        of_tables = cautions_about_tables(analysis, self.sized_model, self.outcome, self.sizes)
+        return cautions_about_cases(analysis, self.outcome) + cautions_about_slope(analysis, slope) + of_tables

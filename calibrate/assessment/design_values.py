@@ -6,7 +6,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
-from calibrate.assessment.assessor import Assessor, require_answers
+from calibrate.assessment.assessor import Assessment, Assessor, require_answers
 from calibrate.assessment.inverse import balanced, falls_with_size, size_for
 from calibrate.assessment.limit_states import limit_state_of
 from calibrate.assessment.prescribed import prescribed_value
@@ -50,12 +50,19 @@ class DesignValues:
     self_checks: dict[str, TrueBeta] = field(default_factory=dict)
     #: The size by the true β. None if the method's own β is that, or the problem turns it off.
     true_z: Array | None = None
+    #: The designs at the sizes `z`. None where nothing is sized.
+    sized: Assessment | None = None
 
     @property
     def z(self) -> Array:
         """The least size that serves every case; or the greatest, where it is an allowable load in all of them."""
         least, greatest = self.size_range()
         return np.where(np.isnan(least), greatest, least)
+
+    @property
+    def risk_coefficient(self) -> Array | None:
+        """The size over the hazard's nominal value, or NaN without one. None in a problem without a hazard."""
+        return self.z / _nominal(self.model, self.model.hazard.name) if self.model.hazard else None
 
     def size_range(self) -> tuple[Array, Array]:
         """The least and the greatest z that the cases allow. Each is NaN where no case sets it."""
@@ -220,7 +227,7 @@ def _check(result: DesignValues, assessor: Assessor) -> None:
             "needs more than another allows. Check the signs: failure is a value ≤ 0"
         )
     final = assessor.at(result.model.factors.current, sizes=result.model.sizes_at(np.log(result.z)))
-    cautions = final.cautions()
+    result.sized, cautions = final, final.cautions()
     is_meant = result.model.parameters[0].is_largest
     if (allowable := np.isnan(least) & np.isfinite(greatest)).any() and not is_meant:
         message = (

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from calibrate.arrays import Array, Values, take
+from calibrate.formulas.structure import is_linear, is_plain, is_sum
 from calibrate.formulas.tree import Node
 from calibrate.model.cases import Case, Exposure
 from calibrate.model.limit_states import Compiled, FormulaState
@@ -53,4 +54,12 @@ def limit_state_of(
         joint = model.timeline.joint(model.joints[case.companion_leader], case.extremes, exposure.years, rows)
     else:
         joint = model.joint_of(case).take(rows)
-    return LimitStateInU(joint, state, count, is_intersection=bool(model.evidence) and _is_intersection(compiled))
+    is_intersection = bool(model.evidence) and _is_intersection(compiled)
+    return LimitStateInU(joint, state, count, 1.0, is_intersection, _subtracted_axis(model, compiled.formula))
+
+
+def _subtracted_axis(model: Model, formula: Node) -> int | None:
+    if model.hazard is None or model.hazard.name not in formula.names:
+        return None
+    is_subtracted = is_linear(formula, model.hazard.name) and is_sum(formula, model.random) and is_plain([formula])
+    return model.random.index(model.hazard.name) if is_subtracted else None

@@ -4,6 +4,7 @@ from calibrate.assessment.design_values import DesignValues
 from calibrate.assessment.periods import beta_by_year
 from calibrate.calibration.jobs import FactorSets
 from calibrate.findings.basis import basis_of
+from calibrate.findings.hazard import hazard_findings
 from calibrate.findings.optional import or_reason
 from calibrate.findings.records import MOST_ROWS, DesignValueFindings, Detail, FactorProfile, FactorSet, Findings
 from calibrate.findings.sets import factor_set, modes_of, weakest_frame
@@ -50,10 +51,20 @@ def findings_of(job: FactorSets, detail: Detail) -> Findings:
         frame=weakest_frame(proposed) if detail.report else None,
         what_if=_what_if(job, sets, detail),
         by_year=or_reason(lambda: beta_by_year(proposed), "This chart") if detail.report else None,
+        hazard=or_reason(lambda: hazard_findings(proposed), "This section") if detail.report else None,
     )
 
 
 def design_value_findings(job: DesignValues) -> DesignValueFindings:
     return DesignValueFindings(
-        basis_of(job.model), job.cases, job.z, job.true_z, job.psi, job.prescribed, list(job.warnings), job.self_checks
+        basis=basis_of(job.model),
+        cases=job.cases,
+        size=job.z,
+        true_size=job.true_z,
+        psi=job.psi,
+        prescribed=job.prescribed,
+        warnings=list(job.warnings),
+        self_checks=job.self_checks,
+        risk_coefficient=job.risk_coefficient,
+        hazard=or_reason(lambda: hazard_findings(job.sized) if job.sized else None, "This section"),
     )

@@ -235,6 +235,31 @@ class WorkedDesign:
 
 
 @dataclass(frozen=True)
+class PerformanceLevel:
+    """A limit state under a hazard."""
+
+    name: str
+    #: The weighted mean of the target as a probability, and the years that it is for.
+    target: float | None
+    target_years: float | None
+    #: The weighted mean and the greatest Pf.
+    annual: tuple[float, float]
+    over_life: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class HazardFindings:
+    name: str
+    #: The design whose fragilities these are.
+    row: int
+    #: At these levels: the annual rates of a few designs, by their rows; and the fragility of each limit state.
+    levels: Array
+    rates: dict[int, Array]
+    fragilities: dict[str, Array]
+    performance: list[PerformanceLevel]
+
+
+@dataclass(frozen=True)
 class Findings:
     """Of `run` or `assess`."""
 
@@ -264,6 +289,8 @@ class Findings:
     is_estimate: bool = False
     #: With an age: the weakest design through its life, or the reason why that is missing.
     by_year: BetaByYear | str | None = None
+    #: Under the proposed factors, or the reason why it is missing.
+    hazard: HazardFindings | str | None = None
 
     @property
     def proposed(self) -> str:
@@ -296,3 +323,6 @@ class DesignValueFindings:
     prescribed: dict[str, tuple[Array, Array, Array]]
     warnings: list[Caution]
     self_checks: dict[str, TrueBeta]
+    #: With a hazard: each size over its nominal value, or NaN; and what the report shows of it.
+    risk_coefficient: Array | None = None
+    hazard: HazardFindings | str | None = None

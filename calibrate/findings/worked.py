@@ -132,6 +132,9 @@ def _in_time(model: Model, case: Case, exposure: Exposure | None, name: str, row
     if model.timeline is None or exposure is None or name not in model.timeline.loads:
         return []
     count = float(_at(model.timeline.counts(case.extremes, exposure.years).get(name, 1.0), row))
+    if model.problem.variables[name].is_hazard and count > 1:
+        years = count * float(_at(model.timeline.loads[name].interval, row))
+        return ["of the reference period", f"acting as the largest event in {years:.4g} years"]
     extreme = f"the {'largest' if count > 0 else 'least'} of {abs(count):g} intervals"
     return ["as stated", f"acting as {'one interval' if abs(count) == 1 else extreme}"]
 

@@ -19,12 +19,13 @@ from calibrate.model.data.variables import fit_variables, offer_statistics, requ
 from calibrate.model.doubts import doubts_about
 from calibrate.model.evidence import all_of, read_evidence
 from calibrate.model.factors import FactorTable
+from calibrate.model.hazard.sites import Hazard, read_hazard
 from calibrate.model.limit_states import Compiled, read_limit_states
 from calibrate.model.loads.build_timeline import build_timeline
 from calibrate.model.loads.companions import joints_by_leading_load
 from calibrate.model.loads.load_process import LoadProcess
 from calibrate.model.loads.periods import cases_over
-from calibrate.model.loads.time_keys import check_time_keys, has_time, loads_with_interval
+from calibrate.model.loads.time_keys import check_time_keys, has_time, loads_in_time, loads_with_interval
 from calibrate.model.model import Case, Model
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.names.scope import PARAMETER, Scope
@@ -56,19 +57,20 @@ def build_model(
     `load_processes` replace the fixed intervals of these loads. Checks still read the values that their keys give.
     `fitted` stands for the variables' `data`, where that has been read already or is a resample.
     """
+    check_time_keys(problem)
+    problem, hazard = read_hazard(problem)
     fitted = fit_variables(problem) if fitted is None else fitted
     problem = with_fits(problem, fitted, own_names(problem))
-    check_time_keys(problem)
     if others := [name for name in load_processes or {} if name not in loads_with_interval(problem)]:
         raise InputError(f"load_processes: {others[0]} must be a variable with an interval, which marks it as varying")
-    population = population or _population(problem, fitted)
+    population = population or _population(problem, fitted, hazard)
     require_labels(fitted, population)
     catalogues = catalogue_tables(problem, population)
     owners = owners_of(problem, catalogues)
 
     # These parts give formulas their names and functions, so they come before any formula is read.
     resolver = _resolver(problem, population, fitted)
-    variables = _variables(problem, resolver, shifts or {}, fitted)
+    variables = _variables(problem, resolver, shifts or {}, fitted, hazard)
     factors = FactorTable(problem.factors, resolver)
     practical = _practical_factors(problem, variables, resolver, target_shift)
     frame = _frame(problem, resolver)
@@ -134,6 +136,7 @@ def build_model(
         target_shift=target_shift,
         evidence=Compiled(all_of(*evidence), random, first) if evidence else None,
         fitted=fitted,
+        hazard=hazard,
     )
     if frame:
         frame.check(model.at_median(), problem.parameters)
@@ -149,19 +152,19 @@ def build_model(
 
 def _random_variables(problem: Problem, variables: Variables) -> list[str]:
     """Those that scatter in some design, or may do so at another size; and the loads that lead or vary in time."""
-    loads = [*variables.leading, *loads_with_interval(problem)]
+    loads = [*variables.leading, *loads_in_time(problem)]
     followers = variables.dependence.followers
     may_scatter = [name for name in followers if any(each.name != "constant" for each in variables[name].families)]
     return [name for name in variables.names if np.any(variables[name].std) or name in loads or name in may_scatter]
 
 
-def _population(problem: Problem, fitted: Mapping[str, FittedData]) -> Population:
+def _population(problem: Problem, fitted: Mapping[str, FittedData], hazard: Hazard | None) -> Population:
     """The product of the axes, less the designs that `where` leaves out."""
     population = expand(problem.population, own_names(problem))
     if problem.where is None:
         return population
     resolver = _resolver(problem, population, fitted)
-    _variables(problem, resolver, {}, fitted)  # The condition may use their statistics.
+    _variables(problem, resolver, {}, fitted, hazard)  # The condition may use their statistics.
     with located("population.where"):
         holds = resolver.scope.values(resolver.condition(problem.where)) != 0
         return population.filtered(np.broadcast_to(holds, population.size))
@@ -195,10 +198,14 @@ def _resolver(problem: Problem, population: Population, fitted: Mapping[str, Fit
 
 
 def _variables(
-    problem: Problem, resolver: Resolver, shifts: Mapping[str, Shift], fitted: Mapping[str, FittedData]
+    problem: Problem,
+    resolver: Resolver,
+    shifts: Mapping[str, Shift],
+    fitted: Mapping[str, FittedData],
+    hazard: Hazard | None,
 ) -> Variables:
     unshifted_resolver = _resolver(problem, resolver.scope.population, fitted) if shifts else None
-    return Variables(problem.variables, resolver, shifts, unshifted_resolver)
+    return Variables(problem.variables, resolver, shifts, unshifted_resolver, hazard)
 
 
 def _practical_factors(

@@ -19,7 +19,7 @@ _PARTIAL = ("sqrt", "log", "log10", "asin", "acos", "Phi_inverse")
 def read_evidence(problem: Problem, resolver: Resolver) -> dict[str, Node]:
     """For each entry, a formula that is 0 or less where it holds."""
     evidence, faults = {}, Faults()
-    changing = [name for name, keys in problem.variables.items() if keys.given("interval", "companion")]
+    changing = [name for name, keys in problem.variables.items() if keys.varies_in_time or keys.companion]
     for key, text in problem.evidence.items():
         with faults.at(join_key(("given", key))):
             formula = evidence[key] = _shortfall(resolver.condition(text), list(problem.variables))
@@ -28,7 +28,7 @@ def read_evidence(problem: Problem, resolver: Resolver) -> dict[str, Node]:
             resolver.scope.require_filled(formula)
             if loads := [name for name in changing if name in formula.names]:
                 raise InputError(
-                    f"uses {listed(loads)}, which has an interval or a companion, and so no single value. "
+                    f"uses {listed(loads)}, which has an interval or a companion or is a hazard, and so varies. "
                     "Give the load that was carried a variable of its own"
                 )
             if formula.names.isdisjoint(problem.variables):

@@ -25,6 +25,7 @@ from calibrate.model.checks import NamedChecks, OlderChecks
 from calibrate.model.data.fitted import FittedData
 from calibrate.model.data.variables import data_cautions
 from calibrate.model.factors import FactorTable
+from calibrate.model.hazard.sites import Hazard
 from calibrate.model.limit_states import Compiled
 from calibrate.model.loads.timeline import Timeline
 from calibrate.model.names.resolver import Resolver
@@ -81,6 +82,8 @@ class Model:
     catalogue_doubts: tuple[Caution, ...] = ()
     #: Of each variable with `data`. In `problem`, such a variable has the keys that its fit gives.
     fitted: Mapping[str, FittedData] = field(default_factory=dict)
+    #: In `problem`, the axis of its sites has neither the curves nor the sites that are left out.
+    hazard: Hazard | None = None
     #: It takes the place of the sizer that the checks would give.
     own_sizer: Sizer | None = None
 
@@ -159,7 +162,7 @@ class Model:
     def warnings(self) -> list[Caution]:
         """What the input alone gives reason to say, as a new list."""
         of_input = [*self.doubts, *self.catalogue_doubts, *cautions_of(self.problem, self.scope, self.practical)]
-        return [*of_input, *self._data_cautions]
+        return [*of_input, *self._data_cautions, *(self.hazard.cautions if self.hazard else ())]
 
     @cached_property
     def _data_cautions(self) -> list[Caution]:

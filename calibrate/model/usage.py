@@ -11,7 +11,7 @@ from calibrate.problem.schema import Problem
 from calibrate.problem.values import Section
 
 #: Keys whose text is no formula.
-_PROSE = ("title", "description", "source", "unit", "dist", "use", "choose", "data")
+_PROSE = ("title", "description", "source", "unit", "dist", "use", "choose", "data", "curves", "measure")
 #: Sections in which every key is a name of the user's.
 _BY_NAME = (
     *("define", "limit_states", "checks", "variables", "factors", "scenarios", "targets", "given", "evidence"),

@@ -120,7 +120,9 @@ def _cells(model: Model, axis: str) -> FieldGroup:
 
 
 def form_of(document: Document, model: Model) -> Form:
-    tables = [_cells(model, axis) for axis in model.population.tables]
+    # An axis that a variable's data has added is not in the document, and one of sites may have lost some rows.
+    own_axes = document.get("population", {}).keys() - {model.hazard and model.hazard.axis}
+    tables = [_cells(model, axis) for axis in model.population.tables if axis in own_axes]
     return Form(list(_aims(document, model)), list(_variables(model)), tables)
 
 

@@ -43,7 +43,7 @@ def with_entries_applied(document: Document) -> Document:
 
 def _laid_over(entry: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
     dropped = displaced_by(keys) | {"valid_for"} | ({"shape"} if "data" in keys else set())
-    if "fractile" in entry and keys.keys() & {"mean", "bias", "location", "data"}:
+    if "fractile" in entry and keys.keys() & {"mean", "bias", "median", "location", "data"}:
         # The entry's nominal value and fractile fixed its mean, which the variable now gives.
         gives_bias = isinstance(keys.get("data"), dict) and "measured" in keys["data"]
         dropped |= {"fractile"} if gives_bias or keys.keys() & {"bias", "nominal"} else {"nominal"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -107,9 +107,22 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())).numbers) if self.columns else 0
 
+    @property
+    def line_numbers(self) -> Array:
+        """The number of each row in its file, or from 1 if it is from none."""
+        return np.arange(1, len(self) + 1) if self.lines is None else self.lines
+
+    def take(self, rows: Array) -> Table:
+        """These rows, which keep their numbers."""
+        columns = {
+            name: replace(column, numbers=column.numbers[rows], text=None if column.text is None else column.text[rows])
+            for name, column in self.columns.items()
+        }
+        return replace(self, columns=columns, lines=self.line_numbers[rows])
+
     def place(self, row: int, name: str) -> str:
         if self.lines is None or name not in self.letters:
-            return f'{self.origin}, row {row + 1}, "{name}"'
+            return f'{self.origin}, row {self.line_numbers[row]}, "{name}"'
         return f'{self.origin}, cell {self.letters[name]}{self.lines[row]} (row {self.lines[row]}, column "{name}")'
 
     def rows(self) -> list[dict[str, Any]]:

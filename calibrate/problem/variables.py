@@ -5,21 +5,21 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
+from calibrate.distributions.families import plain_spelling
 from calibrate.problem.data import DataKeys, flag_in
-from calibrate.problem.values import Flag, Formula, Section, Text, formula_of
+from calibrate.problem.values import Flag, Formula, Number, Positive, Section, Text, formula_of, one_of
 
+_MOMENTS = ("mean", "bias", "median", "cov", "std", "dispersion")
+#: The keys that `data` takes the place of.
+_FITTED = (*_MOMENTS, "location", "scale")
 #: The keys that a key takes the place of, where it is laid over another set of keys.
 _RIVALS = {
-    "mean": ("bias", "location", "scale"),
-    "bias": ("mean", "location", "scale"),
-    "cov": ("std", "location", "scale"),
-    "std": ("cov", "location", "scale"),
-    "location": ("mean", "bias", "cov", "std"),
-    "scale": ("mean", "bias", "cov", "std"),
-    "data": ("mean", "bias", "cov", "std", "location", "scale", "tests", "cov_known"),
+    **{key: (*{"mean", "bias", "median"} - {key}, "location", "scale") for key in ("mean", "bias", "median")},
+    **{key: (*{"cov", "std", "dispersion"} - {key}, "location", "scale") for key in ("cov", "std", "dispersion")},
+    **dict.fromkeys(("location", "scale"), _MOMENTS),
+    **dict.fromkeys(("data", "values"), (*_FITTED, "tests", "cov_known")),
 }
-#: The keys that `data` takes the place of.
-_FITTED = ("mean", "bias", "cov", "std", "location", "scale")
+_OF_A_HAZARD = ("levels", "rates", "curves", "measure", "years", "return_period")
 
 
 def displaced_by(keys: Collection[str]) -> set[str]:
@@ -38,7 +38,9 @@ class Statistics(Section):
     dist: Text | None = None
     mean: Formula | None = None
     bias: Formula | None = None
+    median: Formula | None = None
     cov: Formula | None = None
+    dispersion: Formula | None = None
     std: Formula | None = None
     nominal: Formula | None = None
     fractile: Formula | None = None
@@ -54,13 +56,27 @@ class Statistics(Section):
     scale: Formula | None = None
     tests: Formula | None = None
     cov_known: Flag | None = None
+    values: list[Number] | None = None
+    probabilities: list[Number] | None = None
     unit: Text = ""
     source: Text = ""
     description: Text = ""
 
+    @property
+    def is_table(self) -> bool:
+        """By its keys, as `dist` may also name a column that is called "table"."""
+        return bool(self.given("values", "probabilities"))
+
+    @model_validator(mode="after")
+    def _table_is_named(self) -> Self:
+        if self.is_table and self.dist is not None and plain_spelling(self.dist) != "table":
+            raise ValueError('values and probabilities go with dist = "table"')
+        return self
+
     def stated(self) -> dict[str, float | str | bool]:
-        """The statistics that are given, without `dist` and the texts for the report."""
-        keys = [key for key in Statistics.model_fields if key not in ("use", "dist", "unit", "source", "description")]
+        """The statistics that are given, without `dist`, the lists of a table and the texts for the report."""
+        others = ("use", "dist", "values", "probabilities", "unit", "source", "description")
+        keys = [key for key in Statistics.model_fields if key not in others]
         return {key: getattr(self, key) for key in self.given(*keys)}
 
 
@@ -71,6 +87,35 @@ class Variable(Statistics):
     tests: Annotated[float | str | bool | None, PlainValidator(_count_or_true)] = None
     companion: Statistics | None = None
     alpha: Formula | None = None
+    levels: list[Number] | None = None
+    rates: list[Number] | None = None
+    curves: Text | None = None
+    measure: Annotated[str, one_of("measure", "rate", "probability")] | None = None
+    years: Positive | None = None
+    return_period: Formula | None = None
+
+    @property
+    def is_hazard(self) -> bool:
+        """By its keys, as `dist` may also name a column that is called "hazard"."""
+        return bool(self.given(*_OF_A_HAZARD))
+
+    @property
+    def varies_in_time(self) -> bool:
+        return self.is_hazard or self.interval is not None
+
+    @model_validator(mode="after")
+    def _is_a_whole_hazard(self) -> Self:
+        if not self.is_hazard:
+            return self
+        if plain_spelling(self.dist) != "hazard":
+            raise ValueError(f'{self.given(*_OF_A_HAZARD)[0]} goes with dist = "hazard"')
+        if self.given("levels", "rates", "curves") not in (["levels", "rates"], ["curves"]):
+            raise ValueError("a hazard needs levels and rates, or else curves")
+        if self.curves is None and (self.measure == "probability" or self.years):
+            raise ValueError("rates are annual rates. measure and years describe the table of curves")
+        if others := [*Statistics.stated(self), *self.given("data", "companion")]:
+            raise ValueError(f"a hazard is described by its curves alone, and takes no {others[0]}")
+        return self
 
     @model_validator(mode="after")
     def _agrees_with_data(self) -> Self:
@@ -92,6 +137,8 @@ class Variable(Statistics):
 
     def stated(self) -> dict[str, float | str | bool]:
         """Without those that a fit has given."""
+        if self.is_hazard:
+            return {key: getattr(self, key) for key in self.given("return_period")}
         if self.data is None:
             return super().stated()
         fitted = {*_FITTED, "shape", "tests", *["occurrence"] * self.data.zero_is_absent}
@@ -104,10 +151,10 @@ class Variable(Statistics):
             return companion
         changes = {key: getattr(companion, key) for key in companion.model_fields_set}
         dropped = displaced_by(changes)
-        if changes.keys() & {"mean", "bias", "location"}:
+        if changes.keys() & {"mean", "bias", "median", "location"}:
             dropped |= {"nominal", "fractile"}
         elif "fractile" in changes and self.nominal is not None:
-            dropped |= {"mean", "bias"}
+            dropped |= {"mean", "bias", "median"}
         return self.model_copy(update={**dict.fromkeys(dropped), **changes})
 
 

@@ -117,6 +117,8 @@ class LimitStateInU:
     #: Whether it is the largest of its smooth pieces, so that it fails where they all do. Failure together with
     #: evidence is of this kind. Its design point often lies at a corner, where two pieces meet.
     is_intersection: bool = False
+    #: The axis of a hazard, if g is some function of the other variables less a multiple of that one.
+    subtracted_axis: int | None = None
 
     @property
     def dimension(self) -> int:
@@ -129,9 +131,8 @@ class LimitStateInU:
 
     def take(self, rows: Array | slice) -> LimitStateInU:
         size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
-        return LimitStateInU(
-            self.joint.take(rows), self.state.take(rows), size, take(self.sign, rows), self.is_intersection
-        )
+        joint, state = self.joint.take(rows), self.state.take(rows)
+        return LimitStateInU(joint, state, size, take(self.sign, rows), self.is_intersection, self.subtracted_axis)
 
     def origin(self) -> Array:
         return np.zeros((self.dimension, self.size))
@@ -236,8 +237,11 @@ class LimitStateInU:
     def _standard(self, pieces: Sequence[Sequence[LimitState]]) -> list[list[LimitStateInU]]:
         return [
             [
-                replace(self, state=piece[0], is_intersection=False),
-                *(replace(self, state=condition, sign=1.0, is_intersection=False) for condition in piece[1:]),
+                replace(self, state=piece[0], is_intersection=False, subtracted_axis=None),
+                *(
+                    replace(self, state=condition, sign=1.0, is_intersection=False, subtracted_axis=None)
+                    for condition in piece[1:]
+                ),
             ]
             for piece in pieces
         ]

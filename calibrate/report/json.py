@@ -148,6 +148,8 @@ def design_values_data(findings: DesignValueFindings, designs: bool) -> Data:
     columns = {"columns": findings.basis.columns, "weight": population.weights, "z": findings.size}
     if findings.true_size is not None:
         columns["z_true"] = findings.true_size
+    if findings.risk_coefficient is not None:
+        columns["risk_coefficient"] = findings.risk_coefficient
     columns["psi"] = findings.psi
     columns["cases"] = [[case[row] for case in cases] for row in range(population.size)]
     if findings.prescribed:

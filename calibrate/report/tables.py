@@ -90,6 +90,8 @@ def design_values_frame(findings: DesignValueFindings) -> pd.DataFrame:
     shared = {f"psi.{name}": values for name, values in findings.psi.items()}
     if findings.true_size is not None:
         shared["z_true"] = findings.true_size
+    if findings.risk_coefficient is not None:
+        shared["risk_coefficient"] = findings.risk_coefficient
     for name, parts in findings.prescribed.items():
         shared |= {
             f"prescribed_{key}.{name}": values for key, values in zip(("alpha", "value", "factor"), parts, strict=True)

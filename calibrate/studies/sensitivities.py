@@ -79,7 +79,8 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
     centre = optimum(base, np.array([factors[name] for name in names]) if factors and is_local else None)
     inputs = [("target", "")] if model.problem.calibration.target or model.problem.calibration.targets else []
     for name in model.variables.names:
-        inputs += [("cov", name), ("bias", name)] if name in model.random else [("bias", name)]
+        has_cov = name in model.random and not problem.variables[name].is_hazard
+        inputs += [("cov", name), ("bias", name)] if has_cov else [("bias", name)]
 
     def change(kind: str, variable: str, step: float) -> dict[str, float] | None:
         shifts = {variable: Shift(**{kind: 1 + step})} if variable else None

@@ -4,16 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from calibrate.errors import Caution, InputError
 from calibrate.files.tables.bounds import spelt_bound, split_bound, without_sign
-from calibrate.files.tables.grid import Date, Grid, Names, Unreadable, letters, trimmed, with_letter
+from calibrate.files.tables.grid import HEADER_ROWS, Date, Grid, Names, Unreadable, letters, trimmed, with_letter
+from calibrate.files.tables.hazard_headers import INVESTIGATION_TIME, investigation_time_in, is_of_probabilities
 from calibrate.files.tables.headerless import with_header
 from calibrate.files.tables.margins import Rows, margin_cautions, multipliers_row, note_rows, rows_in_words, units_row
-from calibrate.files.tables.numbers import AmbiguousNumberError, Marks, NumberStyle, both_readings
+from calibrate.files.tables.numbers import AmbiguousNumberError, Marks, NumberStyle, both_readings, plain_decimals
 from calibrate.files.tables.summaries import summary_rows
 from calibrate.problem.table import Column, Table, label_of
 
@@ -158,20 +160,36 @@ def table_of(grid: Grid, names: Names, of_tests: bool = False) -> Table:
         names = replace(names, numbers={*names.numbers, *(positions.keys() - set(names.labels))})
     table = Table({}, grid.origin, np.array(list(rows)), {name: letters(index) for name, index in positions.items()})
     cells = {name: _usable(by_position[index], name, table, names, of_tests) for name, index in positions.items()}
-    marks = {name: Marks.of(map(without_sign, set(column[:_TELLING_ROWS]))) for name, column in cells.items()}
+    # Long tables that programs have written are mostly such columns.
+    plain = {
+        name: plain_decimals(column) for name, column in cells.items() if grid.separator and name not in names.labels
+    }
+    marks = {
+        name: Marks(frozenset("."))
+        if plain.get(name) is not None
+        else Marks.of(map(without_sign, set(column[:_TELLING_ROWS])))
+        for name, column in cells.items()
+    }
     in_use = Marks()
     for name in marks.keys() & (set(names.numbers) - set(names.labels)):
         in_use |= marks[name]
     for name, index in positions.items():
         style = NumberStyle(marks[name], in_use, grid.separator)
-        table.columns[name] = _column(cells[name], name, table, names, style, typed=not grid.separator)
+        if (numbers := plain.get(name)) is None:
+            table.columns[name] = _column(cells[name], name, table, names, style, typed=not grid.separator)
+        else:
+            table.columns[name] = Column(numbers)
         if name in names.numbers:
             cautions += _far_thousands(cells[name], name, table, style)
             if name != "weight" and "%" in label_of(units[index] if index < len(units) else None):
                 advice = "but its numbers are read as they stand. Write 13% or 0.13 for thirteen percent"
                 cautions.append(Caution("suspect_input", f'{grid.origin}: the unit of "{name}" is %, {advice}.'))
     respelt = frozenset(name for name, index in positions.items() if name in names.all and name != titles[index])
-    return replace(table, cautions=(*cautions, *([] if of_tests else _refuse_summaries(table))), respelt=respelt)
+    cautions += [] if of_tests else _refuse_summaries(table)
+    above = (cell for number, row in islice(grid.rows.items(), HEADER_ROWS) if number < line for cell in row)
+    if any(map(is_of_probabilities, table.columns)) and (years := investigation_time_in(above)) is not None:
+        table.columns.setdefault(INVESTIGATION_TIME, Column(np.full(len(table), years)))
+    return replace(table, cautions=tuple(cautions), respelt=respelt)
 
 
 def stale_summary_cautions(table: Table, rows: Sequence[int]) -> list[Caution]:

@@ -13,6 +13,8 @@ from calibrate.files.tables.headerless import is_bare_column
 from calibrate.files.text import readable
 
 MAX_ROWS = 5_000_000
+#: What is left of headers such as 0,1;0,2 if they are split at their decimal commas.
+_NUMBERS_RUN_TOGETHER = re.compile(r"[0-9]+[;\t](poe-)?[0-9]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 
 
@@ -46,12 +48,13 @@ def _best_grid(text: str, path: Path, names: Names) -> Grid:
     if is_bare_column(lines, names):
         return _grid(text, ";" if any("," in line for line in lines) else ",", path)
 
-    def merit(separator: str) -> tuple[int, bool, int]:
+    def merit(separator: str) -> tuple[int, bool, bool, int]:
         grid = _grid(text[:1_000_000], separator, path, 4 * HEADER_ROWS)
         line, hits = grid.header(names)
         width = len(grid.rows.get(line, ()))
         fits = all(not any(row[width:]) for number, row in grid.rows.items() if number > line)
+        cuts_numbers = any(_NUMBERS_RUN_TOGETHER.fullmatch(cell or "") for cell in grid.rows.get(line, ()))
         # In a file of one column, a comma can only be a decimal mark.
-        return hits, fits or hits > 1, width
+        return hits, fits or hits > 1, not cuts_numbers, width
 
     return _grid(text, max(",\t;|", key=merit), path)

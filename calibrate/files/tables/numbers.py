@@ -2,15 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from calibrate.arrays import Array
 from calibrate.problem.table import number_in
 
 _TAIL = r"(?:[eE][+-]?[0-9]+)?%?"
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}%?")
 _PLAIN = re.compile(rf"[+-]?(?=.?[0-9])[0-9]*([.,])[0-9]*{_TAIL}")
 _GROUPED = re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([.,' ’])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:(?!\1)([.,])[0-9]+)?{_TAIL}")
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,}|[0-9]+[eE][+-]?[0-9]{1,2})")
 _HUNDREDS = re.compile(r"[+-]?[1-9][0-9]{2}")
 #: The decimal mark that goes with a delimiter. None goes with a tab, or with a sheet.
 _DECIMAL_MARKS = {",": ".", ";": ","}
@@ -95,6 +99,13 @@ class NumberStyle:
         if grouped := _GROUPED.fullmatch(text):
             return number_in(text.replace(grouped[1], "").replace(",", "."))
         return number_in(text)
+
+
+def plain_decimals(cells: Sequence[object]) -> Array | None:
+    """A whole column at once, if each cell is a text with a decimal point that can mean nothing else."""
+    if not all(isinstance(cell, str) and _PLAIN_DECIMAL.fullmatch(cell) for cell in cells):
+        return None
+    return np.array(cells, float)
 
 
 def is_number(cell: object) -> bool:

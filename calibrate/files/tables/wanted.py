@@ -27,6 +27,8 @@ _PROSE = (
     "penalty",
     "approximation",
     "choose",
+    "curves",
+    "measure",
 )
 
 

@@ -25,6 +25,7 @@ _ACROSS, _SPARE_ROWS = layout.ACROSS, 3
 _AS_TYPED = "@"
 #: LibreOffice's own format of a logical value. Under another, it shows TRUE as 1.
 _LOGICAL = '"TRUE";"TRUE";"FALSE"'
+_INPUT_LOOK: dict[str, Any] = {"bg_color": INPUT, "border": 1, "border_color": "#D9D9D9", "align": "left"}
 _ORDER = [field.alias or name for name, field in Problem.model_fields.items()]
 
 
@@ -97,9 +98,11 @@ def _grid_rows(section: str, entries: dict[str, Any], leftovers: list[_Setting])
             keys.setdefault("fixed", False)
         companion = keys.pop("companion", None)
         for path, row_keys in (([name], keys), *([([name, "companion"], companion)] if companion is not None else [])):
-            yield {layout.NAME: join_key(path), **{key: value for key, value in row_keys.items() if _is_scalar(value)}}
+            columns = VARIABLE if section == "variables" else FACTOR
+            cells = {key: value for key, value in row_keys.items() if key in columns and _is_scalar(value)}
+            yield {layout.NAME: join_key(path), **cells}
             for key, value in row_keys.items():
-                leftovers += [] if _is_scalar(value) else _settings(join_key([section, *path, key]), value)
+                leftovers += [] if key in cells else _settings(join_key([section, *path, key]), value)
 
 
 def _input(sheet: Sheet, column: int, value: Any, **look: Any) -> None:
@@ -107,13 +110,7 @@ def _input(sheet: Sheet, column: int, value: Any, **look: Any) -> None:
     value = str(value) if isinstance(value, int) and abs(value) > 1e15 else value
     if isinstance(value, bool):
         look["num_format"] = _LOGICAL
-    sheet.put(
-        sheet.row,
-        column,
-        value,
-        sheet.book.style(bg_color=INPUT, border=1, border_color="#D9D9D9", align="left", **look),
-        exact=True,
-    )
+    sheet.put(sheet.row, column, value, sheet.book.style(**_INPUT_LOOK, **look), exact=True)
 
 
 def _write_grid(sheet: Sheet, section: str, rows: list[dict[str, Any]], library_names: str) -> None:
@@ -130,7 +127,11 @@ def _write_grid(sheet: Sheet, section: str, rows: list[dict[str, Any]], library_
         sheet.fit([row.get(key) for key in help_by_key])
         sheet.row += 1
     for column, key in enumerate(help_by_key):
-        if valid := {"dist": list(FAMILIES), "fixed": ["TRUE", "FALSE"], "cov_known": ["TRUE", "FALSE"]}.get(key):
+        if valid := {
+            "dist": [*FAMILIES, "hazard", "table"],
+            "fixed": ["TRUE", "FALSE"],
+            "cov_known": ["TRUE", "FALSE"],
+        }.get(key):
             sheet.choices((first, column, sheet.row + 50, column), valid, strict=key != "dist")
         elif key == "use" and library_names:
             sheet.choices((first, column, sheet.row + 50, column), library_names, strict=False)
@@ -161,9 +162,10 @@ def _write_table(book: Book, key: str, table: Table) -> str:
         [min(max(len(name) + 3, 12), 40) for name in table.columns],
     )
     sheet.header(list(table.columns), range(len(table.columns)))
+    style = book.style(**_INPUT_LOOK)
     for row in zip(*(column.cells() for column in table.columns.values()), strict=True):
         for column, value in enumerate(row):
-            _input(sheet, column, value)
+            sheet.put(sheet.row, column, value, style, exact=True)
         sheet.row += 1
     sheet.cells.freeze_panes(1, 0)
     sheet.cells.repeat_rows(0)

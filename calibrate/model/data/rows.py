@@ -67,17 +67,17 @@ def _summaries(table: Table, keys: DataKeys) -> tuple[dict[int, str], list[int]]
         }
         summaries |= summary_rows(replace(table, columns=without_codes), of_tests=True)[0]
     if not keys.is_ratio and sum(np.isfinite(column.numbers).any() for column in table.columns.values()) == 1:
-        # One coarsely rounded reading often equals a mean by chance, so the row's label must set it apart too.
-        first = next(iter(table.columns.values()))
-        labels = (
-            set()
-            if first.text is None
-            else set(first.text[list(summaries)]) - set(first.text[: min(summaries, default=0)])
-        )
-        summaries = {
-            row: kind for row, kind in summaries.items() if first.text is not None and first.text[row] in labels
-        }
+        summaries = _set_apart_by_label(table, summaries)
     return summaries, [row for row in stale if row not in summaries]
+
+
+def _set_apart_by_label(table: Table, summaries: dict[int, str]) -> dict[int, str]:
+    """One coarsely rounded reading often equals a mean by chance, so its row must have a new label too."""
+    labels = next(iter(table.columns.values())).text
+    if labels is None or not summaries:
+        return {}
+    earlier = set(labels[: min(summaries)])
+    return {row: kind for row, kind in summaries.items() if labels[row] not in earlier}
 
 
 def _with_logical_values(table: Table) -> Table:
@@ -132,8 +132,7 @@ class RowReader:
 
     @property
     def lines(self) -> Array:
-        """The number of each row in its file, or from 1 if it is from none."""
-        return np.arange(1, len(self.table) + 1) if self.table.lines is None else self.table.lines
+        return self.table.line_numbers
 
     def place(self, row: int, column: str | None) -> str:
         return self.table.place(row, column) if column else f"{self.table.origin}, row {self.lines[row]}"

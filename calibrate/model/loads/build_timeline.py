@@ -11,11 +11,14 @@ from calibrate.model.loads.fixed_intervals import FixedIntervals
 from calibrate.model.loads.harm import can_recover, harm_of
 from calibrate.model.loads.load_process import LoadProcess
 from calibrate.model.loads.periods import reference_period
+from calibrate.model.loads.poisson_events import PoissonEvents
 from calibrate.model.loads.time_keys import loads_with_interval
 from calibrate.model.loads.timeline import Timeline
 from calibrate.model.loads.trials import Trials
 from calibrate.model.model import Model
 from calibrate.model.targets import target_keys, target_years
+from calibrate.model.variables.keys import KeyReader
+from calibrate.problem.document import join_key
 
 
 def build_timeline(model: Model, given: Mapping[str, LoadProcess]) -> Timeline:
@@ -36,13 +39,13 @@ def build_timeline(model: Model, given: Mapping[str, LoadProcess]) -> Timeline:
 
 
 def _processes(model: Model, given: Mapping[str, LoadProcess]) -> dict[str, LoadProcess]:
-    """Of each load that varies in time, in the order of the file."""
+    """Of each load that varies in time, in the order of the file, and then of the hazard."""
     loads, faults = dict[str, LoadProcess](), Faults()
     for name in loads_with_interval(model.problem):
         with faults.at():
-            if name in given:
-                loads[name] = given[name]
-            else:
-                loads[name] = FixedIntervals.read(name, model.problem, model.variables[name], model.resolver)
+            reader = KeyReader(join_key(("variables", name)), model.problem.variables[name], model.resolver)
+            loads[name] = given[name] if name in given else FixedIntervals.read(reader, model.variables[name])
     faults.raise_any()
+    if model.hazard:
+        loads[model.hazard.name] = PoissonEvents.beside(model.variables[model.hazard.name].marginal, loads.values())
     return loads

@@ -11,11 +11,8 @@ from calibrate.arrays import Array, Values, compact, take
 from calibrate.distributions.extremes import Intermittent, extreme_of
 from calibrate.distributions.marginal import Marginal
 from calibrate.model.loads.load_process import ALL_DESIGNS, LoadProcess
-from calibrate.model.names.resolver import Resolver
 from calibrate.model.variables.keys import KeyReader
 from calibrate.model.variables.variable import RandomVariable
-from calibrate.problem.document import join_key
-from calibrate.problem.schema import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +30,8 @@ class FixedIntervals(LoadProcess):
     occurrence: Values
 
     @classmethod
-    def read(cls, name: str, problem: Problem, variable: RandomVariable, resolver: Resolver) -> FixedIntervals:
-        """From the keys of the variable `name`. A stated extreme is taken to lie on the side of its mean."""
-        reader = KeyReader(join_key(("variables", name)), problem.variables[name], resolver)
+    def read(cls, reader: KeyReader, variable: RandomVariable) -> FixedIntervals:
+        """From the variable's keys. A stated extreme is taken to lie on the side of its mean."""
         interval, years, occurrence = map(reader.read, ("interval", "maximum_over", "occurrence"))
         return cls(
             length=compact(interval),

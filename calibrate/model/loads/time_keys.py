@@ -14,9 +14,14 @@ def loads_with_interval(problem: Problem) -> list[str]:
     return [name for name, keys in problem.variables.items() if keys.interval is not None]
 
 
+def loads_in_time(problem: Problem) -> list[str]:
+    """Those with an interval, and a hazard."""
+    return [name for name, keys in problem.variables.items() if keys.varies_in_time]
+
+
 def has_time(problem: Problem) -> bool:
     """Whether β depends on the period."""
-    return bool(loads_with_interval(problem) or problem.reliability.age)
+    return bool(loads_in_time(problem) or problem.reliability.age)
 
 
 def check_time_keys(problem: Problem) -> None:
@@ -26,7 +31,11 @@ def check_time_keys(problem: Problem) -> None:
 
 
 def _faults_of_variables(problem: Problem) -> Iterator[str]:
-    loads = loads_with_interval(problem)
+    loads = loads_in_time(problem)
+    hazards = [name for name in loads if problem.variables[name].is_hazard]
+    cause = f"the hazard {hazards[0]}" if hazards else f"an interval, which {listed(loads)} has"
+    if len(hazards) > 1:
+        yield f"{join_key(('variables', hazards[1]))}: a problem can have one hazard, and {hazards[0]} is one already"
     for name, keys in problem.variables.items():
         place = join_key(("variables", name))
         if keys.interval is None:
@@ -38,13 +47,14 @@ def _faults_of_variables(problem: Problem) -> Iterator[str]:
             yield f"{place}.companion.{key}: belongs to the load itself, which then needs no companion"
         for key in keys.given("companion", "maximum_of") if loads else ():
             yield (
-                f"{place}.{key}: does not go with an interval, which {listed(loads)} has. "
+                f"{place}.{key}: does not go with {cause}. "
                 "Give every load that varies an interval; its largest value and its companions then follow"
             )
     for key in ("correlation", "normal_correlation"):
         for first, second, _ in getattr(problem, key):
             if varying := [name for name in (first, second) if name in loads]:
-                yield f"{key} of {first} and {second}: {varying[0]} has an interval, and such a load is independent"
+                kind = "is a hazard" if varying[0] in hazards else "has an interval"
+                yield f"{key} of {first} and {second}: {varying[0]} {kind}, and such a load is independent"
     if len(loads) > MOST_LOADS:
         place = join_key(("variables", loads[MOST_LOADS], "interval"))
         yield f"{place}: at most {MOST_LOADS} loads can have an interval, and here {len(loads)} have"
@@ -53,6 +63,7 @@ def _faults_of_variables(problem: Problem) -> Iterator[str]:
 def _faults_of_settings(problem: Problem) -> Iterator[str]:
     if has_time(problem) and problem.calibration.reference_period is None:
         cause = "a load with an interval" if loads_with_interval(problem) else "reliability.age"
+        cause = "a hazard" if loads_in_time(problem) != loads_with_interval(problem) else cause
         yield f"calibration.reference_period: is missing, and {cause} needs it"
     if problem.reliability.measure == "last_year" and not has_time(problem):
         yield 'reliability.measure: "last_year" needs reliability.age or a load with an interval; else no year differs'

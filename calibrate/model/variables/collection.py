@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from calibrate.arrays import Array, Values
-from calibrate.distributions.marginal import quantile
+from calibrate.distributions.hazard import LargestEvent
+from calibrate.distributions.marginal import Marginal, quantile
 from calibrate.errors import Faults, InputError
-from calibrate.formulas.tree import Node, name
+from calibrate.formulas.tree import Node, name, output, walk
+from calibrate.model.hazard.sites import Hazard
+from calibrate.model.loads.fixed_intervals import FixedIntervals
 from calibrate.model.names.calls import arity, is_placeholder
 from calibrate.model.names.resolver import Resolver
-from calibrate.model.names.scope import Scope, hidden_name
+from calibrate.model.names.scope import ROW, Scope, hidden_name
 from calibrate.model.names.sized_scope import SizedScope
 from calibrate.model.variables.describe import describe
+from calibrate.model.variables.from_tables import describe_hazard
 from calibrate.model.variables.keys import KeyReader
+from calibrate.model.variables.return_levels import ReturnLevel
 from calibrate.model.variables.size_dependence import SizeDependence
 from calibrate.model.variables.variable import RandomVariable, Shift
 from calibrate.problem.document import join_key
@@ -43,7 +49,7 @@ _STATISTICS: dict[str, Statistic] = {
     "mean": lambda variables, variable: variables[variable].moments[0],
     "std": lambda variables, variable: variables[variable].moments[1],
     "cov": _cov,
-    "nominal": lambda variables, variable: (variables.shifted or variables)[variable].nominal,
+    "nominal": lambda variables, variable: (variables.shifted or variables).in_check(variable),
 }
 
 
@@ -59,6 +65,7 @@ class Variables:
         resolver: Resolver,
         shifts: Mapping[str, Shift],
         unshifted_resolver: Resolver | None = None,
+        hazard: Hazard | None = None,
     ) -> None:
         """With `shifts`, a second, unused resolver of the same problem is needed: see `companion`."""
         self.resolver = resolver
@@ -67,6 +74,8 @@ class Variables:
         self.leading = [variable for variable, keys in variables.items() if keys.companion is not None]
         self._keys = variables
         self._shifts = shifts
+        self._hazard = hazard
+        self._return_levels: dict[str, ReturnLevel] = {}
         self._described: dict[str, RandomVariable] = {}
         #: For each hidden column of a statistic, its variable and its recipe.
         self._owners: dict[str, str] = {}
@@ -80,7 +89,7 @@ class Variables:
         self.dependence = SizeDependence(variables, resolver, self._owners)
         self._offer_statistics()
         self.dependence.find_followers()
-        self._unshifted = Variables(variables, unshifted_resolver, {}) if unshifted_resolver else None
+        self._unshifted = Variables(variables, unshifted_resolver, {}, hazard=hazard) if unshifted_resolver else None
         if self._unshifted:
             self._unshifted.shifted = self
 
@@ -100,12 +109,24 @@ class Variables:
             described = self._whole[variable].take(self.rows)
         else:
             reader = KeyReader(join_key(("variables", variable)), self._keys[variable], self.resolver, self.dependence)
-            described = describe(reader, self._shifts.get(variable, Shift()))
+            shift = self._shifts.get(variable, Shift())
+            described = (
+                describe_hazard(reader, self._hazard, shift)
+                if self._hazard and variable == self._hazard.name
+                else describe(reader, shift)
+            )
         return self._described.setdefault(variable, described)
 
     def in_check(self, text: str) -> Values:
         """A variable's nominal value, or a column."""
-        return self[text].nominal if text in self._keys else self.scope.column(text)
+        if text not in self._keys:
+            return self.scope.column(text)
+        if self._keys[text].is_hazard and self._keys[text].return_period is None:
+            place = join_key(("variables", text, "return_period"))
+            raise InputError(
+                f"{place}: is missing, so {text} has no nominal value. Give it, or use return_level({text}, 475)"
+            )
+        return self[text].nominal
 
     def describe(self, names: Sequence[str]) -> None:
         """Name all the faults of these variables."""
@@ -122,7 +143,7 @@ class Variables:
         so that the companion is shifted once, like its load.
         """
         keys = self._keys[variable].as_companion()
-        if keys.fractile is not None and not keys.given("mean", "bias", "nominal", "location"):
+        if keys.fractile is not None and not keys.given("mean", "bias", "median", "nominal", "location", "values"):
             keys = keys.model_copy(update={"nominal": f"nominal({variable})"})
         source = self._unshifted if self._unshifted and variable in self._shifts else self
         reader = KeyReader(join_key(("variables", variable, "companion")), keys, source.resolver, source.dependence)
@@ -165,6 +186,43 @@ class Variables:
                 self._hide(f"{statistic}({variable})", variable, recipe)
         for statistic in (*_STATISTICS, "fractile"):
             self.resolver.special[statistic] = partial(self._statistic, statistic)
+        self.resolver.special["return_level"] = self._return_level
+
+    def _annual_maximum(self, variable: str) -> tuple[Marginal, float]:
+        """With the shift of its bias, which a return level must not follow, as a nominal value does not."""
+        source = self.shifted or self
+        described, bias = source[variable], source._shifts.get(variable, Shift()).bias
+        if isinstance(described.marginal, LargestEvent):
+            return replace(described.marginal, years=1.0), bias
+        reader = KeyReader(join_key(("variables", variable)), self._keys[variable], self.resolver)
+        return FixedIntervals.read(reader, described).extreme_in(1.0, 1.0), bias
+
+    def _return_level(self, args: Sequence[Node], resolve: Callable[[Node], Node], _: bool) -> Node:
+        """A hidden column; or where the period holds a factor, a function of that."""
+        arity("return_level", args, 2, 2)
+        variable, period = map(resolve, args)
+        if is_placeholder(variable) or any(map(is_placeholder, walk([period]))):
+            return period
+        if variable.op != "name" or variable.value not in self._keys or not self._keys[variable.value].varies_in_time:
+            raise InputError("return_level() takes the name of a hazard, or of a load with an interval")
+        if variable.value in self.dependence.followers:
+            raise InputError(f"return_level() cannot take {variable.value}, whose statistics follow the size")
+        self.scope.allow(period, ("factor",), "a return period is a formula of factors and columns")
+        levels = self._return_levels.setdefault(
+            variable.value, ReturnLevel(partial(self._annual_maximum, variable.value))
+        )
+        if not self.scope.only_columns(period):
+            return output(levels, [period, name(ROW)])
+
+        def recipe(variables: Variables, _: str) -> Values:
+            periods = variables.scope.values(period)
+            values = levels.solve([periods, variables.rows], False).level
+            fault = f"return_level({variable.value}, T) has no level at this T"
+            variables.scope.population.require(np.isfinite(values), fault, periods)
+            return values
+
+        text = f"return_level({variable.value}, {period.value if period.op == 'number' else id(period)})"
+        return self._hide(text, variable.value, recipe)
 
     def _statistic(self, statistic: str, args: Sequence[Node], resolve: Callable[[Node], Node], _: bool) -> Node:
         """The hidden column that holds a statistic of a variable."""

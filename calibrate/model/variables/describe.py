@@ -9,6 +9,7 @@ from calibrate.distributions.marginal import Marginal, maximum_of, quantile
 from calibrate.errors import Faults
 from calibrate.model.variables.distribution import Distribution
 from calibrate.model.variables.fractile import mean_from_fractile
+from calibrate.model.variables.from_tables import describe_table
 from calibrate.model.variables.keys import KeyReader
 from calibrate.model.variables.precision import require_precision
 from calibrate.model.variables.variable import RandomVariable, Shift
@@ -26,10 +27,13 @@ class _Repetition:
 
 def describe(reader: KeyReader, shift: Shift, fixed_nominal: Values = None) -> RandomVariable:
     """A companion has the `fixed_nominal` of its load."""
+    if reader.keys.is_table:
+        return describe_table(reader, shift, fixed_nominal)
     distribution = Distribution(reader)
     reader.check_combination(distribution.random)
     by_fractile = reader.by_fractile(distribution.random)
     given = _read(reader, distribution.random, by_fractile)
+    _to_moments(given, distribution.random)
     if given["location"] is None:
         one = _by_moments(reader, distribution, given, by_fractile, shift, fixed_nominal)
     else:
@@ -57,11 +61,12 @@ def describe(reader: KeyReader, shift: Shift, fixed_nominal: Values = None) -> R
 
 def _read(reader: KeyReader, random: Values, by_fractile: Values) -> dict[str, Values]:
     """The values of the keys, and None for those that are not given."""
-    has_mean = bool(reader.keys.given("mean", "location"))
+    has_mean = bool(reader.keys.given("mean", "median", "location"))
     needed_in = {
-        **dict.fromkeys(("mean", "bias", "location", "scale", "maximum_of"), True),
+        **dict.fromkeys(("mean", "bias", "median", "location", "scale", "maximum_of"), True),
         "cov": random,
         "std": random,
+        "dispersion": random,
         "nominal": np.logical_not(by_fractile) | (not has_mean),
         "fractile": by_fractile,
     }
@@ -73,6 +78,22 @@ def _read(reader: KeyReader, random: Values, by_fractile: Values) -> dict[str, V
     if given["fractile"] is not None:
         given["fractile"] = np.where(by_fractile, given["fractile"], 0.5)
     return given
+
+
+def _to_moments(given: dict[str, Values], random: Values) -> None:
+    """Add the COV of a lognormal's `dispersion`, and the mean and the nominal value of its `median`."""
+    if given["dispersion"] is not None:
+        given["cov"] = np.sqrt(np.expm1(given["dispersion"] ** 2))
+    if (median := given["median"]) is None:
+        return
+    # The mean is the median times √(1 + COV²).
+    if given["std"] is not None:
+        mean_squared = (1 + np.sqrt(1 + 4 * (given["std"] / median) ** 2)) / 2
+    else:
+        mean_squared = 1 + (0 if given["cov"] is None else given["cov"]) ** 2
+    given["mean"] = median * np.sqrt(np.where(random, mean_squared, 1))
+    if given["nominal"] is None and given["fractile"] is None:
+        given["nominal"] = median
 
 
 def _nominal(given: dict[str, Values], by_fractile: Values, mean: Values, marginal: Marginal) -> Values:

@@ -15,6 +15,8 @@ from calibrate.model.variables.keys import KeyReader
 
 #: Bounds that leave only what lies further out than this, in u, leave no probability that can be worked with.
 _FARTHEST_BOUND = 30
+#: Of the distributions that have no mean and spread to give.
+_NEEDED_KEYS = {"hazard": "levels and rates, or else curves", "table": "values and probabilities"}
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class Distribution:
         for family in self.families:
             if missing := [key for key in family.keys if not keys.given(key)]:
                 raise InputError(f"{place}: a {family.name} variable needs {' and '.join(missing)}")
+            if (of_logarithm := keys.given("median", "dispersion")) and family.name not in ("lognormal", "constant"):
+                raise InputError(f"{place}.{of_logarithm[0]}: describes a lognormal, not a {family.name} variable")
+            if of_logarithm and keys.shift is not None:
+                raise InputError(f"{place}: with a shift, give the mean and the spread, and no {of_logarithm[0]}")
             if keys.location is not None and family.standard_moments is None:
                 takers = listed([name for name in FAMILIES if FAMILIES[name].standard_moments], separator=" or ")
                 raise InputError(f"{place}: location and scale describe a {takers}, not a {family.name} variable")
@@ -163,8 +169,10 @@ def _families(reader: KeyReader) -> tuple[list[Family], Values]:
         column = reader.resolver.column_named(text)
         # A column of numbers called "beta" or "gamma" does not hide the family of that name.
         if column is None or (plain_spelling(text) in FAMILIES and population.column(column)[0].text is None):
+            if needed := _NEEDED_KEYS.get(plain_spelling(text)):
+                raise InputError(f"a {plain_spelling(text)} needs {needed}")
             if plain_spelling(text) not in FAMILIES:
-                raise InputError(unknown("distribution", text, [*FAMILIES, *population.column_sources]))
+                raise InputError(unknown("distribution", text, [*FAMILIES, *_NEEDED_KEYS, *population.column_sources]))
             return [family_named(text)], 0
         labels, label_of_design = population.labels(column)
         families = []

@@ -16,8 +16,9 @@ from calibrate.problem.variables import Statistics
 LARGEST = 1e100
 #: The greatest size of each key's values. A bound may have any, as a huge one only means that there is none.
 _GREATEST = {
-    **dict.fromkeys(("mean", "bias", "nominal", "cov", "std", "location", "scale", "shift"), LARGEST),
+    **dict.fromkeys(("mean", "bias", "median", "nominal", "cov", "std", "location", "scale", "shift"), LARGEST),
     "shape": 100.0,
+    "dispersion": 6.0,
     "maximum_of": 1e15,
 }
 _ABOVE_ZERO = (lambda values: values > 0, "must be above 0")
@@ -25,7 +26,10 @@ _NOT_NEGATIVE = (lambda values: values >= 0, "must be 0 or more")
 #: What the values of a key must satisfy, and what to say where they do not.
 _RULES: dict[str, tuple[Callable[[Values], Values], str]] = {
     "bias": _ABOVE_ZERO,
+    "median": _ABOVE_ZERO,
+    "return_period": _ABOVE_ZERO,
     "cov": _NOT_NEGATIVE,
+    "dispersion": _NOT_NEGATIVE,
     "std": _NOT_NEGATIVE,
     "scale": _NOT_NEGATIVE,
     "fractile": (lambda values: (values > 0) & (values < 1), "must lie between 0 and 1"),
@@ -91,7 +95,7 @@ class KeyReader:
     def by_fractile(self, random: Values) -> Values:
         """The designs whose nominal value is tied to the mean by a fractile."""
         keys = self.keys
-        has_mean = bool(keys.given("mean", "location"))
+        has_mean = bool(keys.given("mean", "median", "location"))
         if not has_mean or len(keys.given("nominal", "fractile")) < 2:
             return keys.fractile is not None and (has_mean or random)
         nominal_column, fractile_column = map(self.resolver.column_named, (keys.nominal, keys.fractile))
@@ -109,17 +113,19 @@ class KeyReader:
 
 
 def _fault_in_combination(keys: Statistics, is_random: bool) -> str | None:
-    for pair in (("cov", "std"), ("mean", "bias")):
-        if len(keys.given(*pair)) == 2:
+    for rivals in (("cov", "std", "dispersion"), ("mean", "bias", "median")):
+        if len(pair := keys.given(*rivals)) > 1:
             return f"give {pair[0]} or {pair[1]}, not both"
     if keys.cov_known and keys.tests is None:
         return "cov_known needs tests, the number of tests"
     if keys.given("location", "scale"):
-        complete = len(keys.given("location", "scale")) == 2 and not keys.given("mean", "bias", "cov", "std")
+        complete = len(keys.given("location", "scale")) == 2 and not keys.given(
+            "mean", "bias", "median", "cov", "std", "dispersion"
+        )
         return None if complete else "give location and scale together, in the place of mean, bias, cov and std"
-    if is_random and not keys.given("cov", "std"):
+    if is_random and not keys.given("cov", "std", "dispersion"):
         return "needs its spread: cov or std"
-    if not keys.given("mean", "bias") and (keys.nominal is None or (keys.fractile is None and is_random)):
+    if not keys.given("mean", "bias", "median") and (keys.nominal is None or (keys.fractile is None and is_random)):
         return "needs mean, or bias, or nominal together with fractile"
     if keys.bias is not None and keys.fractile is not None:
         return "give bias or fractile, not both: each ties the mean to the nominal value"

@@ -21,8 +21,8 @@ _NARROWEST_CUT = 1e-10
 
 def require_precision(reader: KeyReader, distribution: Distribution, mean: Values, std: Values) -> None:
     """`mean` and `std` are by design. A location and a scale may stand in for them."""
-    centre_key = next(iter(reader.keys.given("mean", "location", "bias", "nominal")))
-    spread_key = next(iter(reader.keys.given("cov", "std", "scale")), centre_key)
+    centre_key = next(iter(reader.keys.given("mean", "median", "location", "bias", "nominal")))
+    spread_key = next(iter(reader.keys.given("cov", "std", "dispersion", "scale")), centre_key)
 
     def refuse(key: str, designs: Values, message: str) -> None:
         reader.require(np.logical_not(designs), message, key=key)

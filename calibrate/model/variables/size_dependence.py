@@ -19,7 +19,7 @@ from calibrate.problem.variables import Variable
 #: The keys of time are not among these, as the combinations of the loads are the same at every size.
 MAY_FOLLOW_SIZE = (
     *("mean", "bias", "nominal", "fractile", "cov", "std", "location", "scale"),
-    *("shape", "shift", "lower", "upper", "maximum_of", "tests"),
+    *("shape", "shift", "lower", "upper", "maximum_of", "tests", "median", "dispersion"),
 )
 
 
@@ -129,8 +129,10 @@ class SizeDependence:
 
 def _stated_nominal(keys: Variable) -> float | str | None:
     """The formula of a nominal value. None where it is a fractile, or the mean of a location and a scale."""
-    if keys.fractile is not None and keys.given("mean", "location"):
+    if keys.fractile is not None and keys.given("mean", "median", "location", "values"):
         return None
     if keys.nominal is not None:
         return keys.nominal
+    if keys.median is not None:
+        return keys.median
     return 1.0 if keys.bias is not None else keys.mean

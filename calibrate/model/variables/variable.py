@@ -40,16 +40,20 @@ class RandomVariable:
     marginal: Marginal
     #: The number of designs.
     size: int
+    #: Of a hazard or a table: the first and the last value that it states.
+    table_ends: tuple[Values, Values] | None = None
 
     def take(self, rows: Array) -> RandomVariable:
         by_design = ("index", "mean", "std", "nominal", "count", "without_variance")
         taken = {key: take(getattr(self, key), rows) for key in by_design}
+        if self.table_ends is not None:
+            taken["table_ends"] = tuple(take(end, rows) for end in self.table_ends)
         return replace(self, marginal=self.marginal.take(rows), size=len(rows), **taken)
 
     @property
     def is_standard(self) -> bool:
         """Whether one repetition is just its family with its mean and spread."""
-        return not (self.truncated or self.shifted or self.from_tests)
+        return not (self.truncated or self.shifted or self.from_tests or self.table_ends)
 
     @property
     def annual_cov(self) -> Array:

@@ -11,13 +11,15 @@ Points in standard normal space have the shape (variables, designs). An array `r
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from calibrate.arrays import Array, compact, dot
 from calibrate.bisection import bisect
-from calibrate.reliability.form import absent_loads, hlrf, rays, sqp
+from calibrate.reliability.form import absent_loads, hlrf, rays, sqp, table_corners
 from calibrate.reliability.form.probes import MARGIN, screen
+from calibrate.reliability.hazard_margin import HazardMargin
 from calibrate.reliability.points import Points, Status
 from calibrate.reliability.space import HORIZON, LimitStateInU
 
@@ -124,7 +126,7 @@ def form(
         at_origin = g.at_origin()
         sign = np.where(at_origin < 0, -1.0, 1.0)
         # The search always goes from the safe side, so g is turned over where the median point fails.
-        result = _global_search(replace(g, sign=compact(sign)), np.abs(at_origin), wide, tolerance, regions)
+        result = _nearest(replace(g, sign=compact(sign)), np.abs(at_origin), wide, tolerance, regions)
         if len(rows := np.flatnonzero(at_origin == 0)):
             # A limit state that is 0 all around has β = −∞, not 0.
             part = g.take(rows)
@@ -139,6 +141,19 @@ def form(
         result.points = Points(sign * points.beta, sign * points.alpha, sign * points.slope, points.corner)
     result.points.beta[result.status >= Status.UNDEFINED] = np.nan
     result.rough_beta = np.where(result.status == Status.NOT_CONVERGED, sign * result.rough_beta, result.points.beta)
+    return result
+
+
+def _nearest(g: LimitStateInU, at_origin: Array, wide: Array | bool, tolerance: float, regions: bool) -> Form:
+    """Along one axis, where g is a hazard's margin and that is enough; or else by the four steps."""
+    margin = None if regions else HazardMargin.of(g)
+    if margin is None:
+        return _global_search(g, at_origin, wide, tolerance, regions)
+    result = Form.none(g.dimension, g.size)
+    result.points = table_corners.nearest_under_hazard(margin, np.broadcast_to(g.sign, g.size))
+    result.status[:], result.surveyed[:] = Status.OK, True
+    if len(rows := np.flatnonzero(~result.points.found | margin.is_undefined_within(result.points.beta))):
+        result.put(rows, _global_search(g.take(rows), at_origin[rows], True, tolerance, regions))
     return result
 
 
@@ -215,6 +230,10 @@ def _local_search(g: LimitStateInU, start: Array | None, tolerance: float, known
     points = _quick_search(g, start, tolerance, known)
     start = g.origin() if start is None else start
     left = np.flatnonzero(~points.found)
+    if len(left) and (axis := table_corners.cornered_axis(g)) is not None:
+        search = partial(_local_search, start=None, tolerance=tolerance)
+        points.put(left, table_corners.nearest_along(g.take(left), axis, search))
+        left = np.flatnonzero(~points.found)
     if len(left):
         # SQP on the whole limit state zigzags across a corner until its steps are spent, so the pieces go first.
         part = g.take(left)

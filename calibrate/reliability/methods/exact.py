@@ -3,7 +3,9 @@
 import numpy as np
 
 from calibrate.reliability.convolution.refinement import Convolution
+from calibrate.reliability.convolution.risk_integral import risk_integral
 from calibrate.reliability.events import History, Leaf
+from calibrate.reliability.hazard_margin import HazardMargin
 from calibrate.reliability.methods.method import Estimate, Hints, Method, Traits
 from calibrate.reliability.nesting import nesting_of
 from calibrate.reliability.points import Status
@@ -32,6 +34,11 @@ class Exact(Method):
         form = hints.forms[event.case]
         convolution = self._convolution(event, hints)
         estimate, rows = Estimate.of_form(form), np.flatnonzero(np.isfinite(form.rough_beta))
+        if margin := HazardMargin.of(event.g):
+            beta, error = risk_integral(margin)
+            settled = np.flatnonzero(np.isfinite(beta))
+            estimate.settle(settled, beta[settled], error[settled], Status.GRID_TOO_COARSE)
+            rows = np.setdiff1d(rows, settled)
         if len(rows):
             beta, error = convolution.beta(event.g.take(rows), form.rough_beta[rows], hints.designs[rows])
             estimate.settle(rows, beta, error, Status.GRID_TOO_COARSE)

@@ -77,6 +77,11 @@ def design_value_blocks(findings: DesignValueFindings) -> Iterator[Block]:
         rows = ([symbol(name), mean(a), *_figures(basis, f)] for name, (a, _, f) in findings.prescribed.items())
         yield Heading("From the prescribed α")
         yield Table.of(_HEADER, rows, ".3f")
+    if findings.risk_coefficient is not None and findings.cases:
+        figures = {symbol(str(basis.parameter)): findings.size, "Risk coefficient": findings.risk_coefficient}
+        rows = ([name, *_figures(basis, values)[:3]] for name, values in figures.items() if np.isfinite(values).any())
+        yield Heading("The risk-targeted size")
+        yield Table.of(["Figure", "Mean", "Least", "Greatest"], rows, ".3f")
     yield from _true_size_blocks(findings)
     yield from warning_blocks(findings.warnings)
     yield from _factor_charts(findings)

@@ -11,7 +11,9 @@ from calibrate.report.content.blocks import Block, Paragraph, Report, Section
 from calibrate.report.content.catalogue import catalogue_blocks
 from calibrate.report.content.data_fits import data_fit_blocks
 from calibrate.report.content.design_values import design_value_blocks
+from calibrate.report.content.hazard import hazard_blocks
 from calibrate.report.content.limit_states import limit_state_blocks
+from calibrate.report.content.maps import design_value_map_blocks, map_blocks
 from calibrate.report.content.method import limit_blocks, method_blocks
 from calibrate.report.content.older_code import older_code_blocks
 from calibrate.report.content.population import population_blocks
@@ -28,6 +30,7 @@ from calibrate.studies.scenarios import BASE
 
 #: A section's name, its title, and a generator of its blocks.
 Entry = tuple[str, str, Iterable[Block]]
+_HAZARD = "The hazard and the performance levels"
 
 
 def sections_of(entries: Iterable[Entry]) -> list[Section]:
@@ -70,6 +73,8 @@ def sections(findings: Findings) -> list[Section]:
             code,
             effect,
             ("Limit states", "Each limit state by itself", limit_state_blocks(findings)),
+            ("Hazard", _HAZARD, hazard_blocks(findings.hazard, basis)),
+            ("Maps", "Maps", map_blocks(findings)),
             ("Quantities", "What the designs take", quantity_blocks(findings)),
             ("β by year", "β against the years", year_blocks(findings)),
             ("Older code", "The older code beside the new", older_code_blocks(findings)),
@@ -101,6 +106,8 @@ def design_values_report(findings: DesignValueFindings) -> Report:
     basis = findings.basis
     entries = [
         ("Summary", "Summary", design_value_blocks(findings)),
+        ("Hazard", _HAZARD, hazard_blocks(findings.hazard, basis)),
+        ("Maps", "Maps", design_value_map_blocks(findings)),
         *_basis(basis),
         _method(method_blocks(basis, None, findings.self_checks, {}), limit_blocks(basis, findings.warnings)),
     ]

@@ -18,6 +18,11 @@ def time_in_words(basis: Basis) -> Iterator[Paragraph]:
             f"Each load with an interval ({', '.join(loads)}) keeps its value for that time, and is then drawn anew, "
             "independently of its earlier values and of the other loads."
         )
+    for name in (name for name, variable in problem.variables.items() if variable.is_hazard):
+        yield Paragraph(
+            f"The hazard {name} comes as rare, brief and independent events, at the rates of its curve. Every variable "
+            "without an interval keeps one value for life. The table of variables has its largest value in the period."
+        )
     if is_history:
         yield Paragraph(
             "β is that of failure at any time of the whole history. The leading load, α and the design point are those "

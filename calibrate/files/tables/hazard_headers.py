@@ -1,0 +1,26 @@
+"""The headers of a table of hazard curves, and the comment that OpenQuake writes above them."""
+
+import re
+from collections.abc import Iterable
+
+from calibrate.problem.table import number_in
+
+#: The years of a table's probabilities. As a column they stay with the table, in a workbook and in a scenario.
+INVESTIGATION_TIME = "investigation_time"
+_PROBABILITY = re.compile(r"^poe-", re.IGNORECASE)
+
+
+def is_of_probabilities(header: str) -> bool:
+    return bool(_PROBABILITY.match(header))
+
+
+def level_in(header: str) -> float | None:
+    """Of a header such as 0.1 or poe-0.1, with either decimal mark. A header that is repeated has its letter added."""
+    return number_in(re.sub(r" \(column [A-Z]+\)$", "", _PROBABILITY.sub("", header)).replace(",", "."))
+
+
+def investigation_time_in(cells: Iterable[object]) -> float | None:
+    """From the cells above a header."""
+    text = " ".join(cell for cell in cells if isinstance(cell, str))
+    match = re.search(rf"(?<!\w){INVESTIGATION_TIME}\s*=\s*([0-9.eE+]+)", text)
+    return number_in(match[1]) if match else None

@@ -1,0 +1,88 @@
+"""The rates of a table with a row for each site and a column for each level, as OpenQuake and the USGS write it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.errors import InputError
+from calibrate.files.tables.hazard_headers import INVESTIGATION_TIME, is_of_probabilities, level_in
+from calibrate.problem.table import Column, Table, is_blank
+from calibrate.problem.variables import Variable
+
+
+@dataclass(frozen=True)
+class SiteRates:
+    #: The table without its curves.
+    sites: Table
+    #: Rising, and the header of each.
+    levels: Array
+    headers: list[str]
+    #: Annual, by (site, level). A probability of 1 has +∞, and an empty cell at the end of a curve NaN.
+    rates: Array
+
+
+def site_rates(table: Table, keys: Variable, axis: str) -> SiteRates:
+    by_header = {header: level for header in table.columns if (level := level_in(header)) is not None}
+    headers = sorted(by_header, key=by_header.__getitem__)
+    levels = np.array([by_header[header] for header in headers])
+    if len(headers) < 2:
+        raise InputError(f"curves: {table.origin} needs a column for each level, with a header such as 0.1 or poe-0.1")
+    if levels[0] <= 0 or not np.diff(levels).all():
+        raise InputError(f"curves: in {table.origin}, each level must be above 0, and stand in one header only")
+    cells = np.column_stack([table.columns[header].numbers for header in headers])
+    _require_cells(table, headers, cells)
+    years = _years(table, keys, any(map(is_of_probabilities, headers)))
+    if years is not None:
+        _refuse(table, headers, cells > 1, "a probability cannot be above 1")
+        with np.errstate(divide="ignore"):
+            cells = -np.log1p(-cells) / years
+    rises = np.c_[np.zeros(len(cells), bool), cells[:, 1:] > cells[:, :-1]]
+    _refuse(table, headers, rises, "is above the cell of the level before, but the rates of a curve cannot rise")
+    others = {name: column for name, column in table.columns.items() if name not in (*headers, INVESTIGATION_TIME)}
+    if not others.keys() - {"weight"}:
+        others[axis] = Column(np.arange(1.0, len(table) + 1))
+    return SiteRates(replace(table, columns=others), levels, headers, cells)
+
+
+def _refuse(table: Table, headers: list[str], is_faulty: Array, fault: str) -> None:
+    """`is_faulty` is by (site, level)."""
+    if is_faulty.any():
+        site, level = np.argwhere(is_faulty)[0]
+        raise InputError(f"curves: {table.place(int(site), headers[level])}: {fault}")
+
+
+def _require_cells(table: Table, headers: list[str], cells: Array) -> None:
+    is_text = np.zeros(cells.shape, bool)
+    for level, header in enumerate(headers):
+        if (texts := table.columns[header].text) is not None:
+            is_text[:, level] = np.isnan(cells[:, level]) & np.array([not is_blank(text) for text in texts])
+    _refuse(table, headers, is_text, "is not a number")
+    _refuse(table, headers, cells < 0, "cannot be below 0")
+    has_later = np.logical_or.accumulate(~np.isnan(cells)[:, ::-1], axis=1)[:, ::-1]
+    _refuse(table, headers, np.isnan(cells) & has_later, "is empty, but its curve goes on")
+
+
+def _years(table: Table, keys: Variable, says_probability: bool) -> Array | float | None:
+    """In which the cells are probabilities of exceedance. None if they are rates."""
+    if keys.measure is None and not says_probability:
+        raise InputError(
+            f'measure: is missing, and {table.origin} does not say whether it holds a "rate" or a "probability"'
+        )
+    if keys.measure == "rate":
+        if says_probability:
+            raise InputError(f'measure: is "rate", but "poe-" in the headers of {table.origin} means a probability')
+        if keys.years is not None:
+            raise InputError('years: goes with measure = "probability". Rates are for one year')
+        return None
+    if INVESTIGATION_TIME not in table.columns:
+        if keys.years is None:
+            raise InputError(f"years: is missing, and {table.origin} does not say for how long its probabilities are")
+        return keys.years
+    stated = table.columns[INVESTIGATION_TIME].numbers[:, None]
+    _refuse(table, [INVESTIGATION_TIME], ~(stated > 0), "must be a number of years above 0")
+    if keys.years is not None and (stated != keys.years).any():
+        raise InputError(
+            f"years: is {keys.years:g}, but {table.origin} has an {INVESTIGATION_TIME} of {stated[0, 0]:g}"
+        )
+    return stated
