@@ -35,7 +35,7 @@ def test_a_return_period_is_calibrated_over_the_sites(solver):
     result = calibrate.run(over_sites({"rows": site_rows(SCALES)}), solver=solver)
     assert result.factors.loc["T", "calibrated"] == pytest.approx(best, rel=3e-3)
     assert result.designs("current")["z"].tolist() == pytest.approx([level_of(475, scale) for scale in SCALES])
-    assert list(result.to_dict()["current"]["designs"][0]["columns"]) == ["lon", "lat"]
+    assert list(result.to_dict()["current"]["designs"][0]["columns"]) == ["site", "lon", "lat"]
 
 
 def test_openquake_s_file_with_probabilities_of_one_and_sites_without_hazard(tmp_path):

@@ -6,6 +6,8 @@ import tomllib
 import openpyxl
 import pytest
 import tomli_w
+from data_problems import pile_tests, strength_problem
+from hazard_problems import over_sites, site_rows
 from member_problems import following, member
 from page_client import RefusedError
 from support import command, document, edit, example, json_of, text_of
@@ -56,6 +58,16 @@ def with_slenderness():
     return following(factors=factors, design=design, define={"lam": "10/z"}, report={"x": "lam"}) | {"format": 1}
 
 
+def from_data():
+    rows = [row | {"soil": ("sand", "clay")[number % 2]} for number, row in enumerate(pile_tests(60))]
+    return with_second_factor(strength_problem(rows, by="soil"), "phi*z*R >= g*S")
+
+
+def with_second_factor(problem, check):
+    factors = problem["factors"] | {"g": {"value": 1.5, "min": 0.5, "max": 3, "step": 0.05}}
+    return problem | {"format": 1, "factors": factors, "design": {"parameter": "z", "checks": {"c": check}}}
+
+
 KINDS = {
     "labels": (document("beams"), "phi[concrete]", 0.83),
     "fixed": (document("beams") | {"calibration": {"target": "current"}}, "gamma_D", 1.13),
@@ -63,6 +75,12 @@ KINDS = {
     "material": (document("beams") | {"calibration": {"penalty": "material", "min_beta": 2.9}}, "gamma_L", 1.75),
     "several sizes": (member() | {"format": 1}, "gB", 1.93),
     "statistics of the size": (with_slenderness(), "g", 1.93),
+    "data": (from_data(), "phi", 0.71),
+    "hazard": (
+        with_second_factor(over_sites({"rows": site_rows([1, 0, 3])}), "z >= g*return_level(A, T)"),
+        "T",
+        1234.0,
+    ),
     "time": (in_time(), "gamma_L", 1.75),
     "series": (with_companions() | {"reliability": {"combine": "series", "true_beta": False}}, "gamma_L", 1.75),
 }

@@ -40,8 +40,9 @@ def site_rates(table: Table, keys: Variable, axis: str) -> SiteRates:
     rises = np.c_[np.zeros(len(cells), bool), cells[:, 1:] > cells[:, :-1]]
     _refuse(table, headers, rises, "is above the cell of the level before, but the rates of a curve cannot rise")
     others = {name: column for name, column in table.columns.items() if name not in (*headers, INVESTIGATION_TIME)}
-    if not others.keys() - {"weight"}:
-        others[axis] = Column(np.arange(1.0, len(table) + 1))
+    if axis not in others and all(column.text is None for column in others.values()):
+        # A longitude alone would not tell the sites apart in messages and tables.
+        others = {axis: Column(np.arange(1.0, len(table) + 1)), **others}
     return SiteRates(replace(table, columns=others), levels, headers, cells)
 
 

@@ -13,6 +13,7 @@ from calibrate.report.content.blocks import Block, Chart, Paragraph, Series
 _HEADERS = (r"lon|lng|long|longitude", r"lat|latitude")
 #: With more places than this, each cell of a grid shows the one of its places that is most to be watched.
 _MOST_PLACES, _CELLS = 1600, 40
+_MOST_LIMIT_STATES = 4
 #: From the lowest class to the highest: red, orange, grey, light blue and navy.
 _STYLES = (4, 2, 0, 5, 1)
 
@@ -79,14 +80,24 @@ _NOTE = Paragraph(
 )
 
 
+def _mapped_betas(findings: Findings) -> dict[str, dict[str, Array]]:
+    """By title and by set of factors. Limit states with targets of their own would say nothing in one map."""
+    sets = {which: findings.sets[which] for which in ("current", findings.proposed)}
+    names = list(sets["current"].limit_states)[:_MOST_LIMIT_STATES]
+    if not (names and findings.basis.problem.calibration.targets):
+        return {"β": {which: each.beta for which, each in sets.items()}}
+    return {f"β of {name}": {which: each.limit_states[name].beta for which, each in sets.items()} for name in names}
+
+
 def map_blocks(findings: Findings) -> Iterator[Block]:
     basis = findings.basis
     if (coordinates := _coordinates(basis)) is None:
         return
     yield _NOTE
-    for which in dict.fromkeys(("current", findings.proposed)):
-        title = f"β under the {which} factors" if findings.is_calibration else "β"
-        yield from _map(basis, coordinates, title, findings.sets[which].beta, ".2f", is_low_bad=True)
+    for name, betas in _mapped_betas(findings).items():
+        for which, beta in betas.items():
+            title = f"{name} under the {which} factors" if findings.is_calibration else name
+            yield from _map(basis, coordinates, title, beta, ".2f", is_low_bad=True)
     for name, size in findings.sets[findings.proposed].sizes.items() if findings.is_calibration else ():
         change = size / findings.sets["current"].sizes[name] - 1
         yield from _map(basis, coordinates, f"The change in {name}", change, "+.1%", is_low_bad=False)
