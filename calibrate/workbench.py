@@ -73,7 +73,8 @@ class Workbench:
 
     def open(self, source: Source) -> None:
         """Take another problem. If it is bad input, the workbench keeps the one that it had."""
-        self.source, self.model, self._cache = source, checked_model(source), self._cache.of(source.document)
+        self.model = checked_model(source)
+        self.source, self._cache = source, self._cache.of(source.document, self.model.sites_left_out)
         self._assessor: Assessor | None = None
         self._basis: Basis | None = None
         self._job: jobs.FactorSets | None = None

@@ -26,14 +26,14 @@ class Cache:
     _items: OrderedDict[Hashable, Any] = field(default_factory=OrderedDict)
     _problem: str = ""
 
-    def of(self, document: Document) -> Cache:
+    def of(self, document: Document, sites_left_out: tuple[int, ...] = ()) -> Cache:
         """The same store, as seen by one problem. Problems with the same β at each size see the same results."""
         design, calibration = document.get("design", {}), document.get("calibration", {})
         sections = {key: value for key, value in document.items() if key not in _BESIDE_BETA}
         # The order of a catalogue depends on `choose`.
         tables = {"": design, **design.get("parameters", {})}
         sizes = [(name, keys.get("parameter"), keys.get("sizes"), keys.get("choose")) for name, keys in tables.items()]
-        beside = [sizes, calibration.get("reference_period")]
+        beside = [sizes, calibration.get("reference_period"), sites_left_out]
         # With time, β is over each target's own period.
         targets = {"": calibration.get("target"), **calibration.get("targets", {})}
         periods = [

@@ -93,6 +93,10 @@ class Model:
         return self.parameters[0].name if self.parameters else None
 
     @property
+    def sites_left_out(self) -> tuple[int, ...]:
+        return self.hazard.left_out if self.hazard else ()
+
+    @property
     def checks(self) -> NamedChecks:
         """Those of all the parameters."""
         return [check for parameter in self.parameters for check in parameter.checks]

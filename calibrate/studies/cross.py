@@ -27,6 +27,8 @@ def assessed_under(
 ) -> Assessment:
     """`assessor` is that of the `assumptions`, and `factors` are the calibrated ones of the `code`."""
     model = build_model(validated(_for_sizing(assumptions, code)))
+    if model.sites_left_out != assessor.model.sites_left_out:
+        raise InputError("leaves out other sites, as its shortest return period is another")
     if missing := [factor.name for factor in model.factors.free_entries if factor.name not in factors]:
         raise InputError(f"has no value for {listed(missing)}")
     theta = np.array([factors.get(factor.name, factor.value) for factor in model.factors.entries])

@@ -56,7 +56,8 @@ def _assessor(document: Document) -> Assessor:
 
 
 def run_scenario(document: Document, solver: str, digest: Callable[[FactorSets], Data]) -> Data:
-    return digest(calibrate(_assessor(document), solver, _worker.cache.of(document)))
+    assessor = _assessor(document)
+    return digest(calibrate(assessor, solver, _worker.cache.of(document, assessor.model.sites_left_out)))
 
 
 def sensitivities(document: Document, factors: Mapping[str, float] | None) -> Data:

@@ -144,3 +144,13 @@ def test_the_examples_rerun_from_their_reports(name, job, tmp_path):
     result.save(tmp_path / "r.xlsx")
     assert job(tmp_path / "r.xlsx").designs()["z"].tolist() == pytest.approx(result.designs()["z"].tolist())
     assert "could not" not in text_of(tmp_path / "r.xlsx", "Hazard") + text_of(tmp_path / "r.xlsx", "Maps")
+
+
+def test_scenarios_that_keep_other_sites_share_nothing():
+    problem = over_sites({"rows": site_rows([0.02, 1, 3])})
+    problem["scenarios"] = {"longer": {"factors": {"T": {"min": 300}}}}
+    study = calibrate.study(problem)
+    alone = [calibrate.run(problem, {"factors.T.min": least}) for least in (100, 300)]
+    assert [len(each.designs()) for each in alone] == [2, 3]
+    assert study.factors["T"].tolist() == pytest.approx([each.factors.loc["T", "calibrated"] for each in alone])
+    assert "leaves out other sites" in study.to_dict()["cross"]["base"]["longer"]["error"]

@@ -79,7 +79,7 @@ KINDS = {
     "hazard": (
         with_second_factor(over_sites({"rows": site_rows([1, 0, 3])}), "z >= g*return_level(A, T)"),
         "T",
-        1234.0,
+        560.0,
     ),
     "time": (in_time(), "gamma_L", 1.75),
     "series": (with_companions() | {"reliability": {"combine": "series", "true_beta": False}}, "gamma_L", 1.75),

@@ -27,6 +27,8 @@ class Hazard:
     years: float
     #: The axis whose rows are the sites. None for one curve.
     axis: str | None = None
+    #: The rows of its table, from 0, that are left out. They depend on the checks and on the factors' bounds.
+    left_out: tuple[int, ...] = ()
     cautions: tuple[Caution, ...] = ()
 
     def sites_of(self, population: Population) -> Values:
@@ -57,11 +59,12 @@ def read_hazard(problem: Problem) -> tuple[Problem, Hazard | None]:
         cautions = tuple(
             _left_out_caution(read.sites, sites, reason) for reason, sites in reasons.items() if sites.any()
         )
-        kept = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
+        is_left_out = np.any(list(reasons.values()), axis=0)
+        kept, left_out = np.flatnonzero(~is_left_out), tuple(np.flatnonzero(is_left_out).tolist())
         if not len(kept):
             raise InputError("curves: no site is left", *(caution.message for caution in cautions))
     axes = problem.population | {keys.curves: axis.model_copy(update={"rows": read.sites.take(kept)})}
-    hazard = Hazard(name, HazardCurves.of(read.levels, read.rates[kept]), years, keys.curves, cautions)
+    hazard = Hazard(name, HazardCurves.of(read.levels, read.rates[kept]), years, keys.curves, left_out, cautions)
     return problem.model_copy(update={"population": axes}), hazard
 
 

@@ -12,7 +12,7 @@ from calibrate.distributions.estimators.samples import LOWER_BOUND, UPPER_BOUND,
 from calibrate.findings.records import Basis
 from calibrate.model.data.doubts import Tail, faults_of
 from calibrate.model.data.fitted import FittedData
-from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.blocks import Block, Chart, Heading, Look, Panels, Paragraph, Series, Table
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.text import joined
 
@@ -31,14 +31,14 @@ def thinned(count: int) -> Array:
 
 def value_series(values: Array, censoring: Array, is_fitted: Array, noun: str, notes: list[str]) -> list[Series]:
     """The values of a plot, by kind. `is_fitted` is False for those that lie beyond the tail."""
-    kinds = (
+    kinds: tuple[tuple[str, Array, int, Look], ...] = (
         (noun, is_fitted & (censoring == 0), 6, "crosses"),
         ("Beyond the fitted tail", ~is_fitted & (censoring == 0), 0, "crosses"),
         ("Censored: at least this", censoring == LOWER_BOUND, 2, "points"),
         ("Censored: at most this", censoring == UPPER_BOUND, 3, "points"),
     )
     return [
-        Series(name, np.where(chosen, values, np.nan), style, "crosses" if look == "crosses" else "points", notes)
+        Series(name, np.where(chosen, values, np.nan), style, look, notes)
         for name, chosen, style, look in kinds
         if chosen.any()
     ]
