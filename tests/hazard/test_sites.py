@@ -154,3 +154,16 @@ def test_scenarios_that_keep_other_sites_share_nothing():
     assert [len(each.designs()) for each in alone] == [2, 3]
     assert study.factors["T"].tolist() == pytest.approx([each.factors.loc["T", "calibrated"] for each in alone])
     assert "leaves out other sites" in study.to_dict()["cross"]["base"]["longer"]["error"]
+
+
+def test_a_title_above_the_levels_and_a_level_that_is_lost(tmp_path):
+    text = (
+        f"Curves\nMade in,2020\nname,{','.join(map(repr, LEVELS.tolist()))}\nOne,{','.join(map(repr, RATES.tolist()))}"
+    )
+    (path := tmp_path / "c.csv").write_text(text)
+    assert calibrate.assess(over_sites({"file": path})).designs()["beta"].item() == pytest.approx(
+        beta_at(475, 1), abs=3e-4
+    )
+    path.write_text(text.replace(repr(LEVELS.tolist()[3]), ""))
+    with pytest.raises(InputError, match="stands among the levels"):
+        calibrate.assess(over_sites({"file": path}))

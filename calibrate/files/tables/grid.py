@@ -11,6 +11,8 @@ from typing import Any
 
 from calibrate.errors import Caution
 from calibrate.files.encodings import folded
+from calibrate.files.tables.hazard_headers import level_in
+from calibrate.problem.table import label_of
 
 #: The header is sought among this many rows that are not empty.
 HEADER_ROWS = 50
@@ -72,6 +74,8 @@ class Names:
     #: column of numbers for each label.
     is_of_data: bool = False
     is_wide: bool = False
+    #: Whether it holds hazard curves, so that its headers are mostly numbers.
+    has_levels: bool = False
 
     @property
     def all(self) -> set[str]:
@@ -122,6 +126,9 @@ class Grid:
 
     def header(self, names: Names) -> tuple[int, int]:
         """The number of the header's row, and how many of the names it has."""
+        for number, row in islice(self.rows.items(), HEADER_ROWS) if names.has_levels else ():
+            if sum(level_in(label_of(trimmed(cell))) is not None for cell in row) > 1:
+                return number, 1
         best, line, previous = (-1, False, 0), 0, 0
         for number, row in islice(self.rows.items(), HEADER_ROWS):
             cells = [trimmed(cell) for cell in row if cell is not None]

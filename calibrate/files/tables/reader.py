@@ -104,7 +104,8 @@ class TableReader:
         if _is_catalogue(table):
             return wanted_of_catalogue(self._document, self._names, table[2] if len(table) > 2 else None)
         axis = table[-1] if table else ""
-        return self._names if self._names.fitting(axis) else replace(self._names, others=[axis])
+        has_levels = any(key[-1:] == ("curves",) and label_of(value) == axis for key, value in leaves(self._document))
+        return replace(self._names, others=() if self._names.fitting(axis) else [axis], has_levels=has_levels)
 
     def _read(self, table: Key, keys: dict[str, Any]) -> Table:
         if not isinstance(keys.get("file"), str):

@@ -30,6 +30,10 @@ def site_rates(table: Table, keys: Variable, axis: str) -> SiteRates:
         raise InputError(f"curves: {table.origin} needs a column for each level, with a header such as 0.1 or poe-0.1")
     if levels[0] <= 0 or not np.diff(levels).all():
         raise InputError(f"curves: in {table.origin}, each level must be above 0, and stand in one header only")
+    places = [place for place, header in enumerate(table.columns) if header in by_header]
+    for header in list(table.columns)[places[0] : places[-1]] if table.letters else ():
+        if header not in by_header:
+            raise InputError(f'curves: in {table.origin}, "{header}" stands among the levels, but is none')
     cells = np.column_stack([table.columns[header].numbers for header in headers])
     _require_cells(table, headers, cells)
     years = _years(table, keys, any(map(is_of_probabilities, headers)))
