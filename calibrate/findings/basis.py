@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from calibrate.findings.records import Basis, Statistic
-from calibrate.model.data.variables import governing_tails
+from calibrate.model.data.cautions import governing_tails
 from calibrate.model.model import Model
 from calibrate.model.variables import RandomVariable
 from calibrate.problem.document import Source

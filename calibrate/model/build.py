@@ -14,6 +14,7 @@ from calibrate.model.aij.factors import PracticalFactors
 from calibrate.model.catalogue import catalogue_tables, declare_properties, read_catalogue
 from calibrate.model.catalogue_order import catalogue_cautions
 from calibrate.model.checks import read_older_checks
+from calibrate.model.data.cautions import data_cautions
 from calibrate.model.data.fitted import FittedData
 from calibrate.model.data.variables import fit_variables, offer_statistics, require_labels, with_fits
 from calibrate.model.doubts import doubts_about
@@ -147,6 +148,7 @@ def build_model(
         model = replace(model, cases=cases_over(model))
     _check_method(model)
     _check_time_and_evidence(model)
+    model = replace(model, data_doubts=tuple(data_cautions(model)))
     return replace(model, doubts=tuple(doubts_about(model)), catalogue_doubts=tuple(catalogue_cautions(model)))
 
 

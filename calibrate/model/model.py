@@ -23,7 +23,6 @@ from calibrate.model.cases import Case
 from calibrate.model.cautions import cautions_of
 from calibrate.model.checks import NamedChecks, OlderChecks
 from calibrate.model.data.fitted import FittedData
-from calibrate.model.data.variables import data_cautions
 from calibrate.model.factors import FactorTable
 from calibrate.model.hazard.sites import Hazard
 from calibrate.model.limit_states import Compiled
@@ -77,9 +76,10 @@ class Model:
     timeline: Timeline | None = None
     #: With a timeline, the same as `limit_states` with the age as one more variable.
     limit_states_by_age: Mapping[str, Compiled] = field(default_factory=dict)
-    #: The warnings about input that is probably not what was meant: in the problem, and in its catalogue.
+    #: The warnings about input that is probably not what was meant: in the problem, its catalogue and its data.
     doubts: tuple[Caution, ...] = ()
     catalogue_doubts: tuple[Caution, ...] = ()
+    data_doubts: tuple[Caution, ...] = ()
     #: Of each variable with `data`. In `problem`, such a variable has the keys that its fit gives.
     fitted: Mapping[str, FittedData] = field(default_factory=dict)
     #: In `problem`, the axis of its sites has neither the curves nor the sites that are left out.
@@ -166,11 +166,7 @@ class Model:
     def warnings(self) -> list[Caution]:
         """What the input alone gives reason to say, as a new list."""
         of_input = [*self.doubts, *self.catalogue_doubts, *cautions_of(self.problem, self.scope, self.practical)]
-        return [*of_input, *self._data_cautions, *(self.hazard.cautions if self.hazard else ())]
-
-    @cached_property
-    def _data_cautions(self) -> list[Caution]:
-        return data_cautions(self)
+        return [*of_input, *self.data_doubts, *(self.hazard.cautions if self.hazard else ())]
 
     @cached_property
     def runs_python(self) -> bool:

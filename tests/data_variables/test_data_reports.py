@@ -1,5 +1,7 @@
 """The reports show every fit, and a workbook holds the data that it needs to rerun."""
 
+import pickle
+
 import numpy as np
 import pytest
 import tomli_w
@@ -11,7 +13,7 @@ import calibrate
 
 @pytest.mark.parametrize("name", ["stopped_piles", "snow_stations"])
 def test_a_report_reruns_alone(name, tmp_path):
-    result = calibrate.run(example(name))
+    result = pickle.loads(pickle.dumps(calibrate.run(example(name))))
     result.save([tmp_path / "r.xlsx", tmp_path / "r.html"])
     again, first = calibrate.run(tmp_path / "r.xlsx").to_dict(), result.to_dict()
     assert again["fits"] == first["fits"] and again["calibrated"]["factors"] == pytest.approx(

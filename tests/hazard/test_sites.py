@@ -1,5 +1,7 @@
 """Tables of sites, return levels in checks, and the reports of a hazard."""
 
+import pickle
+
 import numpy as np
 import pytest
 from data_problems import messages
@@ -140,7 +142,7 @@ def test_the_report_has_the_performance_levels_and_maps(tmp_path):
     ("name", "job"), [("risk_targeted", calibrate.design_values), ("return_period", calibrate.run)]
 )
 def test_the_examples_rerun_from_their_reports(name, job, tmp_path):
-    result = job(example(name))
+    result = pickle.loads(pickle.dumps(job(example(name))))
     result.save(tmp_path / "r.xlsx")
     assert job(tmp_path / "r.xlsx").designs()["z"].tolist() == pytest.approx(result.designs()["z"].tolist())
     assert "could not" not in text_of(tmp_path / "r.xlsx", "Hazard") + text_of(tmp_path / "r.xlsx", "Maps")

@@ -107,6 +107,10 @@ def test_convert_goes_both_ways_without_loss(name, tmp_path, capsys):
         if "data" in keys:
             lines = example(name).with_name(keys["data"].pop("file")).read_text("utf-8").splitlines()
             assert len(converted["variables"][variable]["data"].pop("rows")) == len(lines) - 3
+    for axis, keys in original.get("population", {}).items():
+        if "file" in keys:
+            lines = example(name).with_name(keys.pop("file")).read_text("utf-8").splitlines()
+            assert len(converted["population"][axis].pop("rows")) == len(lines) - 2
     assert converted == original
     assert all(line in text for line in example(name).read_text("utf-8").splitlines() if line.startswith("#"))
 

@@ -57,7 +57,7 @@ def fits_of(dist: str, parameters: Parameters, is_settled: Array | bool = True) 
         np.broadcast_to(values, scale.shape) for values in (parameters.location, is_settled, *parameters.shapes)
     )
     mean, std = _standard_moments(dist, *shapes)
-    return Fits(FAMILIES[dist], location, scale, tuple(shapes), settled, location + scale * mean, scale * std)
+    return Fits(dist, location, scale, tuple(shapes), settled, location + scale * mean, scale * std)
 
 
 def _standard_moments(dist: str, *shapes: Array) -> tuple[Array | float, Array | float]:

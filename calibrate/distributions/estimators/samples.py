@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from calibrate.arrays import Array, Values
+from calibrate.distributions.families import FAMILIES
 from calibrate.distributions.family import Family
 
 #: The censoring of a value: it was observed; the true one lies above it; or the true one lies below it.
@@ -91,7 +92,7 @@ class Samples:
 class Fits:
     """One distribution for each sample: x = location + scale × h(u; shapes), as its `Family` has it."""
 
-    family: Family
+    dist: str
     location: Array
     scale: Array
     shapes: tuple[Array, ...]
@@ -100,6 +101,10 @@ class Fits:
     #: They are ∞ where they do not exist.
     mean: Array
     std: Array
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.dist]
 
     @property
     def cov(self) -> Array:
@@ -115,7 +120,7 @@ class Fits:
         arrays = self.location, self.scale, self.is_settled, self.mean, self.std
         location, scale, is_settled, mean, std = (array[samples] for array in arrays)
         shapes = tuple(shape[samples] for shape in self.shapes)
-        return Fits(self.family, location, scale, shapes, is_settled, mean, std)
+        return Fits(self.dist, location, scale, shapes, is_settled, mean, std)
 
     def quantile(self, probability: Values) -> Array:
         """The probabilities have the samples along their last axis, or broadcast to that."""

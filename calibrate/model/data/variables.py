@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from calibrate.arrays import Array, Values
-from calibrate.errors import Caution, Faults, InputError, located, unknown
+from calibrate.errors import Faults, InputError, located, unknown
 from calibrate.files.tables.wanted_of_data import as_header
-from calibrate.formulas.derivatives import derivative
-from calibrate.model.data.doubts import Tail, fit_cautions, typed_bound_cautions
 from calibrate.model.data.fitted import FittedData, estimable_family
 from calibrate.model.data.labels import plain_label
 from calibrate.model.data.records import read_records
@@ -24,9 +22,6 @@ from calibrate.problem.population import Axis
 from calibrate.problem.schema import Problem
 from calibrate.problem.table import Column, Table, number_in
 from calibrate.problem.variables import Variable
-
-if TYPE_CHECKING:
-    from calibrate.model.model import Model
 
 
 def fit_variables(problem: Problem) -> dict[str, FittedData]:
@@ -150,28 +145,3 @@ def require_labels(fitted: Mapping[str, FittedData], population: Population) -> 
             fault = f'"{label}" {reason}' if reason else unknown("label", label, data.labels[:1000])
             place = join_key(("variables", name, "data"))
             raise InputError(f"{place}: {population.named(has_none, 3)} has no data in {records.origin}: {fault}")
-
-
-def governing_tails(model: Model, name: str) -> set[Tail]:
-    """The tails of a variable that bring failure nearer, by the slopes of the limit states at the median point.
-
-    Where those tell nothing, it is the lower tail of a ratio of strengths, and the upper tail of anything else.
-    """
-    tails: set[Tail] = set()
-    for formula in model.formulas.values() if model.is_plain else ():
-        slope = np.asarray(model.at_median()(derivative(formula, name)))
-        tails |= {"lower"} if (slope > 0).any() else set()
-        tails |= {"upper"} if (slope < 0).any() else set()
-    return tails or {"lower" if model.fitted[name].keys.is_ratio else "upper"}
-
-
-def data_cautions(model: Model) -> list[Caution]:
-    """About the tables, and about the fits of the labels that some design has."""
-    cautions: list[Caution] = []
-    for name, data in model.fitted.items():
-        in_use = data.of_labels(np.unique(label_numbers(data, model.population)))
-        cautions += data.records.cautions
-        place = join_key(("variables", name))
-        cautions += fit_cautions(in_use, governing_tails(model, name), place)
-        cautions += typed_bound_cautions(in_use, model.problem.variables[name], place)
-    return list(dict.fromkeys(cautions))

@@ -1,0 +1,35 @@
+"""The warnings about the data of a model's variables, which depend on how its limit states use them."""
+
+import numpy as np
+
+from calibrate.errors import Caution
+from calibrate.formulas.derivatives import derivative
+from calibrate.model.data.doubts import Tail, fit_cautions, typed_bound_cautions
+from calibrate.model.data.variables import label_numbers
+from calibrate.model.model import Model
+from calibrate.problem.document import join_key
+
+
+def governing_tails(model: Model, name: str) -> set[Tail]:
+    """The tails of a variable that bring failure nearer, by the slopes of the limit states at the median point.
+
+    Where those tell nothing, it is the lower tail of a ratio of strengths, and the upper tail of anything else.
+    """
+    tails: set[Tail] = set()
+    for formula in model.formulas.values() if model.is_plain else ():
+        slope = np.asarray(model.at_median()(derivative(formula, name)))
+        tails |= {"lower"} if (slope > 0).any() else set()
+        tails |= {"upper"} if (slope < 0).any() else set()
+    return tails or {"lower" if model.fitted[name].keys.is_ratio else "upper"}
+
+
+def data_cautions(model: Model) -> list[Caution]:
+    """About the tables, and about the fits of the labels that some design has."""
+    cautions: list[Caution] = []
+    for name, data in model.fitted.items():
+        in_use = data.of_labels(np.unique(label_numbers(data, model.population)))
+        cautions += data.records.cautions
+        place = join_key(("variables", name))
+        cautions += fit_cautions(in_use, governing_tails(model, name), place)
+        cautions += typed_bound_cautions(in_use, model.problem.variables[name], place)
+    return list(dict.fromkeys(cautions))
