@@ -46,7 +46,9 @@ def _shares(analysis: Analysis, model: Model, outcome: Outcome, sizes: Sizes, ax
     """By (end, design), the greatest share in the Pf of any limit state that counts."""
     name, size = model.random[axis], model.population.size
     shares = np.zeros((2, size))
-    beta = np.nan_to_num(outcome.case_beta, nan=np.inf, posinf=np.inf)
+    # The tails are those of all the years so far, and so is FORM's own β of a later year.
+    is_later = np.array([[bool(case.period and case.period.is_later_year)] for case in analysis.cases])
+    beta = np.nan_to_num(np.where(is_later, outcome.form_beta, outcome.case_beta), nan=np.inf, posinf=np.inf)
     has_own_target = model.problem.calibration.limit_states == "each" or bool(model.problem.calibration.targets)
     for index, case in enumerate(analysis.cases):
         if name not in model.formulas[case.limit_state].names:

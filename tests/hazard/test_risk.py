@@ -176,3 +176,28 @@ def test_the_share_from_beyond_the_curve():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         calibrate.assess(collapse(), changes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("scale", "dispersion", "weight", "years"), [(0.05, 0.2, 0.4, 1), (0.005, 0.3, 0.3, 50), (0.21, 0.37, 0.22, 1)]
+)
+def test_sampling_finds_the_events_where_gravity_alone_is_nearer(scale, dispersion, weight, years, seed):
+    levels = np.array([0.01, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
+    rates = scale * np.array([0.1, 0.02, 0.007, 0.002, 4e-4, 5e-5, 3e-6])
+    u = np.linspace(-8, 8, 1601)
+    spare = np.exp(dispersion * u[:, None]) - weight * (1 + 0.1 * u)
+    failure = np.where(spare > 0, -np.expm1(-years * rate(np.maximum(spare, 1e-9), levels, rates)), 1)
+    weights = stats.norm.pdf(u) * (u[1] - u[0])
+    problem = collapse(
+        {"dist": "hazard", "levels": levels.tolist(), "rates": rates.tolist()},
+        *(1, dispersion, "sampling", years),
+        variables={"G": {"dist": "normal", "mean": weight, "cov": 0.1}},
+        limit_states={"g": "C - G - A"},
+        reliability={"seed": seed},
+    )
+    assert designs_of(problem)["beta"].item() == pytest.approx(stats.norm.isf(weights @ failure @ weights), abs=0.015)
+
+
+def test_the_last_year_is_not_held_against_the_tail_of_the_whole_life():
+    assert "beyond_table" not in codes(calibrate.assess(collapse(median=1.5, reliability={"measure": "last_year"})))

@@ -15,8 +15,8 @@ def is_of_probabilities(header: str) -> bool:
 
 
 def level_in(header: str) -> float | None:
-    """Of a header such as 0.1 or poe-0.1, with either decimal mark. A header that is repeated has its letter added."""
-    return number_in(re.sub(r" \(column [A-Z]+\)$", "", _PROBABILITY.sub("", header)).replace(",", "."))
+    """Of a header such as 0.1, 0.1g or poe-0.1, with either decimal mark. A repeated one has its letter added."""
+    return number_in(re.sub(r"( ?g)?( \(column [A-Z]+\))?$", "", _PROBABILITY.sub("", header)).replace(",", "."))
 
 
 def investigation_time_in(cells: Iterable[object]) -> float | None:

@@ -168,6 +168,7 @@ def _global_search(g: LimitStateInU, at_origin: Array, wide: Array | bool, toler
     if pieces:
         _search_pieces(g, pieces, result, tolerance)
     _search_with_loads_present(g, result, tolerance)
+    has_other_region = _search_with_events(g, result, tolerance)
 
     screening = screen(g, points, at_origin, regions)
     nearest_failure = np.where(screening.disproved & (points.beta > MARGIN), points.beta - MARGIN, np.inf)
@@ -193,7 +194,9 @@ def _global_search(g: LimitStateInU, at_origin: Array, wide: Array | bool, toler
     result.status[(points.beta > nearest_failure + MARGIN / 2) & (at_origin > 0)] = Status.NOT_CONVERGED
     points.beta[at_origin == 0], result.status[at_origin == 0] = 0, Status.OK
     result.rough_beta = nearest_failure
-    result.regular = ~doubtful & ~result.surprises & ~result.undefined & (result.status == Status.OK)
+    result.regular = (
+        ~doubtful & ~has_other_region & ~result.surprises & ~result.undefined & (result.status == Status.OK)
+    )
     return result
 
 
@@ -230,9 +233,9 @@ def _local_search(g: LimitStateInU, start: Array | None, tolerance: float, known
     points = _quick_search(g, start, tolerance, known)
     start = g.origin() if start is None else start
     left = np.flatnonzero(~points.found)
-    if len(left) and (axis := table_corners.cornered_axis(g)) is not None:
+    if len(left) and (axes := table_corners.cornered_axes(g)):
         search = partial(_local_search, start=None, tolerance=tolerance)
-        points.put(left, table_corners.nearest_along(g.take(left), axis, search))
+        points.put(left, table_corners.nearest_along(g.take(left), axes[0], search))
         left = np.flatnonzero(~points.found)
     if len(left):
         # SQP on the whole limit state zigzags across a corner until its steps are spent, so the pieces go first.
@@ -317,6 +320,22 @@ def _search_with_loads_present(g: LimitStateInU, result: Form, tolerance: float)
                 rest.put(safe, _global_search(held.take(safe), at_origin[safe], False, tolerance, False).points)
             rest.beta[at_origin <= 0] = 0
             result.meet(rows, absent_loads.with_jump(rest, jump, rows))
+
+
+def _search_with_events(g: LimitStateInU, result: Form, tolerance: float) -> Array:
+    """Improve the designs whose point has no event of a hazard. Gives those that can fail with one too.
+
+    The corners of the curve stop the quick searches, which would then lose that whole region of failure.
+    """
+    has_other_region = np.zeros(g.size, bool)
+    for axis in sorted(set(table_corners.cornered_axes(g)).intersection(g.joint.intermittent)):
+        without = np.flatnonzero(g.joint.marginals[axis].transform(result.points.u[axis])[0] == 0)
+        if len(without):
+            search = partial(_local_search, start=None, tolerance=tolerance)
+            rows, points = table_corners.regions_with_event(g.take(without), axis, search)
+            result.meet(without[rows], points)
+            has_other_region[without[rows]] = True
+    return has_other_region
 
 
 def _search_edges(g: LimitStateInU, rows: Array, points: Points) -> None:

@@ -5,6 +5,7 @@ The distance to failure is minimised along one axis without derivatives.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -19,14 +20,16 @@ from calibrate.reliability.points import Points
 from calibrate.reliability.space import LimitStateInU
 
 _REACH, _FIRST_STEP = 9, 0.5
+_NODES = np.arange(-_REACH, _REACH + _FIRST_STEP / 2, _FIRST_STEP)[:, None]
+Search = Callable[[LimitStateInU], Points]
 #: Each round tries these places, in steps of the round before, and its own steps are a quarter as long.
 _PLACES, _ROUNDS = np.linspace(-0.75, 0.75, 7)[:, None], 8
 
 
-def _least(function: Callable[[Array], Array], size: int) -> tuple[Array, Array]:
+def _least(function: Callable[[Array], Array], size: int, near: Array | None = None) -> tuple[Array, Array]:
     """By design, the u at which a function of points of shape (places, designs) is least, and its value there."""
-    step = _FIRST_STEP
-    u, designs = np.arange(-_REACH, _REACH + step / 2, step)[:, None] + np.zeros(size), np.arange(size)
+    step, designs = _FIRST_STEP, np.arange(size)
+    u = _NODES + np.zeros(size) if near is None else near[None]
     for _ in range(_ROUNDS + 1):
         values = np.nan_to_num(function(u), nan=np.inf, posinf=np.inf)
         best = values.argmin(axis=0), designs
@@ -68,32 +71,51 @@ def _has_corners(marginal: Marginal) -> bool:
     return isinstance(marginal, LargestEvent | Tabulated) or (parent is not None and _has_corners(parent))
 
 
-def cornered_axis(g: LimitStateInU) -> int | None:
-    """The first that has corners, if g has other variables too, and they are all independent."""
-    if g.joint.roots is not None or len(g.axes) < 2:
-        return None
-    return next((axis for axis in g.axes if _has_corners(g.joint.marginals[axis])), None)
+def cornered_axes(g: LimitStateInU) -> list[int]:
+    """Those that have corners and no correlation, if g has other variables too."""
+    roots = g.joint.roots
+    independent = [axis for axis in g.axes if roots is None or np.allclose(roots[:, axis, axis], 1, rtol=0, atol=1e-12)]
+    return [axis for axis in independent if len(g.axes) > 1 and _has_corners(g.joint.marginals[axis])]
 
 
-def nearest_along(g: LimitStateInU, axis: int, search: Callable[[LimitStateInU], Points]) -> Points:
-    """The variable of this axis is held at many values, and `search` finds the nearest failure of the others."""
+def _others_at(g: LimitStateInU, axis: int, search: Search, u: Array) -> Points:
+    """The nearest failure of the others while this axis is held at u, of shape (places, designs), place by place."""
+    repeated = g.take(np.tile(np.arange(g.size), len(u)))
+    marginals = list(repeated.joint.marginals)
+    marginals[axis] = Plain(NORMAL, marginals[axis].transform(u.ravel())[0], 0.0)
+    intermittent = tuple(each for each in g.joint.intermittent if each != axis)
+    held = replace(repeated, joint=replace(repeated.joint, marginals=tuple(marginals), intermittent=intermittent))
+    points, at_origin = Points.none(g.dimension, held.size), held.at_origin()
+    if len(safe := np.flatnonzero(at_origin > 0)):
+        points.put(safe, search(held.take(safe)))
+    points.beta[at_origin <= 0] = 0
+    return points
 
-    def others_at(u: Array) -> Points:
-        repeated = g.take(np.tile(np.arange(g.size), len(u)))
-        marginals = list(repeated.joint.marginals)
-        marginals[axis] = Plain(NORMAL, marginals[axis].transform(u.ravel())[0], 0.0)
-        intermittent = tuple(each for each in g.joint.intermittent if each != axis)
-        held = replace(repeated, joint=replace(repeated.joint, marginals=tuple(marginals), intermittent=intermittent))
-        points, at_origin = Points.none(g.dimension, held.size), held.at_origin()
-        if len(safe := np.flatnonzero(at_origin > 0)):
-            points.put(safe, search(held.take(safe)))
-        points.beta[at_origin <= 0] = 0
-        return points
 
-    place, squared = _least(lambda u: u**2 + others_at(u).beta.reshape(u.shape) ** 2, g.size)
-    u = np.nan_to_num(others_at(place[None]).u, posinf=0, neginf=0)
+def _squared_distance(g: LimitStateInU, axis: int, search: Search, u: Array) -> Array:
+    return u**2 + _others_at(g, axis, search, u).beta.reshape(u.shape) ** 2
+
+
+def nearest_along(g: LimitStateInU, axis: int, search: Search, near: Array | None = None) -> Points:
+    """The variable of this axis is held at many values, and `search` finds the nearest failure of the others.
+
+    With `near`, which is a u of this axis by design, it is the nearest point around that one.
+    """
+    place, squared = _least(partial(_squared_distance, g, axis, search), g.size, near)
+    u = np.nan_to_num(_others_at(g, axis, search, place[None]).u, posinf=0, neginf=0)
     u[axis] = place
     points = _points_at(g, u, axis)
     points.beta[~((squared > 0) & (squared < _REACH**2))] = np.inf
     points.corner[:] = True
     return points
+
+
+def regions_with_event(g: LimitStateInU, axis: int, search: Search) -> tuple[Array, Points]:
+    """Each local design point at which the variable of this axis is not 0, and its design."""
+    u = _NODES + np.zeros(g.size)
+    squared = np.where(g.joint.marginals[axis].transform(u)[0] != 0, _squared_distance(g, axis, search, u), np.inf)
+    around = np.pad(squared, ((1, 1), (0, 0)), constant_values=np.inf)
+    places, rows = np.nonzero((squared < around[:-2]) & (squared <= around[2:]) & (squared < _REACH**2))
+    return rows, nearest_along(g.take(rows), axis, search, u[places, rows]) if len(rows) else Points.none(
+        g.dimension, 0
+    )
