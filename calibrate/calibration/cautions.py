@@ -7,13 +7,13 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.calibration.calibration import AssessedFactors, Calibration
 from calibrate.calibration.rounding.flat_ranges import flat_cautions
-from calibrate.calibration.search.state import SearchState
+from calibrate.calibration.search.state import SearchState, slight_moves
 from calibrate.calibration.size_limits import size_limit_cautions
 from calibrate.errors import Caution, listed
 from calibrate.solver_choice import SOLVER_NAMES
 
-#: A move by this share of a factor is less than its last printed digit. A change of β by this much is then a jump.
-_SLIGHTLY, _JUMP = 1e-4, 0.05
+#: A change of β by this much, after a slight move of a factor, is a jump.
+_JUMP = 0.05
 
 
 def cautions_of(state: SearchState) -> list[Caution]:
@@ -72,7 +72,7 @@ def _at_bounds(calibration: Calibration, x: Array) -> Iterator[Caution]:
 
 def _beside(state: SearchState, x: Array) -> Array:
     """x with each factor moved slightly up and down, of shape (trials, factors)."""
-    steps = np.diag(_SLIGHTLY * np.maximum(np.abs(x), 0.01))
+    steps = np.diag(slight_moves(x))
     return np.clip(np.vstack([x + steps, x - steps]), *state.bounds)
 
 

@@ -7,13 +7,11 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.bisection import bisect
 from calibrate.calibration.designs import Designs
-from calibrate.calibration.search.state import SearchState
+from calibrate.calibration.search.state import SearchState, slight_moves
 from calibrate.errors import Caution
 
 #: Each factor is moved this share of the way to a bound. At the bound itself, a factor of 0 takes away its load.
 _REACH = 0.98
-#: A move by this share of a factor is less than its last printed digit.
-_SLIGHTLY = 1e-4
 _HALVINGS = 24
 #: A limit matters where the objective at it is no more than this share above the best.
 _AS_GOOD = 1e-3
@@ -53,7 +51,7 @@ def _beyond_limits(state: SearchState) -> Array:
     assert state.best is not None
     x, problems = state.best.x, state.calibration.problems
     far = _REACH * np.vstack([np.diag(end - x) for end in state.span_around(x)])
-    slight = _SLIGHTLY * np.maximum(np.abs(x), 0.01)
+    slight = slight_moves(x)
     moves = np.vstack([np.clip(far, -slight, slight), far])
     moves = moves[_lacks_a_size(problems, x + moves)]
     if not len(moves):

@@ -45,6 +45,9 @@ def _fragilities(assessment: Assessment, row: int, levels: Array) -> dict[str, A
     """By limit state, in its worst case."""
     model, outcome, cases = assessment.sized_model, assessment.outcome, assessment.assessor.analysis.cases
     assert model.hazard is not None
+    # Under evidence, the limit state of the methods is that of failure together with the evidence.
+    if model.evidence:
+        return {}
     rows, fragilities = np.array([row]), {}
     for name in (name for name, formula in model.formulas.items() if model.hazard.name in formula.names):
         own = [index for index, case in enumerate(cases) if case.limit_state == name]
@@ -52,8 +55,7 @@ def _fragilities(assessment: Assessment, row: int, levels: Array) -> dict[str, A
         g = limit_state_of(model, cases[index], assessment.sizes.take(rows), rows, 1, outcome.exposure(index, rows))
         fragility = Fragility.of(g, model.random.index(model.hazard.name), outcome.alpha[index][:, rows])
         fragilities[name] = fragility.at(levels[:, None])[:, 0]
-    # Under evidence, the limit state of the methods is that of failure together with the evidence.
-    return {} if model.evidence else fragilities
+    return fragilities
 
 
 def _pf_by_limit_state(assessment: Assessment, cases: list[Case]) -> dict[str, Array]:

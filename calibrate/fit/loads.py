@@ -33,10 +33,10 @@ class LoadFit:
     warnings: list[Caution]
 
 
-def _levels(data: FittedData, occurrence: Array | float) -> Array:
+def _levels(data: FittedData, occurrence: Array | None = None) -> Array:
     """By return period and label. A load that is absent in nine years of ten has a 10-year level of 0."""
-    probability = 1 - 1 / (np.array(RETURN_PERIODS)[:, None] * occurrence)
-    return np.where(probability > 0, data.fits.quantile(np.where(probability > 0, probability, 0.5)), 0)
+    probability = data.probability_of(np.array(RETURN_PERIODS)[:, None], occurrence)
+    return np.where(np.isnan(probability), 0, data.fits.quantile(probability))
 
 
 def _whole_intervals(data: FittedData, levels: Array, of_fit: Array) -> Array:
@@ -61,7 +61,7 @@ def fit_records(
         dist = estimable_family(dist, keys)
     data = FittedData(dist, keys, read_records(table, keys, dist, as_option))
     probabilities = np.array([data.probability_of(period) for period in RETURN_PERIODS])
-    levels = _levels(data, 1.0 if data.occurrence is None else data.occurrence)
+    levels = _levels(data)
     intervals = []
     for done, probability in enumerate(probabilities):
         progress("Intervals", done, len(probabilities))

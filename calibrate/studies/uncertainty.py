@@ -1,7 +1,6 @@
 """`[uncertainty]`: which resamples a study draws, and what their factors come to."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from calibrate.errors import Caution, InputError, listed
 from calibrate.model.data.resampling import tables_of
 from calibrate.model.model import Model
 from calibrate.studies.resamples import Draw
+from calibrate.studies.tasks import Data
 
-Data = dict[str, Any]
 #: A task calibrates this many resamples, and is kept as one if the study is stopped.
 _IN_A_TASK = 10
 #: Of several tables, each is also resampled alone: this share as often, and at least so many times.

@@ -19,6 +19,11 @@ from calibrate.calibration.settings import SETTINGS
 from calibrate.solver_choice import SolverWork
 
 
+def slight_moves(x: Array) -> Array:
+    """For each factor, a move that is less than its last printed digit."""
+    return 1e-4 * np.maximum(np.abs(x), 0.01)
+
+
 def is_close(value: float, least: float) -> bool:
     """Whether an optimum's objective comes close to the least, also where that is near 0."""
     return value <= least + (SETTINGS.close_ratio - 1) * (abs(least) + 1e-3)

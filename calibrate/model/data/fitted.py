@@ -88,12 +88,12 @@ class FittedData:
         )
         return replace(self, records=records)
 
-    def probability_of(self, return_period: Array | float) -> Array:
+    def probability_of(self, return_period: Array | float, occurrence: Array | None = None) -> Array:
         """The probability of the fit at which an interval, with or without the load, has that of 1 − 1/T.
 
-        It is NaN where the load is so rare that the level is 0.
+        It is NaN where the load is so rare that the level is 0. `occurrence` takes the place of the data's own.
         """
-        probability = 1 - 1 / (
-            return_period * (np.ones(len(self.labels)) if self.occurrence is None else self.occurrence)
-        )
+        if occurrence is None:
+            occurrence = np.ones(len(self.labels)) if self.occurrence is None else self.occurrence
+        probability = 1 - 1 / (return_period * occurrence)
         return np.where(probability > 0, probability, np.nan)

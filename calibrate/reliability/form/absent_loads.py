@@ -91,11 +91,11 @@ def promising_starts(g: LimitStateInU, points: Points, onset: Onset) -> tuple[Ar
     return rows[is_promising], starts[:, is_promising]
 
 
-def held_at(g: LimitStateInU, jump: Onset) -> LimitStateInU:
-    """g with the load as a constant, at the value that it jumps to."""
+def held_at(g: LimitStateInU, axis: int, value: Array) -> LimitStateInU:
+    """g with the variable of this axis as a constant, whose `value` is by design."""
     marginals = list(g.joint.marginals)
-    marginals[jump.axis] = Plain(NORMAL, jump.value, 0.0)
-    intermittent = tuple(axis for axis in g.joint.intermittent if axis != jump.axis)
+    marginals[axis] = Plain(NORMAL, value, 0.0)
+    intermittent = tuple(other for other in g.joint.intermittent if other != axis)
     return replace(g, joint=replace(g.joint, marginals=tuple(marginals), intermittent=intermittent))
 
 

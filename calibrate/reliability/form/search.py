@@ -314,7 +314,7 @@ def _search_with_loads_present(g: LimitStateInU, result: Form, tolerance: float)
             result.meet(rows, sqp.nearest([part := g.take(rows)], starts, part))
     for jump in onsets + absent_loads.endings_of(g):
         if len(rows := np.flatnonzero(jump.is_jump & (np.abs(jump.u) < result.points.beta))):
-            held, rest = absent_loads.held_at(g, jump).take(rows), Points.none(g.dimension, len(rows))
+            held, rest = absent_loads.held_at(g, jump.axis, jump.value).take(rows), Points.none(g.dimension, len(rows))
             at_origin = held.at_origin()
             if len(safe := np.flatnonzero(at_origin > 0)):
                 rest.put(safe, _global_search(held.take(safe), at_origin[safe], False, tolerance, False).points)

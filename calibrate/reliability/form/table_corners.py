@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 from calibrate.arrays import Array, dot
-from calibrate.distributions.families.normal import NORMAL
 from calibrate.distributions.hazard import LargestEvent
-from calibrate.distributions.marginal import Marginal, Plain
+from calibrate.distributions.marginal import Marginal
 from calibrate.distributions.tabulated import Tabulated
+from calibrate.reliability.form.absent_loads import held_at
 from calibrate.reliability.hazard_margin import HazardMargin
 from calibrate.reliability.points import Points
 from calibrate.reliability.space import LimitStateInU
@@ -74,17 +74,14 @@ def _has_corners(marginal: Marginal) -> bool:
 def cornered_axes(g: LimitStateInU) -> list[int]:
     """Those that have corners and no correlation, if g has other variables too."""
     roots = g.joint.roots
-    independent = [axis for axis in g.axes if roots is None or np.allclose(roots[:, axis, axis], 1, rtol=0, atol=1e-12)]
-    return [axis for axis in independent if len(g.axes) > 1 and _has_corners(g.joint.marginals[axis])]
+    cornered = [axis for axis in g.axes if len(g.axes) > 1 and _has_corners(g.joint.marginals[axis])]
+    return [axis for axis in cornered if roots is None or np.allclose(roots[:, axis, axis], 1, rtol=0, atol=1e-12)]
 
 
 def _others_at(g: LimitStateInU, axis: int, search: Search, u: Array) -> Points:
     """The nearest failure of the others while this axis is held at u, of shape (places, designs), place by place."""
     repeated = g.take(np.tile(np.arange(g.size), len(u)))
-    marginals = list(repeated.joint.marginals)
-    marginals[axis] = Plain(NORMAL, marginals[axis].transform(u.ravel())[0], 0.0)
-    intermittent = tuple(each for each in g.joint.intermittent if each != axis)
-    held = replace(repeated, joint=replace(repeated.joint, marginals=tuple(marginals), intermittent=intermittent))
+    held = held_at(repeated, axis, repeated.joint.marginals[axis].transform(u.ravel())[0])
     points, at_origin = Points.none(g.dimension, held.size), held.at_origin()
     if len(safe := np.flatnonzero(at_origin > 0)):
         points.put(safe, search(held.take(safe)))
