@@ -10,7 +10,7 @@ from dataclasses import asdict
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -32,13 +32,39 @@ from calibrate.results import DesignValueResult, FitResult, LoadFitResult, Place
 from calibrate.solver_choice import chosen_solver
 from calibrate.workbench import Workbench
 
+if TYPE_CHECKING:
+    from calibrate.planning.by_program import RunOptions
+
 Given = Place | Mapping[str, Any] | Source
 Overrides = Mapping[str, Any] | None
+Programs = Mapping[str, Callable[..., Any] | str] | None
+
+
+def _source(problem: Given, overrides: Overrides) -> Source:
+    changes = [(split_key(key), value) for key, value in (overrides or {}).items()]
+    return problem if isinstance(problem, Source) else load(problem, changes)
 
 
 def _workbench(problem: Given, overrides: Overrides, progress: Progress | None) -> Workbench:
-    changes = [(split_key(key), value) for key, value in (overrides or {}).items()]
-    return Workbench(problem if isinstance(problem, Source) else load(problem, changes), progress or silent)
+    return Workbench(_source(problem, overrides), progress or silent)
+
+
+def with_runs(source: Source, options: "RunOptions", calibrates: bool, progress: Progress | None) -> Source:
+    """For the command too. The problem once its programs have made the runs that it needs."""
+    from calibrate.planning.by_program import with_runs_made
+
+    with source.naming_cells():
+        return with_runs_made(source, options, calibrates, progress or silent)
+
+
+def _after_runs(
+    source: Source, programs: Programs, calibrates: bool, progress: Progress | None, **options: Any
+) -> Source:
+    if not programs:
+        return source
+    from calibrate.planning.by_program import RunOptions
+
+    return with_runs(source, RunOptions(programs, **options), calibrates, progress)
 
 
 def assess_in_detail(problem: Given, overrides: Overrides, detail: Detail, progress: Progress | None) -> Result:
@@ -59,9 +85,21 @@ def _scenario_data(job: jobs.FactorSets, designs: bool) -> dict[str, Any]:
     return findings_data(findings_of(job, Detail(designs, report=False)), designs)
 
 
-def assess(problem: Given, overrides: Overrides = None, *, progress: Progress | None = None) -> Result:
-    """β of every design under the factors as given."""
-    return assess_in_detail(problem, overrides, Detail(), progress)
+def assess(
+    problem: Given,
+    overrides: Overrides = None,
+    *,
+    progress: Progress | None = None,
+    programs: Programs = None,
+    budget: int = 200,
+    tolerance: float = 0.01,
+    workers: int = 1,
+    timeout: float | None = None,
+) -> Result:
+    """β of every design under the factors as given. The options from `programs` on are those of `run`."""
+    options = {"budget": budget, "tolerance": tolerance, "workers": workers, "timeout": timeout}
+    source = _after_runs(_source(problem, overrides), programs, False, progress, **options)
+    return assess_in_detail(source, None, Detail(), progress)
 
 
 def run(
@@ -71,13 +109,24 @@ def run(
     solver: str | None = None,
     progress: Progress | None = None,
     extend: Callable[[Any], object] | None = None,
+    programs: Programs = None,
+    budget: int = 200,
+    tolerance: float = 0.01,
+    workers: int = 1,
+    timeout: float | None = None,
 ) -> Result:
     """Calibrate the free factors. `solver` is "ipopt" or "scipy"; by default IPOPT, where it is installed.
 
     `extend` is called once with the Pyomo model, and may add to it. The model has the variables `factor[name]`,
     the expressions `mean_beta`, `relative_material` and `penalty`, and the `objective`.
+
+    `programs` has a Python function of the arguments, or a command, for some of the problem's `[models]`. Those make
+    runs, `workers` at a time, until the standard error in β is within the `tolerance` or `budget` new runs are spent.
+    `timeout` is the seconds that one run of a command may take.
     """
-    workbench = _workbench(problem, overrides, progress)
+    options = {"budget": budget, "tolerance": tolerance, "workers": workers, "timeout": timeout}
+    source = _after_runs(_source(problem, overrides), programs, True, progress, **options)
+    workbench = Workbench(source, progress or silent)
     return Result(workbench.run(Detail(), solver, extend), workbench.source)
 
 

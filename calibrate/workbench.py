@@ -19,7 +19,7 @@ from calibrate.calibration import jobs
 from calibrate.calibration.breaches import breaches
 from calibrate.calibration.requirements import require_calibration
 from calibrate.cancellation import CancelledError, cancellable
-from calibrate.errors import InputError, unknown
+from calibrate.errors import InputError, NoAnswerError, unknown
 from calibrate.executors import Progress, silent
 from calibrate.findings.basis import basis_of
 from calibrate.findings.collect import findings_of
@@ -55,8 +55,14 @@ def _cancellable(
 
     @wraps(method)
     def watched(workbench: Workbench, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
-        with cancellable(workbench.require_running):
-            return method(workbench, *arguments, **keywords)
+        try:
+            with cancellable(workbench.require_running):
+                return method(workbench, *arguments, **keywords)
+        except NoAnswerError as error:
+            # A noisy Python function is the likeliest reason, whatever else the error suggests.
+            if reasons := [caution.message for caution in workbench.model.resolver.function_cautions()]:
+                raise NoAnswerError("\n".join([*reasons, str(error)])) from None
+            raise
 
     return watched
 

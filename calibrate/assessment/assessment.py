@@ -18,6 +18,7 @@ from calibrate.assessment.cautions import cautions_about_cases, cautions_about_s
 from calibrate.assessment.governing import governing_in_each, governing_system, of_system
 from calibrate.assessment.older_code import OlderCode
 from calibrate.assessment.size_bound import SizeBounds
+from calibrate.assessment.surrogate_error.tracing import SurrogateError, trace_errors
 from calibrate.assessment.true_beta import TrueBeta, has_history_check, has_true_beta, true_beta_of
 from calibrate.errors import Caution
 from calibrate.formulas.program import evaluate
@@ -60,6 +61,9 @@ class AssessorLike(Protocol):
     def older_codes(self) -> dict[str, OlderCode]: ...
 
     def targets_in(self, analysis: Analysis) -> Array | None: ...
+
+    @property
+    def older_code_errors(self) -> dict[str, SurrogateError]: ...
 
     def other_periods_of(self, assessment: Assessment) -> dict[str, Array]: ...
 
@@ -132,6 +136,15 @@ class Assessment:
         targets = self.assessor.targets_in(analysis)
         checked = self.beta, 0.0 if self.target is None else self.target
         return true_beta_of(analysis, self.sizes, checked, margin, targets, floor, earlier)
+
+    @cached_property
+    def surrogate_error(self) -> SurrogateError | None:
+        """What the surrogates of the problem's models add to the error of β. None if it calls no model."""
+        assessor = self.assessor
+        if not assessor.model.external_models:
+            return None
+        sizing = assessor.model.parameters, self.theta, self.sizes
+        return trace_errors(assessor.analysis, self.outcome, sizing, assessor.targets, assessor.penalised_groups)
 
     @cached_property
     def other_periods(self) -> dict[str, Array]:

@@ -10,10 +10,11 @@ from calibrate.arrays import Array, Values
 from calibrate.assessment.amounts import RelativeAmounts
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.assessment import ON_TARGET, ROUND_OFF, Assessment
-from calibrate.assessment.older_code import OlderCode, older_code_of
+from calibrate.assessment.older_code import OlderCode, older_code_of, surrogate_error_of
 from calibrate.assessment.periods import other_periods
 from calibrate.assessment.refusals import require_answers, require_each_can_fail
 from calibrate.assessment.size_bound import SizeBounds
+from calibrate.assessment.surrogate_error.tracing import SurrogateError
 from calibrate.assessment.targets import systems_by_target, targets_of
 from calibrate.errors import InputError, located
 from calibrate.executors import Progress, silent
@@ -91,6 +92,13 @@ class Assessor:
         return {
             key: older_code_of(key, older, analysis, systems[key]) for key, older in self.model.older_checks.items()
         }
+
+    @cached_property
+    def older_code_errors(self) -> dict[str, SurrogateError]:
+        """What the surrogates add to the error of each older code's β. Empty if the problem calls no model."""
+        systems = systems_by_target(self.analysis)
+        older_checks = self.model.older_checks.items() if self.model.external_models else ()
+        return {key: surrogate_error_of(older, self.analysis, systems[key]) for key, older in older_checks}
 
     def other_periods_of(self, assessment: Assessment) -> dict[str, Array]:
         """β by design over the periods that are not those of the targets, by their keys in JSON."""

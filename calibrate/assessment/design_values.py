@@ -7,6 +7,7 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.assessor import Assessment, Assessor, require_answers
+from calibrate.assessment.factor_sets import cautions_of_models
 from calibrate.assessment.inverse import balanced, falls_with_size, size_for
 from calibrate.assessment.limit_states import limit_state_of
 from calibrate.assessment.prescribed import prescribed_value
@@ -240,7 +241,7 @@ def _check(result: DesignValues, assessor: Assessor) -> None:
     if higher_methods(result.model):
         result.self_checks["design-value"] = check = self_check(final)
         result.warnings += cautions_of(check, final, "design-value")
-    result.warnings += cautions_about_time(final, "design-value")
+    result.warnings += cautions_about_time(final, "design-value") + cautions_of_models({"design-value": final})
     sized_cases = [index for index, sized in enumerate(result.cases) if np.isfinite(sized.z).any()]
     result.true_z = true_size(final, sized_cases)
     if result.true_z is not None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from calibrate.assessment.assessor import ROUND_OFF, Assessment
 from calibrate.assessment.self_check import cautions_about_time, cautions_of, higher_methods, self_check
+from calibrate.assessment.surrogate_error.cautions import cautions_about_surrogates
 from calibrate.assessment.true_beta import TrueBeta
 from calibrate.errors import Caution
 
@@ -28,7 +29,20 @@ def cautions_of_sets(sets: Mapping[str, Assessment]) -> list[Caution]:
         cautions += cautions_of(check, sets[name], name)
     for name, assessment in sets.items():
         cautions += cautions_about_time(assessment, name)
-    return cautions + below_floor(sets["current"], "current")
+    return cautions + cautions_of_models(sets) + below_floor(sets["current"], "current")
+
+
+def cautions_of_models(sets: Mapping[str, Assessment]) -> list[Caution]:
+    """About the surrogates of `[models]` under these sets of factors, and about costly Python functions."""
+    first = next(iter(sets.values()))
+    model = first.assessor.model
+    errors = {
+        f"the {name} factors" if assessment.sizes else "": assessment.surrogate_error
+        for name, assessment in sets.items()
+        if assessment.surrogate_error
+    }
+    errors |= {f"the older code of {key}": error for key, error in first.assessor.older_code_errors.items()}
+    return (cautions_about_surrogates(model, errors) if errors else []) + model.resolver.function_cautions()
 
 
 def below_floor(assessment: Assessment, name: str) -> list[Caution]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
+from calibrate.assessment.surrogate_error.tracing import SurrogateError, trace_errors
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.model.at_sizes import at_sizes
 from calibrate.model.checks import OlderChecks
@@ -55,3 +56,14 @@ def older_code_of(key: str, older: OlderChecks, analysis: Analysis, systems: lis
     if not np.isfinite(beta).all():
         raise NoAnswerError(f"{key}: the older code has no β in {model.population.named(~np.isfinite(beta))}")
     return OlderCode(key, older.texts, sizes.values, beta, older.by, older.labels, older.label_index)
+
+
+def surrogate_error_of(older: OlderChecks, analysis: Analysis, systems: list[int]) -> SurrogateError:
+    """That of the older code's β, in a problem with models."""
+    model = analysis.model
+    parameters, theta = under_older_code(model.parameters, older.checks), model.factors.current
+    sizes = replace(model, parameters=parameters, own_sizer=None).sizes(theta)
+    # No other system has a say in this target.
+    others = np.where(np.isin(np.arange(len(analysis.systems)), systems), 0.0, -np.inf)[:, None]
+    every_system = np.arange(len(analysis.systems))
+    return trace_errors(analysis, analysis.evaluate(sizes), (parameters, theta, sizes), others, [every_system])

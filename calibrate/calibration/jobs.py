@@ -44,6 +44,8 @@ class FactorSets:
     other_optima: list[tuple[dict[str, float], float]] = field(default_factory=list)
     #: Whether the rest of the grid was ruled out. None where no factor has a step.
     rounding_proven: bool | None = None
+    #: The standard error that the surrogates of `[models]` add to each calibrated factor.
+    factor_errors: dict[str, float] = field(default_factory=dict)
     #: After a calibration, the state in which its search ended.
     search: SearchState | None = None
 
@@ -80,27 +82,42 @@ def assess(assessor: Assessor) -> FactorSets:
     return reported(assessor.model, {"current": _current(assessor)})
 
 
+def searched(
+    assessor: Assessor, solver: str, cache: Cache | None = None, extend: Extension | None = None
+) -> SearchState:
+    """The state in which the search for the factors ends."""
+    require_calibration(assessor.model, is_extended=extend is not None)
+    current = _current(assessor)
+    # Pyomo takes long to import, so only a calibration does.
+    from calibrate.calibration import stages
+    from calibrate.calibration.calibration import Calibration
+    from calibrate.calibration.search.state import SearchState
+
+    calibration = Calibration([assessor], solver, extend=extend)
+    return stages.search(SearchState.first(calibration, [approximation_for(current, cache)]))
+
+
+def sets_of(state: SearchState) -> dict[str, Assessment]:
+    """As `FactorSets.sets`."""
+    assert state.best is not None
+    calibrated = state.best.assessments[0]
+    sets = {"current": calibrated.assessor.current, "calibrated": calibrated}
+    return sets | ({"rounded": state.rounded.assessments[0]} if state.rounded else {})
+
+
 def calibrate(
     assessor: Assessor,
     solver: str | None = None,
     cache: Cache | None = None,
     extend: Extension | None = None,
 ) -> FactorSets:
-    solver = chosen_solver(solver)
-    require_calibration(assessor.model, is_extended=extend is not None)
-    current = _current(assessor)
-    # Pyomo takes long to import, so only a calibration does.
-    from calibrate.calibration import cautions, stages
-    from calibrate.calibration.calibration import Calibration
-    from calibrate.calibration.search.state import SearchState
+    state = searched(assessor, chosen_solver(solver), cache, extend)
+    from calibrate.calibration import cautions
+    from calibrate.calibration.factor_errors import factor_errors
 
-    calibration = Calibration([assessor], solver, extend=extend)
-    state = stages.search(SearchState.first(calibration, [approximation_for(current, cache)]))
     assert state.best is not None
-    sets = {"current": current, "calibrated": state.best.assessments[0]}
-    if state.rounded:
-        sets["rounded"] = state.rounded.assessments[0]
-    job = reported(assessor.model, sets)
+    calibration, job = state.calibration, reported(assessor.model, sets_of(state))
+    job.factor_errors = factor_errors(state)
     job.warnings += cautions.cautions_of(state)
     job.warnings += [_EXTENDED] if extend else []
     job.search = state

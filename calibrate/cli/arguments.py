@@ -19,6 +19,8 @@ _TEMPLATES = {
     "convert": "turn a problem in TOML into a workbook, or back",
 }
 _SERVE = "open a page on which to move the factors and the assumptions, and calibrate again"
+_PLAN = "add rows to the table of a program's runs, where runs would help most"
+_CHANGE = "replace or add a value, as in calibration.target=4.3"
 _LIBRARY = "list or search the published statistics that a variable can use"
 
 
@@ -61,6 +63,26 @@ def _fit_options(command: argparse.ArgumentParser) -> None:
     add("--name", type=readable, help="the variable's name in the entry to paste (default: R, or S for loads)")
 
 
+def _program_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("to make the runs of a model that is another program").add_argument
+    about = "the command that makes one run of the model NAME; may be repeated"
+    add("--program", nargs=2, action="append", metavar=("NAME", "COMMAND"), help=about)
+    add(
+        "--tolerance", type=float, metavar="ERROR", help="the standard error in β at which the runs end (default: 0.01)"
+    )
+    add("--budget", type=int, metavar="N", help="the most new runs (default: 200)")
+    add("--workers", type=int, metavar="N", help="how many runs at once (default: one for each core)")
+    add("--timeout", type=float, metavar="SECONDS", help="a run that takes longer has failed (default: no limit)")
+
+
+def _plan_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE", help="a problem that has [models]")
+    add("--count", type=int, default=20, metavar="N", help="how many rows (default: 20)")
+    add("--set", action="append", type=readable, metavar="KEY=VALUE", help=_CHANGE)
+    add("--json", choices=["-"], help="say what was added as JSON, on standard output")
+
+
 def _job_options(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     what = (
@@ -78,11 +100,12 @@ def _job_options(name: str, command: argparse.ArgumentParser) -> None:
     if name == "fit":
         _fit_options(command)
     else:
-        change = "replace or add a value, as in calibration.target=4.3"
-        add("--set", action="append", type=readable, metavar="KEY=VALUE", help=change)
+        add("--set", action="append", type=readable, metavar="KEY=VALUE", help=_CHANGE)
         add("--summary", action="store_true", help="leave out the rows per design")
     if name == "assess":
         add("--what-if", action="store_true", help='take the factors typed into the sheet "What if" of FILE')
+    if name in ("run", "assess"):
+        _program_options(command)
     if name in ("run", "study"):
         add("--solver", choices=("ipopt", "scipy"), help="default: ipopt where it is installed")
     if name == "study":
@@ -121,6 +144,7 @@ def command_line() -> argparse.ArgumentParser:
     for name, job in (JOBS | _TEMPLATES).items():
         command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", allow_abbrev=False)
         (_job_options if name in JOBS else _template_options)(name, command)
+    _plan_options(commands.add_parser("plan", help=_PLAN, description=f"{_PLAN.capitalize()}.", allow_abbrev=False))
     _serve_options(commands.add_parser("serve", help=_SERVE, description=f"{_SERVE.capitalize()}.", allow_abbrev=False))
     library = commands.add_parser("library", help=_LIBRARY, description=f"{_LIBRARY.capitalize()}.", allow_abbrev=False)
     library.add_argument(

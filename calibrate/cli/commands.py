@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from calibrate.cli.arguments import JOBS, command_line
+from calibrate.cli.plan import plan, run_options
 from calibrate.cli.streams import Stream, guarded_streams, printable
 from calibrate.errors import InputError, NoAnswerError, located
 from calibrate.executors import RARE_COLLECTION, Progress, cores
@@ -60,6 +61,8 @@ def _result(options: Namespace, source: Any, checkpoints: Path | None, progress:
 
     endings = {path.suffix.lower() for path in options.output or ()} or ({".xlsx"} if options.json is None else set())
     detail = Detail(designs=not options.summary, report=bool(endings or options.plots), what_if=".xlsx" in endings)
+    if options.command in ("run", "assess") and (runs := run_options(options)):
+        source = api.with_runs(source, runs, options.command == "run", progress)
     match options.command:
         case "run":
             return api.run_in_detail(source, None, detail, options.solver, progress)
@@ -131,6 +134,8 @@ def _command(options: Namespace, output: Stream) -> int:
         from calibrate.cli.serve import serve
 
         return serve(options, output)
+    if options.command == "plan":
+        return plan(options)
     if options.command == "library":
         from calibrate.cli.library import show_library
 
@@ -150,7 +155,8 @@ def _exit_status(options: Namespace, output: Stream) -> int:
     except MemoryError:
         return _failed(3, "No answer", "There is not enough memory. Try --summary, or fewer designs.")
     except KeyboardInterrupt:
-        resume = " Run the same command to resume." if options.command == "study" else ""
+        can_resume = options.command == "study" or getattr(options, "program", None)
+        resume = " Run the same command to resume." if can_resume else ""
         return _failed(130, "Interrupted", f"Earlier reports are unchanged.{resume}")
     except BrokenPipeError:
         return 141

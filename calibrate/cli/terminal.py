@@ -46,6 +46,10 @@ def _show_sets(result: Any, data: Data, stream: TextIO) -> None:
         if len(sets) > 1 or not key.startswith(("material", "relative_"))
     ]
     table(stream, [f"By {data['method']}", *sets], rows)
+    if models := data.get("models"):
+        table(
+            stream, ["Model", "runs", "failed"], [[name, *map(str, counts.values())] for name, counts in models.items()]
+        )
 
 
 def _show_design_values(result: Any, data: Data, stream: TextIO) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from calibrate.errors import InputError
 from calibrate.files.libraries import with_entries_held
+from calibrate.files.runs.reading import with_runs_read
 from calibrate.files.tables.reader import TableReader, is_workbook
 from calibrate.files.text import decoded, read_bytes
 from calibrate.files.toml import comments_in, parsed_toml
@@ -23,6 +24,7 @@ from calibrate.problem.document import (
     changes_a_cell,
     in_short_form,
     is_data_key,
+    is_runs_key,
     value_at,
     with_names_as_meant,
     with_value,
@@ -98,13 +100,14 @@ def _completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Pat
             cell_changes.append((key, value))
             continue
         names_file = key[0] in ("population", "design") and in_short_form(key)[2:] == ("file",)
-        names_file |= is_data_key(key[:-1]) and key[-1] == "file"
+        names_file |= (is_data_key(key[:-1]) or is_runs_key(key[:-1])) and key[-1] == "file"
         if names_file and "rows" in (axis := _table(document, key[:-1])):
             document = with_value(document, key[:-1], {name: kept for name, kept in axis.items() if name != "rows"})
         document = with_value(document, key, value)
     with source.naming_cells():
         document, libraries = with_entries_held(_plain(document), folder)
-        reader = TableReader(_plain(document), folder)
+        source = with_runs_read(replace(source, document=_plain(document)), folder)
+        reader = TableReader(source.document, folder)
         document = reader.document()
     for key, value in cell_changes:
         document = with_value(document, key, _plain(value))

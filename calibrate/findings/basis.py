@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from calibrate.findings.records import Basis, Statistic
+from calibrate.findings.records import Basis, ModelFindings, Statistic
 from calibrate.model.data.cautions import governing_tails
+from calibrate.model.external.models import ExternalModel
 from calibrate.model.model import Model
 from calibrate.model.variables import RandomVariable
 from calibrate.problem.document import Source
@@ -52,6 +53,21 @@ def _statistics(model: Model) -> dict[str, Statistic]:
     return {name: _statistic(variables[name], companions.get(name)) for name in variables.names}
 
 
+def _model_findings(model: ExternalModel) -> ModelFindings:
+    surrogate = model.surrogate
+    results, predictions = surrogate.leave_one_out()
+    return ModelFindings(
+        runs=model.runs,
+        results=results,
+        predictions=predictions,
+        is_logarithmic=surrogate.argument_scale.is_logarithmic,
+        lengths=surrogate.process.kernel.lengths,
+        has_logarithmic_result=bool(surrogate.result_scale.sign),
+        smoothness=surrogate.process.kernel.smoothness,
+        noise=surrogate.result_scale.spread * surrogate.noise_variance**0.5,
+    )
+
+
 def basis_of(model: Model, columns: bool = True) -> Basis:
     return Basis(
         problem=_plain_problem(model.problem),
@@ -71,4 +87,5 @@ def basis_of(model: Model, columns: bool = True) -> Basis:
         fitted=dict(model.fitted),
         governing_tails={name: governing_tails(model, name) for name in model.fitted},
         methods={name: method.traits for name, method in METHODS.items()},
+        models={name: _model_findings(each) for name, each in model.external_models.items()},
     )

@@ -52,6 +52,7 @@ def findings_of(job: FactorSets, detail: Detail) -> Findings:
         what_if=_what_if(job, sets, detail),
         by_year=or_reason(lambda: beta_by_year(proposed), "This chart") if detail.report else None,
         hazard=or_reason(lambda: hazard_findings(proposed), "This section") if detail.report else None,
+        factor_errors=dict(job.factor_errors),
     )
 
 

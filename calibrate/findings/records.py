@@ -20,6 +20,7 @@ from calibrate.model.data.fitted import FittedData
 from calibrate.model.factors import Factor
 from calibrate.model.model import Case
 from calibrate.model.population import Population
+from calibrate.problem.external_models import Runs
 from calibrate.problem.schema import Problem
 from calibrate.reliability.methods.method import Traits
 from calibrate.solver_choice import SolverWork
@@ -55,6 +56,24 @@ class Statistic:
 
 
 @dataclass(frozen=True)
+class ModelFindings:
+    """One of `[models]`: its runs, and the surrogate that is fitted to them."""
+
+    runs: Runs
+    #: At each distinct point that was run: the result, and its prediction from the other runs.
+    results: Array
+    predictions: Array
+    #: By argument: whether the surrogate takes its logarithm, and its correlation length as a share of its range.
+    is_logarithmic: Array
+    lengths: Array
+    has_logarithmic_result: bool
+    #: Matérn's ν.
+    smoothness: float
+    #: The standard deviation of the noise, as a share of the result if that is logarithmic, and else in its unit.
+    noise: float
+
+
+@dataclass(frozen=True)
 class Basis:
     """What was assumed."""
 
@@ -78,6 +97,8 @@ class Basis:
     governing_tails: dict[str, set[Tail]]
     #: Of every method, by its name.
     methods: dict[str, Traits]
+    #: Those of `[models]` that some formula calls.
+    models: dict[str, ModelFindings]
 
     @property
     def method_label(self) -> str:
@@ -291,6 +312,8 @@ class Findings:
     by_year: BetaByYear | str | None = None
     #: Under the proposed factors, or the reason why it is missing.
     hazard: HazardFindings | str | None = None
+    #: The standard error that the surrogates of `[models]` add to each calibrated factor.
+    factor_errors: dict[str, float] = field(default_factory=dict)
 
     @property
     def proposed(self) -> str:

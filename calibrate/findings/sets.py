@@ -54,6 +54,8 @@ def design_results(assessment: Assessment) -> dict[str, Any]:
         results[analysis.traits.error_name] = assessment.governing(assessment.outcome.error)
     if assessment.true_beta:
         results["beta_true"] = assessment.true_beta.beta
+    if assessment.surrogate_error:
+        results["beta_model_error"] = assessment.surrogate_error.in_beta
     for older in list(assessment.assessor.older_codes.values())[:1]:
         results["older_code"] = {"beta": older.beta, "z": older.size}
         if len(older.sizes) > 1:
@@ -119,6 +121,7 @@ def factor_set(assessment: Assessment, designs: bool) -> FactorSet:
             **assessment.figures,
             "true_mean": true.get("mean"),
             "true_min": true.get("min"),
+            "model_error": float(assessment.surrogate_error.in_beta.max()) if assessment.surrogate_error else None,
             **in_time,
             **{f"{key}.{name}": value for (key, name), value in by_name.items()},
         },

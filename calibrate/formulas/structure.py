@@ -53,6 +53,10 @@ def is_plain(roots: Iterable[Node]) -> bool:
     return all(item.op != "external" for item in walk(roots))
 
 
+def has_surrogate(root: Node) -> bool:
+    return any(item.op == "external" and hasattr(item.value, "ranges") for item in walk([root]))
+
+
 def is_wavy(root: Node, variables: Collection[str]) -> bool:
     """Whether it can have a ripple or a dent: a region of failure that probes further out would pass over."""
     bent: set[Node] = set()

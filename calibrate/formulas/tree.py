@@ -25,9 +25,10 @@ class Solution(Protocol):
 
 
 class External(Protocol):
-    """A computation that is no formula: a frame analysis, a root, or a Python function.
+    """A computation that is no formula: a frame analysis, a root, a Python function, or a surrogate.
 
-    It may list in `linear_arguments` those in which its outputs are linear.
+    It may list in `linear_arguments` those in which its outputs are linear. A surrogate has `ranges`, the low and the
+    high end between which it knows each argument.
     """
 
     def solve(self, arguments: Sequence[Values], differentiate: bool) -> Solution: ...

@@ -19,6 +19,8 @@ from calibrate.model.data.fitted import FittedData
 from calibrate.model.data.variables import fit_variables, offer_statistics, require_labels, with_fits
 from calibrate.model.doubts import doubts_about
 from calibrate.model.evidence import all_of, read_evidence
+from calibrate.model.external.models import read_models
+from calibrate.model.external.uses import called_models
 from calibrate.model.factors import FactorTable
 from calibrate.model.hazard.sites import Hazard, read_hazard
 from calibrate.model.limit_states import Compiled, read_limit_states
@@ -29,7 +31,7 @@ from calibrate.model.loads.periods import cases_over
 from calibrate.model.loads.time_keys import check_time_keys, has_time, loads_in_time, loads_with_interval
 from calibrate.model.model import Case, Model
 from calibrate.model.names.resolver import Resolver
-from calibrate.model.names.scope import PARAMETER, Scope
+from calibrate.model.names.scope import MODEL, PARAMETER, Scope
 from calibrate.model.parameters import owners_of, read_parameters
 from calibrate.model.population import Population, expand
 from calibrate.model.quantities import read_quantities
@@ -70,10 +72,13 @@ def build_model(
     owners = owners_of(problem, catalogues)
 
     # These parts give formulas their names and functions, so they come before any formula is read.
+    called = called_models(problem)
     resolver = _resolver(problem, population, fitted)
     variables = _variables(problem, resolver, shifts or {}, fitted, hazard)
     factors = FactorTable(problem.factors, resolver)
     practical = _practical_factors(problem, variables, resolver, target_shift)
+    external_models = read_models(problem.models)
+    resolver.special |= {name: each.call for name, each in external_models.items()}
     frame = _frame(problem, resolver)
     followers = variables.dependence.followers
 
@@ -100,6 +105,8 @@ def build_model(
         for key, target in target_keys(problem).values():
             stated_target(key, target, resolver)
     faults.raise_any()
+    for name in called:
+        external_models[name].require_runs()
     if practical:
         practical.check()
 
@@ -138,6 +145,7 @@ def build_model(
         evidence=Compiled(all_of(*evidence), random, first) if evidence else None,
         fitted=fitted,
         hazard=hazard,
+        external_models={name: external_models[name] for name in called},
     )
     if frame:
         frame.check(model.at_median(), problem.parameters)
@@ -177,6 +185,7 @@ def _resolver(problem: Problem, population: Population, fitted: Mapping[str, Fit
     scope, faults = Scope(population), Faults()
     declared: list[tuple[Key, str, str]] = [(("variables", name), name, "variable") for name in problem.variables]
     declared += [(("factors", name), name, "factor") for name in problem.factors]
+    declared += [(("models", name), name, MODEL) for name in problem.models]
     for name in problem.parameters:
         key: Key = (
             ("design", "parameters", name) if problem.design and problem.design.parameters else ("design", "parameter")

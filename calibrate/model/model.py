@@ -23,6 +23,7 @@ from calibrate.model.cases import Case
 from calibrate.model.cautions import cautions_of
 from calibrate.model.checks import NamedChecks, OlderChecks
 from calibrate.model.data.fitted import FittedData
+from calibrate.model.external.models import ExternalModel
 from calibrate.model.factors import FactorTable
 from calibrate.model.hazard.sites import Hazard
 from calibrate.model.limit_states import Compiled
@@ -84,6 +85,8 @@ class Model:
     fitted: Mapping[str, FittedData] = field(default_factory=dict)
     #: In `problem`, the axis of its sites has neither the curves nor the sites that are left out.
     hazard: Hazard | None = None
+    #: Those of `[models]` that some formula calls.
+    external_models: Mapping[str, ExternalModel] = field(default_factory=dict)
     #: It takes the place of the sizer that the checks would give.
     own_sizer: Sizer | None = None
 

@@ -27,6 +27,7 @@ _NO_USE = (
     "robust",
     "reliability",
     "uncertainty",
+    "models",
 )
 
 
@@ -60,7 +61,7 @@ def _mentioned(formula: str | Function) -> set[str]:
 def own_names(problem: Problem) -> set[str]:
     """The names that the problem itself gives a meaning. They prevail over the headers of its tables."""
     names = {*problem.variables, *problem.factors, *(_name_and_parameters(key)[0] for key in problem.define)}
-    names.update(problem.parameters)
+    names.update(problem.parameters, problem.models)
     if problem.reliability.age:
         names.add(problem.reliability.age)
     return names
@@ -97,6 +98,17 @@ def names_beside_the_size(problem: Problem, in_statistics_too: bool = False) -> 
         elif key[0] in sections or "checks" in key or key[-1] in ("cost", "failure_cost"):
             waiting |= _mentioned(formula) if key[0] not in ("scenarios", "sweep") else set()
     return _reached(waiting, behind)
+
+
+def keys_that_use(problem: Problem, name: str) -> list[Key]:
+    """Of the formulas that use a name, themselves or through definitions. Scenarios are left out."""
+    formulas = [(key, formula) for key, formula in formulas_in(problem) if key[0] not in ("scenarios", "sweep")]
+    behind: dict[str, set[str]] = {}
+    for key, formula in formulas:
+        if key[0] == "define":
+            defined, parameters = _name_and_parameters(key[1])
+            behind[defined] = _mentioned(formula).difference(parameters)
+    return [key for key, formula in formulas if key[0] != "define" and name in _reached(_mentioned(formula), behind)]
 
 
 def _name_and_parameters(key: str) -> tuple[str, list[str]]:

@@ -19,6 +19,15 @@ _PART = re.compile(r"""\s*("(?:[^"\\]|\\.)*"|'[^']*'|(?:\[[^\]]*\]|[^."'=\[])+?)
 
 
 @dataclass(frozen=True)
+class RunsFile:
+    """The CSV file that takes a model's new runs. It may not exist yet."""
+
+    path: Path
+    #: The one that the problem states, if any.
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
 class Source:
     """A document that holds its tables, and the files that it was read from."""
 
@@ -29,6 +38,8 @@ class Source:
     cells: Mapping[str, str] = field(default_factory=dict)
     #: What the readers have to say.
     cautions: tuple[Caution, ...] = ()
+    #: By model. One is missing where neither the problem nor the model's runs came from a file.
+    runs_files: Mapping[str, RunsFile] = field(default_factory=dict)
 
     def without_cells_of(self, key: Key) -> "Source":
         text = join_key(key)
@@ -141,6 +152,11 @@ def with_names_as_meant(document: Document) -> Document:
 def is_data_key(key: Key) -> bool:
     """Whether it is that of a variable's `data`."""
     return len(key) == 3 and key[::2] == ("variables", "data")
+
+
+def is_runs_key(key: Key) -> bool:
+    """Whether it is that of a model's `runs`."""
+    return len(key) == 3 and key[::2] == ("models", "runs")
 
 
 def _holds_a_table(key: Key) -> bool:

@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator
 from calibrate.problem.calibration import Calibration
 from calibrate.problem.data import Uncertainty
 from calibrate.problem.design import Design, Parameter
+from calibrate.problem.external_models import ExternalModelKeys
 from calibrate.problem.factors import FactorKeys
 from calibrate.problem.frame import Frame
 from calibrate.problem.population import Axis
@@ -48,6 +49,7 @@ class Problem(Section):
     normal_correlation: list[tuple[Text, Text, Formula]] = []
     factors: dict[str, FactorKeys] = {}
     frame: Frame | None = None
+    models: dict[str, ExternalModelKeys] = {}
     design: Design | None = None
     limit_states: Annotated[dict[str, Computed], Field(min_length=1)]
     quantities: dict[str, Formula] = {}

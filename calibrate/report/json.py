@@ -73,6 +73,8 @@ def set_data(basis: Basis, factor_set: FactorSet, designs: bool) -> Data:
     data |= factor_set.other_periods
     if factor_set.true_beta:
         data["beta_true"] = factor_set.true_beta.figures
+    if figures.get("model_error") is not None:
+        data["greatest_beta_model_error"] = figures["model_error"]
     if designs:
         columns = {"columns": basis.columns | factor_set.columns, "weight": basis.population.weights}
         data["designs"] = _records(columns | factor_set.designs, basis.population.size)
@@ -93,6 +95,9 @@ def fits_data(data: FittedData) -> Data:
 def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
     problem = findings.basis.problem
     fits = {name: fits_data(data) for name, data in findings.basis.fitted.items()}
+    models = {
+        name: {"runs": each.runs.count, "failed": len(each.runs.failed)} for name, each in findings.basis.models.items()
+    }
     return {
         "format": FORMAT,
         "title": problem.title,
@@ -105,6 +110,7 @@ def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
             for name, check in findings.self_checks.items()
         },
         **({"fits": fits} if fits else {}),
+        **({"models": models} if models else {}),
     }
 
 
@@ -116,6 +122,8 @@ def findings_data(findings: Findings, designs: bool) -> Data:
         data["other_optima"] = [
             {"factors": factors, "objective": finite(value)} for factors, value in findings.other_optima
         ]
+    if findings.factor_errors:
+        data["calibrated"]["factor_model_errors"] = dict(findings.factor_errors)
     if findings.rounding_proven is not None:
         data |= {"rounded": data.get("rounded"), "rounding_proven": findings.rounding_proven}
     return data

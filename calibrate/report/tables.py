@@ -31,6 +31,11 @@ FIGURES = {
 }
 
 
+def model_figures(problem: Problem) -> dict[str, tuple[str, str]]:
+    """As `FIGURES`, for a problem with `[models]`."""
+    return {"model_error": ("Greatest standard error of β from the runs", ".3f")} if problem.models else {}
+
+
 def size_figures(problem: Problem) -> dict[str, tuple[str, str]]:
     """As `FIGURES`, for each size. There is none where the material is the one size."""
     is_material = has_material(problem) and problem.calibration.material is None
@@ -40,7 +45,7 @@ def size_figures(problem: Problem) -> dict[str, tuple[str, str]]:
 
 def all_figures(problem: Problem) -> dict[str, tuple[str, str]]:
     """`FIGURES`, and those of each size, each quantity and each limit state that has a target of their own."""
-    figures = FIGURES | size_figures(problem)
+    figures = FIGURES | model_figures(problem) | size_figures(problem)
     for name in problem.quantities:
         figures[f"quantity.{name}"] = f"Mean {name}", ".5g"
         figures[f"relative_quantity.{name}"] = f"{name}, against current", ".1%"

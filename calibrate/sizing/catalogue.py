@@ -11,9 +11,10 @@ import numpy as np
 
 from calibrate.arrays import Array, Values, take
 from calibrate.bisection import bisect
-from calibrate.formulas.program import Program
+from calibrate.formulas.program import Bound, Program
 from calibrate.formulas.tree import name, node, number, substitute
 from calibrate.sizing.margins import margin_shares
+from calibrate.sizing.ranges import range_checks
 from calibrate.sizing.sizer import Check, LinearisedSizes, Sizer, SizerTraits
 from calibrate.sizing.sizes import Catalogue, Sizes
 from calibrate.sizing.switches import names_at_turns
@@ -57,6 +58,8 @@ class CatalogueSizer(Sizer):
             node(">=", check.larger, check.smaller - number(EQUALITY) * node("abs", check.smaller)) for check in checks
         ]
         self._passes, self._sides = Program(passing, self._properties), Program(sides, self._properties)
+        ranges = [node(">=", check.larger, check.smaller) for check in range_checks(sides, self._properties)]
+        self._within_ranges = Program(ranges, self._properties) if ranges else None
         shrunk = {key: name(key) * name(_SCALE) for key in self._properties if key not in catalogue.flags}
         self._shrunk_sides = Program([substitute(side, shrunk) for side in sides], [_SCALE])
 
@@ -76,13 +79,27 @@ class CatalogueSizer(Sizer):
         return (size >= self._least * (1 - EQUALITY)) & (size <= self._greatest * (1 + EQUALITY))
 
     def sections(self, factors: Sequence[Values]) -> Array:
-        """The place of each design's section in the catalogue; or the catalogue's length, where none passes."""
-        passes, catalogue = self._passes.bind(self._known(factors).__getitem__), self.catalogue
-        shape = np.broadcast_shapes((self.size,), *map(np.shape, factors))
+        """The place of each design's section in the catalogue; or the catalogue's length, where none passes.
+
+        Outside the ranges of its arguments a surrogate may pass a check by chance. So the sections before the first
+        one within them count only in a design where that one passes too.
+        """
+        known = self._known(factors).__getitem__
+        passes, shape = self._passes.bind(known), np.broadcast_shapes((self.size,), *map(np.shape, factors))
+        section = self._first_section(passes, shape)
+        if self._within_ranges is None:
+            return section
+        start = self._first_section(self._within_ranges.bind(known), shape)
+        later = self._first_section(passes, shape, start)
+        return np.where((later > start) & (later < len(self.catalogue)), later, section)
+
+    def _first_section(self, conditions: Bound, shape: tuple[int, ...], start: Array | None = None) -> Array:
+        """The place of the first allowed section, from `start` on, that meets all the conditions."""
+        catalogue = self.catalogue
         section, unsized = np.zeros(shape, np.int32), np.ones(shape, bool)
         for index, size in enumerate(catalogue.properties[catalogue.parameter]):
-            verdicts = passes([catalogue.properties[key][index] for key in self._properties])
-            is_allowed = self.allows(size)
+            verdicts = conditions([catalogue.properties[key][index] for key in self._properties])
+            is_allowed = self.allows(size) if start is None else self.allows(size) & (index >= start)
             unsized &= ~reduce(np.logical_and, verdicts if np.all(is_allowed) else [*verdicts, is_allowed])
             if not unsized.any():
                 break

@@ -19,6 +19,7 @@ from calibrate.formulas.structure import is_linear
 from calibrate.formulas.tree import ZERO, Node, name, substitute
 from calibrate.sizing.crossing import SMALLEST, first_crossing
 from calibrate.sizing.margins import LeastMargin, margin_shares
+from calibrate.sizing.ranges import range_checks
 from calibrate.sizing.sizer import Check
 from calibrate.sizing.switches import switches
 
@@ -29,7 +30,8 @@ _SCANNED_AT_ONCE = 4096
 class CheckRoots:
     """The checks of `design_count` designs, as functions of the size and of the factors `inputs`.
 
-    `column` gives every other name's value by design, and `least` is the least size.
+    `column` gives every other name's value by design, and `least` is the least size. If it `minds_ranges`, a size is
+    sought first from where the checks' surrogates come within the ranges of their arguments.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class CheckRoots:
         column: Callable[[str], Values],
         least: Values,
         design_count: int,
+        minds_ranges: bool = True,
     ) -> None:
         self.margins = margins = [check.margin for check in checks]
         self.parameter = parameter
@@ -65,6 +68,8 @@ class CheckRoots:
             for margin in margins
         ]
         self._blend = _blend_program(margins, parameter, inputs if self.is_linear else []).bind(column)
+        ranges = range_checks(margins, [parameter]) if minds_ranges else []
+        self._ranges = CheckRoots(ranges, parameter, inputs, column, least, design_count, False) if ranges else None
 
     def take(self, rows: Array | slice) -> CheckRoots:
         other = copy(self)
@@ -76,6 +81,7 @@ class CheckRoots:
         other._all_lines = self._all_lines.take(rows)
         other._rates = [program.take(rows) for program in self._rates]
         other._blend = self._blend.take(rows)
+        other._ranges = self._ranges and self._ranges.take(rows)
         return other
 
     def shares(self, log_size: Values, factors: Sequence[Values]) -> list[Values]:
@@ -137,10 +143,24 @@ class CheckRoots:
         start = np.where(self._log_least > -np.inf, self._log_least, np.log(SMALLEST))
         return np.broadcast_to(start, self.design_count)
 
-    @np.errstate(all="ignore")
     def first_passing(self, factors: Sequence[Values], near: Array | None = None) -> Array:
-        """ln z by design, as `first_crossing` finds it."""
+        """ln z by design, as `first_crossing` finds it.
 
+        Below the ranges a surrogate may pass a check by chance. So those sizes are scanned only in a design that passes
+        where the ranges begin, or at no size above that.
+        """
+        least = self._start_of_scan()
+        if self._ranges is None:
+            return self._first_passing_from(least, factors, near)
+        start = np.fmax(self._ranges.first_passing(factors), least)
+        log_size = self._first_passing_from(start, factors, near)
+        if len(below := np.flatnonzero(~(log_size > start) & (start > least))):
+            its_factors = [take(values, below) for values in factors]
+            log_size[below] = self.take(below)._first_passing_from(least[below], its_factors, take(near, below))
+        return log_size
+
+    @np.errstate(all="ignore")
+    def _first_passing_from(self, least: Array, factors: Sequence[Values], near: Array | None) -> Array:
         def margin(log_size: Array, rows: Array) -> LeastMargin:
             checkpoint()
             sides = self._sides.take(rows)([np.exp(log_size), *(take(values, rows) for values in factors)])
@@ -151,7 +171,7 @@ class CheckRoots:
             states = self._switches.take(rows)([np.exp(log_size), *(take(values, rows) for values in factors)])
             return np.nan_to_num(np.array(np.broadcast_arrays(log_size, *states)[1:], float))
 
-        log_size, least = np.empty(self.design_count), self._start_of_scan()
+        log_size = np.empty(self.design_count)
         switching = pieces if self._switches else None
         for block in blocks(self.design_count, _SCANNED_AT_ONCE):
             rows = np.arange(self.design_count)[block]

@@ -135,5 +135,5 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
         "robust": robust,
         "sensitivities": moved.get("inputs", []),
         **({"uncertainty": uncertainty} if uncertainty else {}),
-        **({"fits": results[BASE]["fits"]} if "fits" in results[BASE] else {}),
+        **{key: results[BASE][key] for key in ("fits", "models") if key in results[BASE]},
     }

@@ -25,6 +25,10 @@ _CODE = re.compile(r"0[0-9]+|[0-9]+[eE][0-9]+|[0-9]{16,}")
 _TELLING_ROWS = 20_000
 
 
+class NoRowsError(InputError):
+    """A table has a header alone. That is no fault in a table of runs."""
+
+
 def _unmerged(grid: Grid, line: int) -> tuple[list[Any], Rows]:
     """The header and the rows below it, with a merged cell's value in all its rows."""
     header, rows = list(grid.rows[line]), {number: row for number, row in grid.rows.items() if number > line}
@@ -129,7 +133,7 @@ def _data_rows(grid: Grid, line: int, header: list[Any], rows: Rows) -> tuple[li
     for number in notes:
         rows.pop(number, None)
     if not rows:
-        raise InputError(f"{grid.origin}: has no rows below its header (row {line})")
+        raise NoRowsError(f"{grid.origin}: has no rows below its header (row {line})")
     for number, row in rows.items() if grid.separator else ():
         if any(cell is not None for cell in row[len(header) :]):
             raise InputError(

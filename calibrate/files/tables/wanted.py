@@ -55,7 +55,7 @@ def _declared(key: Key, value: Any) -> str | None:
             return name
         case ("design", "parameters", name, *_):
             return header_in(name)
-        case ("variables" | "factors" | "define", name, *_):
+        case ("variables" | "factors" | "define" | "models", name, *_):
             return name
         case ("population", _, "rows" | "columns", name) | ("design", "sizes", "rows", name):
             return name
@@ -90,6 +90,8 @@ def wanted_by(document: Document, declared_too: bool = False) -> Names:
     for typed_key, value in _values(document):
         declared.add(None if declared_too else _declared(typed_key, value))
         key = _as_in_the_base(typed_key)
+        if key[:1] == ("models",):
+            continue
         if is_data_key(key[:3]):
             # The other keys name columns of the data's own table.
             labels.update([header_in(value)] if key[3:] == ("by",) and isinstance(value, str) else [])

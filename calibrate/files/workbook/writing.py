@@ -70,7 +70,7 @@ def _settings(key: str, value: Any) -> Iterator[_Setting]:
         with suppress(InputError):
             value = Table.of_rows(value, key)
     if isinstance(value, Table):
-        if key.endswith(".data.rows"):
+        if key.endswith((".data.rows", ".runs.rows")):
             value = replace(value, columns={name: with_typed_cells(column) for name, column in value.columns.items()})
         if len(value) <= MOST_TABLE_ROWS and len(value) * len(value.columns) <= MOST_TABLE_CELLS:
             yield _Setting(key + "{sheet}", [value])
@@ -157,8 +157,9 @@ def _write_library(book: Book) -> str:
 
 
 def _write_table(book: Book, key: str, table: Table) -> str:
+    short_key = re.sub(r"^(population|variables|models)\.", "", key.removesuffix(".rows"))
     sheet = book.sheet(
-        f"{layout.SETTINGS} {key.removesuffix('.rows').removeprefix('population.').removeprefix('variables.')}",
+        f"{layout.SETTINGS} {short_key}",
         [min(max(len(name) + 3, 12), 40) for name in table.columns],
     )
     sheet.header(list(table.columns), range(len(table.columns)))

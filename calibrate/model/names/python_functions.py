@@ -11,6 +11,7 @@ import numpy as np
 from calibrate.arrays import Array, Values
 from calibrate.errors import InputError
 from calibrate.formulas.tree import ZERO, Node, name, output
+from calibrate.model.names.function_log import FunctionLog
 from calibrate.model.names.scope import ROW, Scope, hidden_name
 from calibrate.model.population import Population
 from calibrate.problem.function import Function
@@ -20,22 +21,22 @@ _STEP_IN_STD = 1e-3
 _RELATIVE_STEP = 1e-5
 
 
-def python_call(function: Function, arguments: Mapping[str, Node], scope: Scope) -> Node:
+def python_call(function: Function, arguments: Mapping[str, Node], scope: Scope, log: FunctionLog) -> Node:
     spreads = [
         name(hidden_name(f"std({item.value})"))
         if item.op == "name" and scope.kinds.get(item.value) == "variable"
         else ZERO
         for item in arguments.values()
     ]
-    return output(_Caller(function, list(arguments), scope.population), [*arguments.values(), *spreads, name(ROW)])
+    return output(_Caller(function, list(arguments), scope.population, log), [*arguments.values(), *spreads, name(ROW)])
 
 
 class _Caller:
     #: Nothing is known of its shape, so it may have steps and narrow peaks.
     is_opaque = True
 
-    def __init__(self, function: Function, names: list[str], population: Population) -> None:
-        self.function, self.names, self.population = function, names, population
+    def __init__(self, function: Function, names: list[str], population: Population, log: FunctionLog) -> None:
+        self.function, self.names, self.population, self.log = function, names, population, log
 
     def solve(self, arguments: Sequence[Values], differentiate: bool) -> _Call:
         arrays = np.broadcast_arrays(*arguments)
@@ -67,7 +68,8 @@ class _Caller:
     def values(self, points: Array, rows: Array) -> Array:
         values, finite = np.full(len(rows), np.nan), np.isfinite(points).all(axis=0)
         if finite.any():
-            result = np.asarray(self.apply(self.function.function, points[:, finite], rows[finite]))
+            with self.log.timed(int(finite.sum())):
+                result = np.asarray(self.apply(self.function.function, points[:, finite], rows[finite]))
             if result.dtype.kind not in "fiu" or result.size != finite.sum():
                 raise InputError(f"the {self.function} must return one real number for each point")
             values[finite] = result.ravel()
@@ -102,5 +104,18 @@ class _Call:
         relative = _RELATIVE_STEP * np.where(size > 0, size, 1)
         spread = self.spreads[argument]
         step[argument] = np.where((spread > 0) & np.isfinite(spread), _STEP_IN_STD * spread, relative)
+        self._look_for_noise(argument, step)
         rise = self.caller.values(self.points + step, self.rows) - self.caller.values(self.points - step, self.rows)
         return (rise / (2 * step[argument])).reshape(self.shape)
+
+    def _look_for_noise(self, argument: int, step: Array) -> None:
+        """Once for each argument, along a line through the first point. `step` is that of its differences."""
+        caller, first = self.caller, slice(0, 1)
+
+        def along_line(steps: Array) -> Array:
+            return caller.values(
+                self.points[:, first] + step[:, first] * steps, np.repeat(self.rows[first], len(steps))
+            )
+
+        if len(self.rows):
+            caller.log.look_for_noise(caller.names[argument], along_line)

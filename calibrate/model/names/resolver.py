@@ -8,14 +8,16 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from calibrate.arrays import Values
-from calibrate.errors import Faults, InputError, unknown
+from calibrate.errors import Caution, Faults, InputError, unknown
 from calibrate.formulas.parser import MAX_DEPTH, is_name, names_in, parse
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.roots import root
+from calibrate.formulas.structure import has_surrogate
 from calibrate.formulas.tree import CONDITIONS, Node, name, node, number, walk
 from calibrate.model.names.calls import arity, as_condition, as_number, built_in_call
+from calibrate.model.names.function_log import FunctionLog
 from calibrate.model.names.python_functions import python_call
-from calibrate.model.names.scope import Scope
+from calibrate.model.names.scope import MODEL, Scope
 from calibrate.problem.document import join_key
 from calibrate.problem.function import Function
 
@@ -43,6 +45,7 @@ class Resolver:
         self._defines: dict[str, tuple[list[str], float | str | Function]] = {}
         self._done: dict[tuple[object, ...], Node] = {}
         self._open: list[str] = []
+        self._logs: dict[int, FunctionLog] = {}
         faults = Faults()
         for key, body in defines.items():
             with faults.at(join_key(("define", key))):
@@ -104,13 +107,21 @@ class Resolver:
                     columns[text] = evaluate(formula, self.scope.column)
         return columns
 
+    def function_cautions(self) -> list[Caution]:
+        """About the Python functions that have proved slow or noisy so far."""
+        return [caution for log in self._logs.values() for caution in log.cautions()]
+
+    def _python_call(self, function: Function, arguments: Mapping[str, Node]) -> Node:
+        log = self._logs.setdefault(id(function.function), FunctionLog(str(function)))
+        return python_call(function, arguments, self.scope, log)
+
     def _is_column(self, formula: Node) -> bool:
         return formula.op not in (*CONDITIONS, "list") and self.scope.only_columns(formula)
 
     def _any(self, formula: float | str | Function, local: Locals, in_check: bool) -> Node:
         if isinstance(formula, Function):
             names = [a for a in formula.arguments if a in self.scope.kinds or a not in formula.optional]
-            return python_call(formula, {a: self._name(a, local, in_check) for a in names}, self.scope)
+            return self._python_call(formula, {a: self._name(a, local, in_check) for a in names})
         if not isinstance(formula, str):
             return number(formula)
         if not local and (column := self.column_named(formula)):
@@ -147,6 +158,8 @@ class Resolver:
             return local.get(text) or self.given[text]
         if text in self._defines:
             return self._expand(text, None, in_check)
+        if self.scope.kinds.get(text) == MODEL:
+            raise InputError(f'"{text}" is a model, and needs its arguments: {text}(…)')
         if text in self.scope.kinds:
             return name(text)
         if "[" in text and (spaced := re.sub(r"\s*,\s*", ", ", text)) in self.scope.kinds:
@@ -185,6 +198,8 @@ class Resolver:
         equation = as_number(self._resolve(args[0], {**local, args[1].value: inner}, in_check))
         if inner.value not in equation.names:
             raise InputError(f'the formula in root() does not depend on "{args[1].value}"')
+        if has_surrogate(equation):
+            raise InputError("the formula in root() cannot call a model. Let the program solve that equation itself")
         low, high = (as_number(self._resolve(end, local, in_check)) for end in args[2:])
         return root(equation, inner.value, low, high)
 
@@ -203,7 +218,7 @@ class Resolver:
             self._expand_chains_below(text, in_check)
             if isinstance(body, Function) and args is not None:
                 arity(text, args, len(body.arguments) - len(body.optional), len(body.arguments))
-                tree = python_call(body, dict(zip(body.arguments, map(as_number, args), strict=False)), self.scope)
+                tree = self._python_call(body, dict(zip(body.arguments, map(as_number, args), strict=False)))
             else:
                 arity(text, args or [], len(parameters), len(parameters))
                 tree = self._body(text, body, dict(zip(parameters, args or [], strict=True)), in_check)
@@ -211,7 +226,8 @@ class Resolver:
             raise InputError(_TOO_DEEP) from None
         finally:
             self._open.pop()
-        if args is None and tree.args and self._is_column(tree):
+        # A surrogate stays in view, where its error can be traced.
+        if args is None and tree.args and self._is_column(tree) and not has_surrogate(tree):
             tree = self.scope.derive(text, tree)
         self._done[key] = tree
         return tree

@@ -25,6 +25,8 @@ def hidden_name(text: str) -> str:
 ROW = hidden_name("row")
 #: The kinds of name that follow from the checks: a size itself, and a column of its catalogue.
 PARAMETER, PROPERTY = "design parameter", "property of a section"
+#: The kind of a name in `[models]`.
+MODEL = "model"
 
 
 class Scope:

@@ -21,6 +21,7 @@ from calibrate.report.content.proposal import equation_blocks, freedom_blocks
 from calibrate.report.content.quantities import quantity_blocks
 from calibrate.report.content.structure import structure_blocks
 from calibrate.report.content.summary import summary_blocks
+from calibrate.report.content.surrogates import surrogate_blocks, surrogate_error_blocks
 from calibrate.report.content.target import target_blocks
 from calibrate.report.content.time import year_blocks
 from calibrate.report.content.uncertainty import uncertainty_blocks
@@ -51,6 +52,7 @@ def _basis(basis: Basis) -> Sequence[Entry]:
         ("Population", "The target and the population", chain(target_blocks(basis), population_blocks(basis))),
         ("Assumptions", "The statistics and the limit states", assumption_blocks(basis)),
         ("Fits", "The data, and the distributions fitted to it", data_fit_blocks(basis)),
+        ("Surrogates", "The programs' runs, and the surrogates fitted to them", surrogate_blocks(basis)),
     )
 
 
@@ -72,6 +74,7 @@ def sections(findings: Findings) -> list[Section]:
             ("Summary", "Summary", summary_blocks(findings)),
             code,
             effect,
+            ("Error from runs", "The error that the surrogates add", surrogate_error_blocks(findings)),
             ("Limit states", "Each limit state by itself", limit_state_blocks(findings)),
             ("Hazard", _HAZARD, hazard_blocks(findings.hazard, basis)),
             ("Maps", "Maps", map_blocks(findings)),

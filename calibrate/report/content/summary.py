@@ -15,7 +15,7 @@ from calibrate.report.content.notation import symbol
 from calibrate.report.content.quantities import quantity_table
 from calibrate.report.content.target import targets_in_words
 from calibrate.report.content.text import number_text
-from calibrate.report.tables import FIGURES, size_figures
+from calibrate.report.tables import FIGURES, model_figures, size_figures
 
 #: The figures that say nothing of a single design.
 _SPREAD = ("min", "true_min", "annual_min", "period_min", "max", "std", "of_mean_pf")
@@ -137,7 +137,7 @@ def _limit_states(findings: Findings) -> Iterator[list[Any]]:
 def _reliability(findings: Findings) -> Table:
     problem, sets, is_single = findings.basis.problem, findings.sets, findings.basis.population.size == 1
     rows: list[list[Any]] = []
-    for key, (words, spec) in (FIGURES | size_figures(problem)).items():
+    for key, (words, spec) in (FIGURES | model_figures(problem) | size_figures(problem)).items():
         values = np.array([factor_set.figures[key] for factor_set in sets.values()], float)
         if (
             np.isnan(values).all()

@@ -23,6 +23,7 @@ _OF_BETA: tuple[tuple[str, str, str | None], ...] = (
     ("beta_period", "β over the reference period", "0.000"),
     ("standard_error", "Standard error of β", "0.0000"),
     ("error", "Estimated error of β", "0.0E+00"),
+    ("beta_model_error", "Standard error of β from the runs", "0.0000"),
     ("pf", "Pf", "0.00E+00"),
 )
 _OF_SECTION = (

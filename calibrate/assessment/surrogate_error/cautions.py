@@ -1,0 +1,101 @@
+"""The warnings about surrogates: too few runs, points outside the ranges, and runs that failed."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.assessment.surrogate_error.tracing import SurrogateError
+from calibrate.errors import Caution
+from calibrate.model.external.models import ExternalModel
+from calibrate.model.model import Model
+from calibrate.surrogates.kernel import squared_distances
+from calibrate.surrogates.surrogate import NEAR
+
+#: A standard error in β above this is warned of.
+GREATEST_ERROR = 0.02
+#: An argument may pass an end of its range by this share of the range.
+_ROUND_OFF = 1e-9
+#: Failures cluster at a point if so many of so many runs nearest to it failed.
+_CLUSTER, _NEAREST = 3, 4
+
+
+def cautions_about_surrogates(model: Model, errors: Mapping[str, SurrogateError]) -> list[Caution]:
+    """`errors` are by words such as "the current factors", or by "" where the designs have no factors."""
+    cautions = list(_about_error(model, errors))
+    for external in model.external_models.values():
+        cautions += _about_ranges(model, external, errors)
+        cautions += _about_failures(model, external, errors)
+    return cautions
+
+
+def _under(which: str) -> str:
+    return f", under {which}" if which else ""
+
+
+def _about_error(model: Model, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
+    which = max(errors, key=lambda each: errors[each].in_beta.max())
+    in_beta = errors[which].in_beta
+    if (is_large := in_beta > GREATEST_ERROR).any():
+        yield Caution(
+            "more_runs_needed",
+            f"The runs leave a standard error of up to {in_beta.max():.3f} in β{_under(which)}. It is above "
+            f'{GREATEST_ERROR} in {model.population.named(is_large, 3)}. Add runs with "calibrate plan", '
+            "or with --program and a larger --budget.",
+        )
+
+
+def _calls_of(external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[tuple[str, str, Array, Array]]:
+    """Of each call that matters: the words of its set and of its place, its arguments, and the mask of its designs."""
+    for which, error in errors.items():
+        for place, influence, designs in error.calls_that_matter():
+            if influence.model is external:
+                yield which, place, influence.arguments, designs
+
+
+def _about_ranges(model: Model, external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
+    """One for each argument, which names the call that lies furthest outside."""
+    calls = list(_calls_of(external, errors))
+    for column, (name, (low, high)) in enumerate(external.keys.arguments.items()):
+        beyond = [
+            np.where(designs, np.maximum(low - arguments[:, column], arguments[:, column] - high), 0) / (high - low)
+            for _, _, arguments, designs in calls
+        ]
+        if not beyond or np.max(beyond) <= _ROUND_OFF:
+            continue
+        call, design = np.unravel_index(np.argmax(beyond), np.shape(beyond))
+        which, place, arguments, _ = calls[call]
+        yield Caution(
+            "outside_ranges",
+            f"The model {external.name} is used outside the range of {name}, {low:g} to {high:g}, in "
+            f"{model.population.named(np.max(beyond, axis=0) > _ROUND_OFF, 3)}. It reaches "
+            f"{arguments[design, column]:.4g} at {place}{_under(which)}. The surrogate is a guess there, and so is "
+            "its error. Widen the range, and add runs.",
+        )
+
+
+def _about_failures(model: Model, external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
+    runs = external.runs
+    if not len(runs.failed):
+        return
+    scale = external.surrogate.argument_scale
+    points = scale.points(np.vstack([runs.failed, runs.arguments]))
+    is_near, is_surrounded = np.zeros(len(runs.failed), bool), np.zeros(model.population.size, bool)
+    for _, _, arguments, designs in _calls_of(external, errors):
+        distinct, index = np.unique(arguments[designs], axis=0, return_inverse=True)
+        squares = squared_distances(scale.points(distinct), points)
+        nearest = np.argsort(squares, axis=1)[:, :_NEAREST]
+        is_near |= (squares[:, : len(runs.failed)] < (2 * NEAR) ** 2).any(axis=0)
+        is_near[nearest[nearest[:, 0] < len(runs.failed), 0]] = True
+        is_surrounded[designs] |= ((nearest < len(runs.failed)).sum(axis=1) >= _CLUSTER)[index.ravel()]
+    message = (
+        f"Of the {runs.count} runs of {external.name}, {len(runs.failed)} failed, and its surrogate leaves those out. "
+    )
+    if not (is_near.any() or is_surrounded.any()):
+        yield Caution("runs_failed", message + "None of them lies near a design point or a check.")
+        return
+    message += f"{is_near.sum()} of them lie near the design points or the checks. "
+    if is_surrounded.any():
+        message += f"Most of the runs nearest to {model.population.named(is_surrounded, 3)} failed. "
+    advice = "A run that does not converge may be a collapse, and β is then too high. Find out why they failed."
+    yield Caution("runs_failed", message + advice)

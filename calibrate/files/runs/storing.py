@@ -1,0 +1,186 @@
+"""New runs, written into a CSV file in that file's own style. Nothing that it holds already is changed."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from calibrate.errors import InputError
+from calibrate.files.encodings import CODE_PAGES, table_text
+from calibrate.files.runs.reading import wanted_of_runs
+from calibrate.files.tables.columns import NoRowsError, table_of
+from calibrate.files.tables.delimited import csv_grid
+from calibrate.files.tables.grid import letters
+from calibrate.files.text import plain_lines, read_bytes
+from calibrate.files.writing import write_files
+from calibrate.problem.document import RunsFile
+from calibrate.problem.external_models import rows_by_state
+from calibrate.problem.table import Table
+
+#: One run by header: its arguments, and then its results if it has been made. A result may be `FAILED`.
+Row = Mapping[str, float | str]
+_UNICODE = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "cp1252", "cp932")
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Two jobs that share a table take turns, where the system has locks."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _encoding_of(data: bytes, file: RunsFile, headers: Sequence[str]) -> str:
+    """One that gives the text that the reader saw, and from that text the same bytes."""
+    text = table_text(data, file.path, set(headers), file.encoding)[0]
+    for encoding in filter(None, (*_UNICODE, file.encoding, *CODE_PAGES)):
+        with suppress(UnicodeError, LookupError):
+            if plain_lines(data.decode(encoding)) == text and data.decode(encoding).encode(encoding) == data:
+                return encoding
+    raise InputError(f"{file.path}: is in an encoding that cannot be added to. Save it as CSV in UTF-8")
+
+
+def _records(text: str, separator: str) -> list[str]:
+    """The text of each row with its line's end. A row takes several lines where a quoted cell does."""
+    lines = io.StringIO(text, newline="").readlines()
+    reader, records, start = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], 0
+    for _ in reader:
+        records.append("".join(lines[start : reader.line_num]))
+        start = reader.line_num
+    return records
+
+
+@dataclass
+class _RunsText:
+    """A CSV file of runs while rows are added to it."""
+
+    records: list[str]
+    separator: str
+    decimal_mark: str
+    line_end: str
+    #: The position of each header's column.
+    columns: dict[str, int]
+
+    def spelt(self, value: float | str) -> str:
+        """A number never has exactly three decimals, which a reader could take for thousands."""
+        if not isinstance(value, float):
+            return value
+        digits = re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
+        return digits.replace(".", self.decimal_mark)
+
+    def _record(self, cells: Sequence[str]) -> str:
+        line = io.StringIO()
+        csv.writer(line, delimiter=self.separator, lineterminator=self.line_end).writerow(cells)
+        return line.getvalue()
+
+    def _with_cells(self, cells: list[str], row: Row) -> str:
+        cells += [""] * (max(self.columns.values()) + 1 - len(cells))
+        for header, value in row.items():
+            cells[self.columns[header]] = self.spelt(value)
+        return self._record(cells)
+
+    def append(self, row: Row) -> None:
+        if not self.records[-1].endswith(("\n", "\r")):
+            self.records[-1] += self.line_end
+        self.records.append(self._with_cells([], row))
+
+    def fill(self, line: int, row: Row) -> None:
+        """`line` counts the records from 1."""
+        (cells,) = csv.reader([self.records[line - 1]], delimiter=self.separator, skipinitialspace=True)
+        self.records[line - 1] = self._with_cells(cells, row)
+
+
+def _opened(data: bytes, text: str, file: RunsFile, headers: Sequence[str]) -> tuple[_RunsText, Table | None]:
+    """The file's `text`, and its table, which is None while it has no rows."""
+    names = wanted_of_runs(headers)
+    grid = csv_grid(data, file.path, names, file.encoding)
+    line = grid.header(names)[0]
+    columns: dict[str, int] = {}
+    for column, cell in enumerate(grid.rows[line]):
+        title = " ".join((cell or "").split())
+        for header in names.fitting(title) or names.fitting_without_unit(title):
+            columns.setdefault(header, column)
+    try:
+        table = table_of(grid, names, of_tests=True)
+        position = {letters(column): column for column in range(max(map(len, grid.rows.values())))}
+        columns = {header: position[table.letters[header]] for header in headers if header in table.letters}
+    except NoRowsError:
+        table = None
+    if missing := [header for header in headers if header not in columns]:
+        raise InputError(f'{file.path}: has no column "{missing[0]}". Add that header')
+    cells = [grid.cell(number, column) or "" for number in grid.rows if number > line for column in columns.values()]
+    has_commas = any(re.fullmatch(r"\s*[-+]?[0-9.]*,([0-9]{1,2}|[0-9]{4,})([eE].*)?\s*", cell) for cell in cells)
+    has_points = any(re.fullmatch(r"\s*[-+]?[0-9,]*\.([0-9]{1,2}|[0-9]{4,})([eE].*)?\s*", cell) for cell in cells)
+    decimal_mark = "," if has_commas or (grid.separator == ";" and not has_points) else "."
+    line_end = re.search(r"\r\n|\n|\r|$", text)[0] or "\r\n"  # type: ignore[index]
+    return _RunsText(_records(text, grid.separator), grid.separator, decimal_mark, line_end, columns), table
+
+
+def _waiting_line(table: Table | None, row: Row, arguments: Sequence[str], result: str) -> int | None:
+    """The line that has the arguments of this row, and no such result yet."""
+    if table is None:
+        return None
+    numbers, _, is_waiting = rows_by_state(table, [*arguments, result])
+    is_same = is_waiting & (numbers[:, :-1] == [row[header] for header in arguments]).all(axis=1)
+    return int(table.line_numbers[is_same][0]) if is_same.any() else None
+
+
+def _require_kept(before: Table | None, after: Table | None, headers: Sequence[str], rows: Sequence[Row]) -> None:
+    """The file must read back with every number that it had, and with the new ones."""
+    assert after is not None
+    for header in headers:
+        old = before.columns[header].numbers if before else np.empty(0)
+        new = [row[header] for row in rows if isinstance(row.get(header), float)]
+        if not np.isin(np.append(old[~np.isnan(old)], np.array(new, float)), after.columns[header].numbers).all():
+            raise InputError(f"{after.origin}: would be read otherwise with more rows. Save it as CSV with commas")
+
+
+def store_runs(file: RunsFile, rows: Sequence[Row], arguments: Sequence[str], headers: Sequence[str]) -> None:
+    """A row with results fills the line that waits for them, if there is one. Any other is added at the end.
+
+    `arguments` are the headers that tell runs apart, and `headers` are all that the file must have. The file is read
+    anew, since someone may have typed into it meanwhile, and it is replaced only when the new one is whole.
+    """
+    with _locked(file.path.parent):
+        data = read_bytes(file.path) if file.path.exists() else b""
+        if not data.removeprefix(codecs.BOM_UTF8).strip():
+            header = io.StringIO()
+            csv.writer(header).writerow(headers)
+            # Excel needs the mark to read a header such as γ.
+            data = header.getvalue().encode(file.encoding or ("utf-8" if header.getvalue().isascii() else "utf-8-sig"))
+        encoding = _encoding_of(data, file, headers)
+        text, table = _opened(data, data.decode(encoding).rstrip("\0\x1a"), file, headers)
+        for row in rows:
+            results = [header for header in row if header not in arguments]
+            lines = {header: _waiting_line(table, row, arguments, header) for header in results}
+            if results and lines[results[0]] is not None:
+                for result, line in lines.items():
+                    if line is not None:
+                        text.fill(line, {result: row[result]})
+            else:
+                text.append(row)
+        new_text = "".join(text.records)
+        new_data = new_text.encode(encoding)
+        first_results = [dict(list(row.items())[: len(arguments) + 1]) for row in rows]
+        _require_kept(table, _opened(new_data, new_text, file, headers)[1], headers, first_results)
+        write_files({file.path: new_data})

@@ -1,0 +1,1 @@
+"""The `[models]` of a problem: functions that another program computes, and that a surrogate stands for."""

@@ -1,0 +1,99 @@
+"""A model as a function in formulas. Its value and its derivatives are those of the surrogate of its runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from calibrate.arrays import Array, Values
+from calibrate.errors import Faults, InputError
+from calibrate.formulas.tree import Node, output, walk
+from calibrate.problem.document import join_key
+from calibrate.problem.external_models import ExternalModelKeys, runs_of
+from calibrate.surrogates.fitting import FEWEST_RUNS, fit_surrogate
+from calibrate.surrogates.surrogate import Surrogate
+
+
+class TooFewRunsError(InputError):
+    """A model lacks the runs for any surrogate. A job that can make runs goes on to make them."""
+
+
+class ExternalModel:
+    """It is an `External` of a formula's tree."""
+
+    def __init__(self, name: str, keys: ExternalModelKeys) -> None:
+        self.name = name
+        self.keys = keys
+        self.runs = runs_of(keys)
+        #: Of shape (arguments, 2). Sizes are sought within them first.
+        self.ranges = keys.ranges
+
+    def call(self, written: Sequence[Node], resolve: Callable[[Node], Node], in_check: bool) -> Node:
+        """The tree of a call, from its arguments as they are `written`."""
+        if len(written) != len(self.keys.arguments):
+            wanted = ", ".join(self.keys.arguments)
+            raise InputError(f"{self.name}() takes {len(self.ranges)} arguments ({wanted}), not {len(written)}")
+        return output(self, [resolve(argument) for argument in written])
+
+    def require_runs(self) -> None:
+        count, failed = self.runs.distinct_count, len(self.runs.failed)
+        if count < FEWEST_RUNS:
+            has = f"has results at only {count} of the {FEWEST_RUNS} points that it needs at least"
+            has = has if count else f"has no results, and {failed} runs that failed" if failed else "has no runs yet"
+            raise TooFewRunsError(
+                f'{join_key(("models", self.name))}: {has}. "calibrate plan FILE" lists runs for you to make and '
+                f'fill in, and "calibrate run FILE --program {self.name} COMMAND" makes them itself'
+            )
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        self.require_runs()
+        return fit_surrogate(self.runs.arguments, self.runs.results, self.ranges)
+
+    def solve(self, arguments: Sequence[Values], differentiate: bool) -> _Prediction:
+        return _Prediction(self.surrogate, np.broadcast_arrays(*arguments))
+
+
+class _Prediction:
+    def __init__(self, surrogate: Surrogate, arguments: Sequence[Array]) -> None:
+        self._surrogate = surrogate
+        self._shape = arguments[0].shape
+        self._arguments = np.array([values.ravel() for values in arguments], float).T
+
+    @cached_property
+    def _results(self) -> Array:
+        return self._surrogate.results(self._arguments)
+
+    @cached_property
+    def _gradient(self) -> Array:
+        return self._surrogate.gradient(self._arguments, self._results)
+
+    def output(self, which: None) -> Values:
+        return self._results.reshape(self._shape)
+
+    def partial(self, which: None, argument: int) -> Values:
+        return self._gradient[:, argument].reshape(self._shape)
+
+
+def read_models(keys_by_name: Mapping[str, ExternalModelKeys]) -> dict[str, ExternalModel]:
+    models, faults = {}, Faults()
+    for name, keys in keys_by_name.items():
+        with faults.at(join_key(("models", name, "runs"))):
+            models[name] = ExternalModel(name, keys)
+    faults.raise_any()
+    return models
+
+
+def calls_in(formulas: Iterable[Node]) -> list[Node]:
+    """The nodes of the results of models."""
+    return [item for item in walk(formulas) if item.op == "output" and isinstance(item.args[0].value, ExternalModel)]
+
+
+def model_of(call: Node) -> ExternalModel:
+    return call.args[0].value
+
+
+def arguments_of(call: Node) -> tuple[Node, ...]:
+    return call.args[0].args

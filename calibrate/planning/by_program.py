@@ -1,0 +1,198 @@
+"""The job that makes a problem's runs itself: plan some, run them, fit again, until β is known well enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from threading import Lock
+from typing import Any
+
+from calibrate.arrays import Array
+from calibrate.errors import Caution, InputError, NoAnswerError, located, unknown
+from calibrate.executors import Progress
+from calibrate.files.writing import check_writable
+from calibrate.model.external.models import ExternalModel
+from calibrate.planning.outlook import Outlook, first_count, outlook_of
+from calibrate.planning.programs import CommandProgram, Program, PythonProgram
+from calibrate.planning.run_tables import RunTables
+from calibrate.problem.document import Source
+from calibrate.problem.validation import validated
+from calibrate.surrogates.fitting import FEWEST_RUNS, MOST_RUNS
+
+#: A batch has this many runs at least, and otherwise this share of those made so far.
+_LEAST_BATCH, _BATCH_SHARE = 4, 1 / 8
+#: A program is given up if so many of its runs fail before one gives a result.
+_MOST_FIRST_FAILURES = 10
+#: If the designs cannot be assessed with this many times the first runs, the fault is not for lack of runs.
+_MOST_SPREADS = 3
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    #: By model: a command, or a Python function of the arguments.
+    programs: Mapping[str, str | Callable[..., Any]]
+    #: The most new runs, and the standard error in β at which they end.
+    budget: int = 200
+    tolerance: float = 0.01
+    workers: int = 1
+    #: In seconds, for one run of a command.
+    timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value, least in (("budget", self.budget, 0), ("workers", self.workers, 1)):
+            if not (value >= least and float(value).is_integer()):
+                raise InputError(f"--{name}: must be a whole number of at least {least}, not {value}")
+        for name, amount in (("tolerance", self.tolerance), ("timeout", self.timeout)):
+            if amount is not None and not 0 < amount < math.inf:
+                raise InputError(f"--{name}: must be a number above 0, not {amount}")
+
+
+@dataclass
+class _Tally:
+    """Of one program's runs in this job."""
+
+    made: int = 0
+    failed: int = 0
+    last_failure: str = ""
+
+    @property
+    def is_given_up(self) -> bool:
+        return self.failed == self.made >= _MOST_FIRST_FAILURES
+
+
+@dataclass
+class _Runner:
+    """Makes runs, and stores each result as it arrives."""
+
+    programs: Mapping[str, Program]
+    tables: RunTables
+    options: RunOptions
+    progress: Progress
+    tallies: dict[str, _Tally]
+    #: The greatest standard error in β before the present batch.
+    error_left: float = math.inf
+    _lock: Lock = field(default_factory=Lock)
+
+    @property
+    def made(self) -> int:
+        return sum(tally.made for tally in self.tallies.values())
+
+    def show(self) -> None:
+        error = f", with an error of {self.error_left:.3f} left in β" if math.isfinite(self.error_left) else ""
+        self.progress(f"Runs of the program{error}", self.made, int(self.options.budget))
+
+    def _make(self, model: ExternalModel, point: list[float]) -> None:
+        tally = self.tallies[model.name]
+        if tally.is_given_up:
+            return
+        output = self.programs[model.name].run(dict(zip(model.keys.arguments, point, strict=True)), model.keys.result)
+        self.tables.add_result(model.name, point, output.results)
+        with self._lock:
+            tally.made += 1
+            tally.failed += bool(output.failure)
+            tally.last_failure = output.failure or tally.last_failure
+
+    def make(self, model: ExternalModel, points: Array) -> None:
+        """As many of the `points` as the budget allows."""
+        room = min(int(self.options.budget) - self.made, MOST_RUNS - model.runs.count)
+        allowed = points[: max(room, 0)].tolist()
+        self.show()
+        if self.options.workers == 1 and isinstance(self.programs[model.name], PythonProgram):
+            for point in allowed:
+                self._make(model, point)
+                self.show()
+            return
+        pool = ThreadPoolExecutor(int(self.options.workers))
+        try:
+            under_way = {pool.submit(self._make, model, point) for point in allowed}
+            while under_way:
+                finished, under_way = wait(under_way, timeout=0.25, return_when="FIRST_COMPLETED")
+                for future in finished:
+                    future.result()
+                self.show()
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            self.programs[model.name].close()
+            raise
+        finally:
+            pool.shutdown()
+
+
+def _programs_of(source: Source, options: RunOptions) -> dict[str, Program]:
+    models, programs = validated(source.document).models, dict[str, Program]()
+    for name, program in options.programs.items():
+        if name not in models:
+            raise InputError(f"--program: {unknown('model', name, models)}")
+        with located(f"--program {name}"):
+            if isinstance(program, str):
+                programs[name] = CommandProgram(program, options.timeout)
+            elif not callable(program):
+                raise InputError(f"must be a function or a command, not {program!r:.60}")
+            elif options.timeout is not None:
+                raise InputError("a Python function cannot be ended from outside, so it takes no timeout")
+            else:
+                programs[name] = PythonProgram(program, list(models[name].arguments))
+        if name in source.runs_files:
+            check_writable(source.runs_files[name].path)
+    return programs
+
+
+def _next_batch(outlook: Outlook, name: str, runner: _Runner) -> Array:
+    """The rows that wait; or else the first runs; or else those that help most, while the error is too large."""
+    model, options = outlook.models[name], runner.options
+    waiting, (low, high) = model.runs.waiting, model.ranges.T
+    if len(within_ranges := waiting[((waiting >= low) & (waiting <= high)).all(axis=1)]):
+        return within_ranges
+    batch = max(_LEAST_BATCH, int(_BATCH_SHARE * model.runs.count))
+    batch = int(math.ceil(batch / options.workers) * options.workers)
+    batch = min(batch, int(options.budget) - runner.made)
+    if not outlook.is_spread(name):
+        return outlook.next_runs(name, first_count(model) - model.runs.distinct_count)
+    if not outlook.errors:
+        may_help = outlook.fault is not None and model.runs.distinct_count < _MOST_SPREADS * first_count(model)
+        return outlook.next_runs(name, first_count(model)) if may_help else waiting[:0]
+    # The errors of several models add as squares.
+    is_enough = runner.error_left <= options.tolerance
+    is_enough |= outlook.error_left([name]) <= options.tolerance / math.sqrt(len(runner.programs))
+    return waiting[:0] if is_enough else outlook.next_runs(name, batch)
+
+
+def _make_runs(runner: _Runner, calibrates: bool) -> Outlook:
+    """The outlook before the last batch, or after it if that left some of the budget."""
+    while True:
+        outlook, made = outlook_of(runner.tables.source, calibrates), runner.made
+        for name, model in outlook.models.items():
+            if name not in runner.programs:
+                model.require_runs() if len(runner.tables.sharing(name)) == 1 else None
+        runner.error_left = outlook.error_left(runner.programs)
+        for name in (name for name in runner.programs if name in outlook.models):
+            if runner.made < runner.options.budget and not runner.tallies[name].is_given_up:
+                runner.make(outlook.models[name], _next_batch(outlook, name, runner))
+            if runner.made > made and len(runner.tables.sharing(name)) > 1:
+                break  # Those runs may have served another model too.
+        if runner.made in (made, runner.options.budget):
+            return outlook
+
+
+def with_runs_made(source: Source, options: RunOptions, calibrates: bool, progress: Progress) -> Source:
+    """The problem with the new runs in its tables. If it `calibrates`, they serve the calibrated factors too."""
+    programs = _programs_of(source, options)
+    runner = _Runner(programs, RunTables(source), options, progress, {name: _Tally() for name in programs})
+    try:
+        outlook = _make_runs(runner, calibrates)
+    finally:
+        for program in programs.values():
+            program.close()
+    cautions = []
+    for name, tally in runner.tallies.items():
+        if tally.made and tally.failed == tally.made and (tally.is_given_up or not outlook.errors):
+            message = (
+                f"Each of the {tally.made} runs of {name} in this job failed. Of the last, {tally.last_failure}. "
+                "If the fault is in the program or its command, mend that, and delete those rows from the table"
+            )
+            if outlook.models[name].runs.distinct_count < FEWEST_RUNS:
+                raise NoAnswerError(message)
+            cautions.append(Caution("program_failed", f"{message}."))
+    return replace(runner.tables.source, cautions=(*source.cautions, *cautions))

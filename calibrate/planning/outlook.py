@@ -1,0 +1,81 @@
+"""What the runs so far tell of a problem, and from that the next runs of each of its models."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.assessment.assessor import Assessor
+from calibrate.assessment.surrogate_error.tracing import SurrogateError
+from calibrate.calibration import jobs
+from calibrate.errors import InputError, NoAnswerError
+from calibrate.model.build import build_model
+from calibrate.model.external.models import ExternalModel, TooFewRunsError, read_models
+from calibrate.model.external.uses import called_models
+from calibrate.planning.selection import most_helpful, space_filling
+from calibrate.problem.document import Source
+from calibrate.problem.validation import validated
+
+
+def first_count(model: ExternalModel) -> int:
+    """The runs that are spread over the ranges before a surrogate is trusted to say where the design points are."""
+    return 3 * len(model.ranges) + 4
+
+
+@dataclass(frozen=True)
+class Outlook:
+    #: Those that some formula calls.
+    models: dict[str, ExternalModel]
+    #: Under each set of factors, and under each older code. Empty if the designs cannot be assessed yet.
+    errors: list[SurrogateError]
+    #: Why they cannot, if there are the runs to try.
+    fault: Exception | None = None
+
+    def error_left(self, models: Collection[str]) -> float:
+        """The greatest standard error in β that more runs of these models can lower."""
+        return max((float(error.reducible_by(models).in_beta.max()) for error in self.errors), default=np.inf)
+
+    def is_spread(self, name: str) -> bool:
+        """Whether the model has its first runs."""
+        return self.models[name].runs.distinct_count >= first_count(self.models[name])
+
+    def next_runs(self, name: str, count: int) -> Array:
+        """Up to `count` points for one model, of shape (points, arguments)."""
+        if self.errors and self.is_spread(name):
+            return most_helpful(self.models[name], self.errors, count)
+        return space_filling(self.models[name], count)
+
+
+def _errors(assessor: Assessor, calibrates: bool) -> list[SurrogateError]:
+    sets = {"current": assessor.current}
+    if calibrates:
+        # A poor surrogate may leave no feasible factors. The current ones still show where runs are needed.
+        with suppress(InputError, NoAnswerError):
+            sets = jobs.sets_of(jobs.searched(assessor, "scipy"))
+    errors = [assessment.surrogate_error for assessment in sets.values()]
+    return [error for error in errors if error] + list(assessor.older_code_errors.values())
+
+
+def outlook_of(source: Source, calibrates: bool) -> Outlook:
+    """Under the current factors; and if it `calibrates`, also under those that the runs so far lead to."""
+    problem = validated(source.document)
+    try:
+        model = build_model(problem)
+        return Outlook(dict(model.external_models), _errors(Assessor(model), calibrates))
+    except (InputError, NoAnswerError) as error:
+        fault = None if isinstance(error, TooFewRunsError) else error
+    _require_readable(source)
+    models = read_models(problem.models)
+    return Outlook({name: models[name] for name in called_models(problem)}, [], fault)
+
+
+def _require_readable(source: Source) -> None:
+    """Raises the faults that no run can mend. They are those that are found before a model's runs are asked for."""
+    problem = validated(source.document)
+    without_runs = {name: keys.model_copy(update={"runs": type(keys.runs)()}) for name, keys in problem.models.items()}
+    with suppress(TooFewRunsError):
+        build_model(problem.model_copy(update={"models": without_runs}))

@@ -1,0 +1,96 @@
+"""The sections on models that are another program: their runs and surrogates, and the error that those add."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibrate.findings.records import Basis, Findings, ModelFindings
+from calibrate.problem.external_models import FAILED, ExternalModelKeys
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.notation import symbol
+
+#: So many designs are listed by their error.
+_MOST_DESIGNS = 10
+
+
+def _description(name: str, keys: ExternalModelKeys, model: ModelFindings) -> str:
+    runs, misses = model.runs, model.predictions - model.results
+    failed = f", of which {len(runs.failed)} failed and are left out" if len(runs.failed) else ""
+    if model.has_logarithmic_result:
+        result, noise = f"the logarithm of {keys.result}", f"{model.noise:.3%} of the result"
+        miss = f"{np.sqrt(np.mean((misses / model.results) ** 2)):.2%}"
+    else:
+        result, noise, miss = keys.result, f"{model.noise:.2g}", f"{np.sqrt(np.mean(misses**2)):.3g}"
+    return (
+        f"{name}({', '.join(keys.arguments)}) has {runs.count:,} runs{failed}. Its surrogate is a Gaussian process for "
+        f"{result}, with Matérn's correlation of ν = {model.smoothness:g} and a noise of {noise}. Predicted from "
+        f"the others, the runs are missed by {miss} (root mean square)."
+    )
+
+
+def _argument_table(keys: ExternalModelKeys, model: ModelFindings) -> Table:
+    arguments, rows = model.runs.arguments, []
+    for column, (name, (low, high)) in enumerate(keys.arguments.items()):
+        scale = "logarithmic" if model.is_logarithmic[column] else "linear"
+        rows.append(
+            [name, low, high, arguments[:, column].min(), arguments[:, column].max(), scale, model.lengths[column]]
+        )
+    header = ["Argument", "Range: from", "to", "Runs: from", "to", "Scale", "Correlation length, in ranges"]
+    return Table.of(header, rows, ["", *[".6g"] * 4, "", ".2f"])
+
+
+def _leave_one_out_charts(name: str, keys: ExternalModelKeys, model: ModelFindings) -> Panels:
+    order = np.argsort(model.results)
+    results, predictions = model.results[order], model.predictions[order]
+    x_label = f"{keys.result}, by the program"
+    against = [Series("Run", predictions, 1, "points"), Series("No error", results, look="target")]
+    misses = predictions / results - 1 if model.has_logarithmic_result else predictions - results
+    of_misses = [Series("Run", misses, 1, "points"), Series("No error", np.zeros(len(results)), look="target")]
+    miss_format = ".1%" if model.has_logarithmic_result else ".4g"
+    charts = [
+        Chart("Prediction", x_label, "Predicted from the other runs", results, against, ".4g"),
+        Chart("Its error", x_label, "Prediction less result", results, of_misses, miss_format),
+    ]
+    return Panels(f"Each run of {name} against its leave-one-out prediction", charts, same_scale=False)
+
+
+def surrogate_blocks(basis: Basis) -> Iterator[Block]:
+    for name, model in basis.models.items():
+        keys, runs = basis.problem.models[name], model.runs
+        yield Heading(name)
+        if about := " ".join(filter(None, [keys.description, keys.source and f"Source: {keys.source}"])):
+            yield Paragraph(about)
+        yield Paragraph(_description(name, keys, model))
+        yield _argument_table(keys, model)
+        yield _leave_one_out_charts(name, keys, model)
+        yield Paragraph(
+            "Runs at the edge of the ranges have few neighbours, so their errors overstate those at the design points.",
+            "note",
+        )
+        yield Heading(f"The runs of {name}")
+        rows = [[*point, result] for point, result in zip(runs.arguments.tolist(), runs.results.tolist(), strict=True)]
+        rows += [[*point, FAILED] for point in runs.failed.tolist()]
+        yield Table.of([*keys.arguments, keys.result], rows, ".6g")
+
+
+def surrogate_error_blocks(findings: Findings) -> Iterator[Block]:
+    basis, proposed = findings.basis, findings.sets[findings.proposed]
+    if not basis.models or "beta_model_error" not in proposed.designs:
+        return
+    errors, has_factors = proposed.designs["beta_model_error"], basis.has_checks
+    yield Paragraph(
+        f"The surrogates add a standard error of at most {errors.max():.3f} to a design's β"
+        f"{f', under the {findings.proposed} factors' * has_factors}. It counts their error in the checks, and so in "
+        "the sizes, and in the limit states. It says nothing of how well the program itself describes a structure."
+    )
+    if findings.factor_errors:
+        factors = findings.sets["calibrated"].factors
+        rows = [[symbol(name), factors[name], error] for name, error in findings.factor_errors.items()]
+        yield Heading("In the factors")
+        yield Table.of(["Factor", "Calibrated", "Standard error"], rows, ".4f")
+    elif "calibrated" in findings.sets:
+        yield Paragraph("With a catalogue the factors move only in steps, so they have no standard error.", "note")
+    worst = np.argsort(-errors, kind="stable")[:_MOST_DESIGNS].tolist()
+    yield Heading("In β" if len(worst) == len(errors) else f"In β: the {len(worst)} designs with the greatest")
+    rows = [[basis.population.describe(design), proposed.beta[design], errors[design]] for design in worst]
+    yield Table.of(["Design", "β", "Standard error"], rows, ["", ".3f", ".4f"])

@@ -1,0 +1,129 @@
+"""A surrogate in the program's own units, and the error that it states.
+
+Arguments have the shape (points, arguments).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.surrogates.gaussian_process import GaussianProcess, Posterior
+from calibrate.surrogates.kernel import squared_distances
+from calibrate.surrogates.scales import ArgumentScale, ResultScale
+
+#: Runs within about this distance of a point, in the cube of the ranges, count as near it.
+NEAR = 0.1
+#: The leave-one-out errors of this many of the nearest runs tell how well the process describes a place.
+_NEIGHBOURS = 4
+#: The lengths and the scales were chosen on the same runs. This many of those are set aside for each argument, and
+#: two for the result, when the error is widened for that.
+_RUNS_FOR_EACH_ARGUMENT = 2.0
+
+
+def nearness(first: Array, second: Array) -> Array:
+    """From 1 for the same point to 0 for distant ones, of shape (first points, second points)."""
+    return np.exp(-squared_distances(first, second) / (2 * NEAR**2))
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    argument_scale: ArgumentScale
+    result_scale: ResultScale
+    process: GaussianProcess
+    #: The variance among the values of runs that share a point. It is 0 where no two do.
+    repeat_variance: float = 0.0
+
+    def results(self, arguments: Array) -> Array:
+        """Of shape (points,)."""
+        return self.result_scale.results(self.process.mean(self.argument_scale.points(arguments)))
+
+    def gradient(self, arguments: Array, results: Array) -> Array:
+        """The derivatives of those `results`, in the shape of the arguments."""
+        by_point = self.process.gradient(self.argument_scale.points(arguments))
+        return self.result_scale.slopes(results)[:, None] * by_point * self.argument_scale.slopes(arguments)
+
+    @property
+    def noise_variance(self) -> float:
+        """Of one run's value."""
+        return max(self.process.noise_share * self.process.variance, self.repeat_variance)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """The result at each distinct point that was run, and its prediction from the others."""
+        values, misses = self.process.values, self.process.leave_one_out()[0]
+        return self.result_scale.results(values), self.result_scale.results(values - misses)
+
+    @cached_property
+    def _squared_surprises(self) -> Array:
+        """By run, its leave-one-out error over the standard error that the process gives it, squared."""
+        misses, standard_errors = self.process.leave_one_out()
+        return (misses / standard_errors) ** 2
+
+    def _widening(self, points: Array) -> Array:
+        """The factor on the process's standard error at each point.
+
+        A process is the same everywhere, but a program may have a kink or a second mode in one place. The runs there
+        are predicted worse than the process expects, and its error is widened by as much.
+        """
+        count, dimension = self.process.points.shape
+        squares = squared_distances(points, self.process.points)
+        reach = np.partition(squares, min(_NEIGHBOURS, count) - 1, axis=1)[:, min(_NEIGHBOURS, count) - 1]
+        weights = np.exp(-squares / (reach[:, None] + 1e-12))
+        local = weights @ self._squared_surprises / weights.sum(axis=1)
+        spare_runs = max(count - _RUNS_FOR_EACH_ARGUMENT * dimension - 2, 1)
+        return np.sqrt(np.maximum(local, 1) * count / spare_runs)
+
+    def errors_at(self, arguments: Array) -> PredictionErrors:
+        points = np.clip(self.argument_scale.points(arguments), -1e6, 1e6)
+        slopes = self.result_scale.slopes(self.results(arguments))
+        # What is fitted as noise may be a detail that the process cannot follow, so only nearby runs average it out.
+        near_runs = nearness(points, self.process.points).sum(axis=1)
+        unresolved = np.sqrt(self.noise_variance / (1 + near_runs))
+        return PredictionErrors(self.process.posterior(points), slopes * self._widening(points), slopes * unresolved)
+
+
+@dataclass(frozen=True)
+class PredictionErrors:
+    """The errors of a surrogate's results at some points. They are jointly normal, and arrays are by point."""
+
+    posterior: Posterior
+    #: The error is the process's times `scale`, plus a standard normal one times `unresolved`. The latter is shared by
+    #: points that are near each other.
+    scale: Array
+    unresolved: Array
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self.covariance_by_point(self), 0)
+
+    def covariance_by_point(self, other: PredictionErrors) -> Array:
+        """Between each point and the point in the same place of `other`."""
+        differences = self.posterior.points - other.posterior.points
+        shared = nearness(differences, np.zeros((1, differences.shape[1])))[:, 0]
+        of_process = self.posterior.covariance_by_point(other.posterior)
+        return self.scale * other.scale * of_process + self.unresolved * other.unresolved * shared
+
+    def covariance_with(self, place: int) -> Array:
+        """Between every point and one of them."""
+        points = self.posterior.points
+        shared = nearness(points, points[place : place + 1])[:, 0]
+        of_process = self.posterior.covariance_with(place)
+        return self.scale * self.scale[place] * of_process + self.unresolved * self.unresolved[place] * shared
+
+    def draws(self, count: int, generator: np.random.Generator, most_terms: int = 200) -> Array:
+        """Of shape (draws, points), by Cholesky's method with pivoting. What it leaves is drawn as independent."""
+        variance, left = self.variance, self.variance
+        factor = np.zeros((0, len(variance)))
+        for _ in range(most_terms):
+            shares = left / np.maximum(variance, 1e-300)
+            place = int(shares.argmax())
+            if shares[place] < 0.01:
+                break
+            row = (self.covariance_with(place) - factor[:, place] @ factor) / np.sqrt(left[place])
+            row = np.clip(row, -np.sqrt(left), np.sqrt(left))
+            factor, left = np.vstack([factor, row]), np.maximum(left - row**2, 0)
+        shared = generator.standard_normal((count, len(factor))) @ factor
+        return shared + generator.standard_normal((count, len(left))) * np.sqrt(left)
