@@ -6,7 +6,7 @@ PROBLEM ?= problems/eurocode.toml
 # A report that is run again is an input, and is never overwritten.
 REPORT ?= reports/$(shell basename "$(PROBLEM)" | sed 's/\.[^.]*$$//')$(if $(findstring reports/,$(PROBLEM)),-rerun)
 
-.PHONY: report test test-lowest benchmarks
+.PHONY: report test test-lowest test-opensees benchmarks
 
 report: .env/installed
 	$(BIN)/calibrate run "$(PROBLEM)" -o "$(REPORT).xlsx" -o "$(REPORT).html"
@@ -34,7 +34,20 @@ $(LOWEST)/installed: pyproject.toml | $(BIN)/python
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[cluster]" pytest playwright
 	touch $@
 
+# OpenSeesPy has a licence of its own, so it stands in an environment that only the example's program uses.
+OPENSEES := .env/opensees
+
+test-opensees: .env/installed-for-tests $(OPENSEES)/installed
+	OPENSEES_PYTHON="$(CURDIR)/$(OPENSEES)/bin/python" $(BIN)/pytest tests/models/test_opensees.py
+
+$(OPENSEES)/installed: | $(BIN)/python
+	$(BIN)/python -m venv --clear $(OPENSEES)
+	$(OPENSEES)/bin/python -m pip install --quiet "openseespy~=3.8.0"
+	touch $@
+
+# Pystra is a peer under the GPL, which only a benchmark imports.
 benchmarks: .env/installed-for-tests
+	$(BIN)/python -m pip install --quiet "pystra~=2.0"
 	$(BIN)/python benchmarks/run.py
 
 $(BIN)/python:

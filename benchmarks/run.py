@@ -12,11 +12,13 @@ import tempfile
 import time
 import tomllib
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import costly_models
 import hard_cases
 import hazard_sites
 import histories
@@ -283,6 +285,30 @@ def hazard_curves():
     record("A plain loop over those sites, for the risk-targeted motion alone", len(rates) / loop_time, "sites/s")
 
 
+def surrogates():
+    columns, program = costly_models.COLUMNS, costly_models.to_four_digits(costly_models.buckling_stress)
+    start = time.perf_counter()
+    result = calibrate.run(columns, programs={"stress": program})
+    elapsed, runs = time.perf_counter() - start, result.to_dict(summary=True)["models"]["stress"]["runs"]
+    exact = calibrate.run(costly_models.with_formula(columns, costly_models.AS_FORMULA))
+    errors = [(result.designs(name)["beta"] - exact.designs(name)["beta"]).abs() for name in ("current", "calibrated")]
+    record("Runs to calibrate 24 columns, with results of four digits", runs, most=80)
+    record("… largest error in β", np.max(errors), most=0.02)
+    record("… our own time", elapsed, "s", most=30)
+    if find_spec("pystra"):
+        betas, its_runs = costly_models.by_pystra()
+        assert np.allclose(betas, exact.designs()["beta"], atol=1e-3)
+        record("Pystra's FORM on each column once, with unrounded results", its_runs, "runs")
+        record("… against ours", its_runs / runs, "times", least=20)
+    else:
+        print("| Pystra is not installed, so its runs are not counted | | |")
+    trials = [costly_models.seeded_trial(seed) for seed in range(1000, 1050)]
+    ratios = np.hstack([trial.errors / trial.stated_errors for trial in trials])
+    record("Designs of 50 seeded problems within twice their stated error", 100 * np.mean(ratios <= 2), "%", least=90)
+    unwarned = [trial.errors.max() for trial in trials if not trial.is_warned]
+    record(f"… largest error in the {len(unwarned)} problems without a warning", max(unwarned), most=0.05)
+
+
 def loads_in_time():
     run = "run", Path(__file__).with_name("three_processes.toml")
     history = "--set", "reliability.combination=process", "--set", "reliability.method=exact"
@@ -415,6 +441,7 @@ if __name__ == "__main__":
         members,
         variables_from_data,
         hazard_curves,
+        surrogates,
         loads_in_time,
         sampled_histories,
         stop_and_interrupt,

@@ -1,6 +1,7 @@
 """A surrogate from a program's runs. The runs choose its scales, its smoothness, its lengths and its noise."""
 
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +19,8 @@ FEWEST_RUNS, MOST_RUNS, MOST_ARGUMENTS = 3, 2_000, 12
 _RUNS_FOR_SCALES, _RUNS_FOR_LENGTHS = 150, 600
 #: Another scale is taken if it raises the logarithm of the posterior density by this much.
 _CLEARLY_BETTER = 1.0
+#: A smooth process states the smaller errors, so the runs must speak for it by this much.
+_CLEARLY_SMOOTH = 2.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,33 @@ def _best_candidate(runs: _Runs, has_one_sign: bool) -> _Candidate:
         flipped = tuple(each != (place == argument) for place, each in enumerate(best.form.logarithmic_arguments))
         best = better_of(replace(best.form, logarithmic_arguments=flipped), best.process)
     rough = _candidate(runs, replace(best.form, smoothness=ROUGH), best.process)
-    return max(best, rough, key=lambda candidate: candidate.merit)
+    return best if best.merit > rough.merit + _CLEARLY_SMOOTH else rough
+
+
+def _rounding_steps(results: Array) -> Array:
+    """By result, the unit of its last digit: from the most digits, and the most decimals, that any result has."""
+    spelt = [Decimal(repr(result)).normalize() for result in results.tolist()]
+    digits = max(len(each.as_tuple().digits) for each in spelt)
+    last_place = min(int(each.as_tuple().exponent) for each in spelt)
+    return 10.0 ** np.maximum([each.adjusted() + 1 - digits for each in spelt], last_place)
+
+
+def _with_least_noise(process: GaussianProcess, least_variance: float) -> GaussianProcess:
+    """A few runs can be followed exactly, rounding and all, so their likelihood does not show that noise."""
+    for _ in range(3):
+        process = replace(process, noise_share=max(process.noise_share, least_variance / process.variance))
+    return process
+
+
+def _greatest_likely_noise(process: GaussianProcess) -> float:
+    """The variance of the greatest noise that the runs do not speak against. Runs that lie far apart allow much."""
+    noisiest = process
+    while len(process.values) <= _RUNS_FOR_LENGTHS and noisiest.noise_share < 1:
+        noisier = replace(process, noise_share=2 * noisiest.noise_share)
+        if noisier.log_likelihood < process.log_likelihood - _CLEARLY_BETTER:
+            break
+        noisiest = noisier
+    return noisiest.noise_share * noisiest.variance
 
 
 def fit_surrogate(arguments: Array, results: Array, ranges: Array) -> Surrogate:
@@ -107,6 +136,8 @@ def _fit_table(table_bytes: bytes, ranges_bytes: bytes) -> Surrogate:
     argument_scale, result_scale = runs.scales(best.form)
     values = result_scale.values(runs.results)
     process = replace(best.process, points=argument_scale.points(distinct), values=values)
+    rounding_variance = np.mean((_rounding_steps(results) / result_scale.slopes(results)) ** 2) / 12
+    process = _with_least_noise(process, float(rounding_variance))
     scatter = result_scale.values(results) - values[point_of_run]
     repeat_variance = float(scatter @ scatter) / max(len(results) - len(distinct), 1)
-    return Surrogate(argument_scale, result_scale, process, repeat_variance)
+    return Surrogate(argument_scale, result_scale, process, max(repeat_variance, _greatest_likely_noise(process)))

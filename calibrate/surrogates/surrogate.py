@@ -21,7 +21,7 @@ NEAR = 0.1
 _NEIGHBOURS = 4
 #: The lengths and the scales were chosen on the same runs. This many of those are set aside for each argument, and
 #: two for the result, when the error is widened for that.
-_RUNS_FOR_EACH_ARGUMENT = 2.0
+_RUNS_FOR_EACH_ARGUMENT = 3
 
 
 def nearness(first: Array, second: Array) -> Array:
@@ -34,8 +34,8 @@ class Surrogate:
     argument_scale: ArgumentScale
     result_scale: ResultScale
     process: GaussianProcess
-    #: The variance among the values of runs that share a point. It is 0 where no two do.
-    repeat_variance: float = 0.0
+    #: Of one run's value: the most that the runs make likely, where the process has the likeliest.
+    noise_variance: float
 
     def results(self, arguments: Array) -> Array:
         """Of shape (points,)."""
@@ -45,11 +45,6 @@ class Surrogate:
         """The derivatives of those `results`, in the shape of the arguments."""
         by_point = self.process.gradient(self.argument_scale.points(arguments))
         return self.result_scale.slopes(results)[:, None] * by_point * self.argument_scale.slopes(arguments)
-
-    @property
-    def noise_variance(self) -> float:
-        """Of one run's value."""
-        return max(self.process.noise_share * self.process.variance, self.repeat_variance)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """The result at each distinct point that was run, and its prediction from the others."""

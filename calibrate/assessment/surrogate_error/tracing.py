@@ -18,7 +18,8 @@ from calibrate.model.parameters import DesignParameter
 from calibrate.sizing.sizes import Sizes
 
 #: A way to fail that lies further off than the governing one counts with what is left of this many standard errors.
-_REACH = 2.0
+#: They are many, because a second mode that the runs have not met is no normal error.
+_REACH = 5.0
 #: The design point of a case whose β is less than this above the governing one is one that matters.
 _CLOSE = 0.5
 
