@@ -95,7 +95,7 @@ class Trial:
 
 
 def _formula(generator, names, kind):
-    """A capacity of about 1 that is no product of powers. A kink is a second mode that governs near the design points."""
+    """A capacity near 1 that is no product of powers. At a kink, a second mode takes over."""
 
     def mode():
         powers = generator.uniform(0.1, 1, len(names)) * generator.choice([1, 1, -1], len(names)) / len(names) ** 0.5

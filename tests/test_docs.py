@@ -55,6 +55,11 @@ def test_the_workbook_commands(tmp_path, capsys):
     assert (tmp_path / "mine.toml").exists() and (tmp_path / "reports/mine.xlsx").exists()
 
 
+def test_the_commands_for_runs(tmp_path, capsys):
+    run_commands("docs/models.md", capsys)
+    assert len((tmp_path / "columns.toml.strength.runs.csv").read_text("utf-8").splitlines()) == 11
+
+
 def test_the_study(tmp_path):
     found = calibrate.study(
         write(tmp_path, "s.toml", example("beams").read_text("utf-8") + blocks("docs/studies.md", "toml")[0])

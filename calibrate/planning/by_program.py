@@ -164,8 +164,8 @@ def _make_runs(runner: _Runner, calibrates: bool) -> Outlook:
     while True:
         outlook, made = outlook_of(runner.tables.source, calibrates), runner.made
         for name, model in outlook.models.items():
-            if name not in runner.programs:
-                model.require_runs() if len(runner.tables.sharing(name)) == 1 else None
+            if runner.programs.keys().isdisjoint(runner.tables.sharing(name)):
+                model.require_runs()
         runner.error_left = outlook.error_left(runner.programs)
         for name in (name for name in runner.programs if name in outlook.models):
             if runner.made < runner.options.budget and not runner.tallies[name].is_given_up:

@@ -9,6 +9,7 @@ import tomli_w
 from data_problems import pile_tests, strength_problem
 from hazard_problems import over_sites, site_rows
 from member_problems import following, member
+from model_problems import two_factors, with_runs
 from page_client import RefusedError
 from support import command, document, edit, example, json_of, text_of
 
@@ -81,6 +82,7 @@ KINDS = {
         "T",
         560.0,
     ),
+    "runs": (with_runs(two_factors(), 60), "gamma", 1.93),
     "time": (in_time(), "gamma_L", 1.75),
     "series": (with_companions() | {"reliability": {"combine": "series", "true_beta": False}}, "gamma_L", 1.75),
 }

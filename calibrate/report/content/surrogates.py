@@ -23,8 +23,8 @@ def _description(name: str, keys: ExternalModelKeys, model: ModelFindings) -> st
         result, noise, miss = keys.result, f"{model.noise:.2g}", f"{np.sqrt(np.mean(misses**2)):.3g}"
     return (
         f"{name}({', '.join(keys.arguments)}) has {runs.count:,} runs{failed}. Its surrogate is a Gaussian process for "
-        f"{result}, with Matérn's correlation of ν = {model.smoothness:g} and a noise of at most {noise}. Predicted from "
-        f"the others, the runs are missed by {miss} (root mean square)."
+        f"{result}, with Matérn's correlation of ν = {model.smoothness:g} and a noise of at most {noise}. "
+        f"Predicted from the others, the runs are missed by {miss} (root mean square)."
     )
 
 
