@@ -283,4 +283,5 @@ def test_a_slow_function_is_warned_of_while_it_runs(monkeypatch):
     with pytest.warns(UserWarning, match="takes 60 s for each"):
         result = calibrate.assess(with_function(slow))
     count = int(message_of(result, "costly_function").split("called ")[1].split()[0].replace(",", ""))
-    assert 0.95 * calls[0] <= count <= calls[0]
+    # The findings for a report are collected after the warnings, and take further calls.
+    assert calls[0] / 2 <= count <= calls[0]

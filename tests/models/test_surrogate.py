@@ -63,17 +63,24 @@ def test_the_noise_is_fitted():
         lambda f, t: -curved(f, t),
         lambda f, t: curved(f, t) - 2.5,
         lambda f, t: 1e12 * curved(f, t),
-        lambda f, t: np.round(curved(f, t), 2),
         lambda f, t: np.minimum(curved(f, t), 1.5 + f),
         lambda f, t: 0 * f + 7.0,
     ],
-    ids=["positive", "negative", "either sign", "large", "rounded", "kink", "constant"],
+    ids=["positive", "negative", "either sign", "large", "kink", "constant"],
 )
 def test_predictions_lie_within_their_stated_errors(program):
     runs, new = points(60), points(400, seed=1)
     surrogate, truth = fit_surrogate(runs, program(*runs.T), BOUNDS), program(*new.T)
     errors = np.abs(surrogate.results(new) - truth)
     assert np.median(errors) < 0.003 * np.abs(truth).max()
+    assert np.mean(errors <= 2 * np.sqrt(surrogate.errors_at(new).variance)) > 0.85
+
+
+def test_the_stated_errors_of_rounded_results_hold_for_the_unrounded_function():
+    runs, new = points(60), points(400, seed=1)
+    surrogate = fit_surrogate(runs, curved(*runs.T).round(2), BOUNDS)
+    errors = np.abs(surrogate.results(new) - curved(*new.T))
+    assert np.median(errors) < 0.003
     assert np.mean(errors <= 2 * np.sqrt(surrogate.errors_at(new).variance)) > 0.85
 
 

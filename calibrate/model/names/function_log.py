@@ -68,5 +68,5 @@ class FunctionLog:
             faults.append("gives rounded or noisy results, which spoil the derivatives that FORM needs")
         if not faults:
             return []
-        message = f"The {self._description} has been called {self._calls:,} times. It {', and '.join(faults)}."
-        return [Caution("costly_function", f"{message} {_ADVICE}")]
+        count = f"The {self._description} has been called {self._calls:,} times so far."
+        return [Caution("costly_function", f"{count} It {', and '.join(faults)}. {_ADVICE}")]
