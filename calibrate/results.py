@@ -159,7 +159,7 @@ class Result(_Saved):
     @property
     def ranges(self) -> pd.DataFrame:
         """The `low` and `high` of each free factor between which the objective stays within 5% of its least."""
-        rows = [(profile.name, profile.low, profile.high) for profile in self._findings.profiles]
+        rows = [(name, profile.low, profile.high) for profile in self._findings.profiles for name in profile.members]
         return pd.DataFrame(rows, columns=["factor", "low", "high"]).set_index("factor")
 
     def to_dict(self, *, summary: bool = False) -> dict[str, Any]:

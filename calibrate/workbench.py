@@ -183,6 +183,8 @@ class Workbench:
         if not self.model.sizer.traits.has_derivatives:
             return None
         calibration = Calibration([self.assessor], "scipy")
+        if calibration.grouped:
+            return None
         state = SearchState.first(calibration, [approximation_for(self.assessor.current, self._cache)])
         start = np.array([self._optimum.get(factor.name, factor.value) for factor in calibration.factors])
         optimum = nearest_optimum(state, start)

@@ -15,7 +15,9 @@ from calibrate.assessment.amounts import RelativeAmounts, quantities_at
 from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.assessment.beyond_table import cautions_about_tables
 from calibrate.assessment.cautions import cautions_about_cases, cautions_about_slope
+from calibrate.assessment.expected_cost import ExpectedCost
 from calibrate.assessment.governing import governing_in_each, governing_system, of_system
+from calibrate.assessment.least_cost import LeastCost
 from calibrate.assessment.older_code import OlderCode
 from calibrate.assessment.size_bound import SizeBounds
 from calibrate.assessment.surrogate_error.tracing import SurrogateError, trace_errors
@@ -37,7 +39,15 @@ class AssessorLike(Protocol):
     model: Model
     analysis: Analysis
     penalty: Penalty
-    floor: Values
+
+    @property
+    def floor(self) -> Values: ...
+
+    @property
+    def least_costs(self) -> dict[str, LeastCost]: ...
+
+    @property
+    def expected_cost(self) -> ExpectedCost | None: ...
 
     @property
     def current(self) -> Assessment: ...
@@ -167,7 +177,13 @@ class Assessment:
         penalty, weights = self.assessor.penalty, self.assessor.model.population.weights
         if self.target is None and penalty.needs_target:
             return None
-        return float(penalty.total(*self.of_groups(self.assessor.penalised_groups), self.relative_material, weights))
+        return float(penalty.total(*self.of_groups(self.assessor.penalised_groups), self.penalty_amounts, weights))
+
+    @property
+    def penalty_amounts(self) -> Sequence[Array]:
+        """Those of `Penalty.amounts`."""
+        cost = self.assessor.expected_cost
+        return list(cost.for_penalty(self.log_size)[0]) if cost else [self.relative_material]
 
     @cached_property
     def relative_amounts(self) -> Array:

@@ -10,23 +10,28 @@ from calibrate.arrays import Array, Values
 from calibrate.assessment.amounts import RelativeAmounts
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.assessment import ON_TARGET, ROUND_OFF, Assessment
+from calibrate.assessment.expected_cost import ExpectedCost
+from calibrate.assessment.least_cost import LeastCost
 from calibrate.assessment.older_code import OlderCode, older_code_of, surrogate_error_of
 from calibrate.assessment.periods import other_periods
 from calibrate.assessment.refusals import require_answers, require_each_can_fail
 from calibrate.assessment.size_bound import SizeBounds
 from calibrate.assessment.surrogate_error.tracing import SurrogateError
-from calibrate.assessment.targets import systems_by_target, targets_of
+from calibrate.assessment.targets import least_costs_of, systems_by_target, targets_of
 from calibrate.errors import InputError, located
 from calibrate.executors import Progress, silent
 from calibrate.model.at_sizes import at_sizes
 from calibrate.model.model import Model
 from calibrate.model.quantities import require_material
+from calibrate.model.targets import penalises_each, target_keys
 from calibrate.penalties.penalty import RELATIVE_SIZE
 from calibrate.penalties.registry import penalty_of
 from calibrate.problem.document import join_key
 from calibrate.sizing.sizes import Sizes
 
 __all__ = ["ON_TARGET", "ROUND_OFF", "Assessment", "Assessor", "require_answers"]
+#: The floor of a design that has none, where others have. Its Pf is 1 to the last digit.
+_NO_FLOOR = -37.0
 
 
 class Assessor:
@@ -40,9 +45,34 @@ class Assessor:
         if RELATIVE_SIZE in self.penalty.formula.names:
             with located(f'calibration.penalty: "{keys.penalty}"'):
                 require_material(model.problem)
+        if self.penalty.is_cost and (not model.costs or len(dict(target_keys(model.problem).values())) > 1):
+            raise InputError(
+                f'calibration.penalty: "{keys.penalty}" needs one target for all limit states, '
+                "with a cost and a failure_cost"
+            )
         with located("calibration.min_beta"):
-            #: The least β that is allowed, by design. None if there is none.
-            self.floor: Values = None if keys.min_beta is None else model.resolver.values(keys.min_beta)
+            self._min_beta: Values = None if keys.min_beta is None else model.resolver.values(keys.min_beta)
+
+    @cached_property
+    def floor(self) -> Values:
+        """The least β that is allowed, by design. None if there is none."""
+        criterion = next(iter(self.least_costs.values())).life_quality if self.penalty.is_cost else None
+        if criterion is None or not criterion.exists.any():
+            return self._min_beta
+        return np.fmax(criterion.beta.min(axis=0), _NO_FLOOR if self._min_beta is None else self._min_beta)
+
+    @cached_property
+    def least_costs(self) -> dict[str, LeastCost]:
+        """Of each target by cost, by its key."""
+        return least_costs_of(self.analysis)
+
+    @cached_property
+    def expected_cost(self) -> ExpectedCost | None:
+        """Where it is the penalty."""
+        if not self.penalty.is_cost:
+            return None
+        ((key, costs),) = self.model.costs.items()
+        return ExpectedCost.of(key, costs.economic, self.analysis)
 
     @cached_property
     def current(self) -> Assessment:
@@ -52,7 +82,7 @@ class Assessor:
     @cached_property
     def targets(self) -> Array | None:
         """By (system, design). None if the problem has no target."""
-        return targets_of(self.analysis, lambda: self.current.outcome, self.older_codes)
+        return targets_of(self.analysis, lambda: self.current.outcome, self.older_codes, self.least_costs)
 
     def targets_in(self, analysis: Analysis) -> Array | None:
         """The same for another analysis of these limit states, by its systems."""
@@ -66,7 +96,7 @@ class Assessor:
     @cached_property
     def penalised_groups(self) -> list[Array]:
         """Groups of systems. The one that governs in each has a penalty, and a design's is the mean of those."""
-        if self.model.problem.calibration.limit_states == "each":
+        if penalises_each(self.model.problem):
             return list(self.analysis.by_limit_state.values())
         return [np.arange(len(self.analysis.systems))]
 

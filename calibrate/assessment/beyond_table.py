@@ -13,6 +13,7 @@ from calibrate.bisection import bisect
 from calibrate.distributions.marginal import Marginal
 from calibrate.errors import Caution
 from calibrate.model.model import Model
+from calibrate.model.targets import has_own_targets
 from calibrate.sizing.sizes import Sizes
 
 MOST_SHARE = 0.05
@@ -49,7 +50,7 @@ def _shares(analysis: Analysis, model: Model, outcome: Outcome, sizes: Sizes, ax
     # The tails are those of all the years so far, and so is FORM's own β of a later year.
     is_later = np.array([[bool(case.period and case.period.is_later_year)] for case in analysis.cases])
     beta = np.nan_to_num(np.where(is_later, outcome.form_beta, outcome.case_beta), nan=np.inf, posinf=np.inf)
-    has_own_target = model.problem.calibration.limit_states == "each" or bool(model.problem.calibration.targets)
+    has_own_target = has_own_targets(model.problem)
     for index, case in enumerate(analysis.cases):
         if name not in model.formulas[case.limit_state].names:
             continue

@@ -54,4 +54,5 @@ def below_floor(assessment: Assessment, name: str) -> list[Caution]:
         f"{is_below.sum():,} of {len(is_below):,} designs",
         assessment.assessor.model.population.named(is_below, 3),
     )
-    return [Caution("below_floor", f"Under the {name} factors, {count} are below min_beta: {designs}.")]
+    floor = "the floor" if assessment.assessor.model.problem.calibration.min_beta is None else "min_beta"
+    return [Caution("below_floor", f"Under the {name} factors, {count} are below {floor}: {designs}.")]

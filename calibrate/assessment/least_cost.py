@@ -1,188 +1,91 @@
-"""A target by cost: β at the size that minimises cost + Pf × failure_cost.
-
-A guide to β against ln z proposes that size. The problem's own method is then run there, the guide is corrected by it,
-and the least is sought again. The target is always the method's own β.
-"""
+"""A target by cost: each limit state's β at the size of least expected cost that the life quality criterion allows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import polynomial
-from scipy import special
 
-from calibrate.arrays import Array, Values
+from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
-from calibrate.assessment.corrected_curves import CorrectedCurves
-from calibrate.assessment.curves import Curves, spacing
-from calibrate.assessment.governing import governing_system, of_system
-from calibrate.assessment.inverse import balanced, falls_with_size, size_for
-from calibrate.bisection import bisect
-from calibrate.distributions.families import log_density
-from calibrate.errors import NoAnswerError
-from calibrate.formulas.derivatives import derivative
-from calibrate.formulas.program import Bound, Program
-from calibrate.formulas.tree import name
-from calibrate.model.limit_states import Compiled
-from calibrate.model.model import Model
-from calibrate.problem.calibration import Target
-from calibrate.reliability.methods.registry import FORM
-
-#: The search starts at this β.
-_START_BETA = 3.0
-#: The sizes at which a dip is sought, in steps from the start. Without evidence, β rises by about 0.75 in a step.
-_GRID = np.linspace(-10, 10, 41)[:, None]
-#: Under evidence the guide is a polynomial of this degree, fitted to β at these steps from the last proposal.
-_DEGREE, _STENCIL = 3, np.linspace(-1, 1, 9)[:, None]
-_CORRECTIONS, _HALVINGS = 2, 30
-
-#: From ln z to the least β of each design and its slope dβ/d(ln z). All have the shape (designs,).
-Guide = Callable[[Array], tuple[Array, Array]]
+from calibrate.assessment.cost_minima import MinimumSearch
+from calibrate.assessment.expected_cost import ExpectedCost
+from calibrate.errors import NoAnswerError, located
+from calibrate.model.costs import Costs
 
 
 @dataclass(frozen=True)
-class _TotalCost:
-    """Of the target whose key is `key`."""
+class SizedByCost:
+    """The designs at the sizes that some criterion gives. Both arrays are NaN where it gives none."""
 
-    key: str
-    model: Model
-    #: From z to the cost and to its derivative by ln z.
-    cost: Bound
-    failure_cost: Values
+    #: ln z by design, and the method's own β by (loss, design).
+    log_size: Array
+    beta: Array
 
-    @classmethod
-    def of(cls, key: str, target: Target, model: Model) -> _TotalCost:
-        parameter, formula = str(model.parameter), model.resolver.number(target.cost or 0.0)
-        program = Program([formula, name(parameter) * derivative(formula, parameter)], [parameter])
-        return cls(key, model, program.bind(model.scope.column), model.resolver.values(target.failure_cost or 0.0))
+    @property
+    def exists(self) -> Array:
+        return ~np.isnan(self.log_size)
 
-    def value(self, log_size: Array, beta: Array) -> Array:
-        return self.cost([np.exp(log_size)])[0] + self.failure_cost * special.ndtr(-beta)
-
-    def slope(self, log_size: Array, guide: Guide) -> Array:
-        beta, beta_slope = guide(log_size)
-        return self.cost([np.exp(log_size)])[1] - self.failure_cost * np.exp(log_density(beta)) * beta_slope
-
-    def lowest_dip(self, values: Array, is_dip: Array) -> Array:
-        """By design, the place of the least of the `values` that are dips. Both have the shape (sizes, designs).
-
-        To build nothing and accept failure is no design, so a least value at the end of the range does not count.
-        """
-        self.require_dip(is_dip.any(axis=0))
-        return np.where(is_dip, values, np.inf).argmin(axis=0)
-
-    def require_dip(self, has_dip: Array) -> None:
-        if not has_dip.all():
-            designs = self.model.population.named(~has_dip)
-            raise NoAnswerError(
-                f"{self.key}: the total cost has no least value at any usual β in {designs}. "
-                "Check cost and failure_cost"
-            )
-
-    def least_between(self, low: Array, high: Array, guide: Guide) -> Array:
-        """The ln z at which it stops falling, by the guide. That is an end if it only falls or only rises."""
-        return bisect(lambda log_size: ~(self.slope(log_size, guide) < 0), low, high, _HALVINGS)[1]
+    def where(self, keep: Array, other: SizedByCost) -> SizedByCost:
+        return SizedByCost(np.where(keep, self.log_size, other.log_size), np.where(keep, self.beta, other.beta))
 
 
-def beta_at_least_cost(key: str, target: Target, analysis: Analysis) -> Array:
-    """By design, the least β of the analysis at the size that costs least. `key` is that of the target."""
-    model = analysis.model
-    total = _TotalCost.of(key, target, model)
-    log_size = _by_form_s_curves(analysis, total) if model.evidence is None else _by_own_method(analysis, total)
-    beta = analysis.evaluate(model.sizes_at(log_size)).beta.min(axis=0)
-    if (lost := ~np.isfinite(beta)).any():
-        raise NoAnswerError(f"{key}: there is no β at the least cost in {model.population.named(lost)}")
-    return beta
+@dataclass(frozen=True)
+class LeastCost:
+    #: Of the limit states that have this target, with a size that can take any value.
+    analysis: Analysis
+    cost: ExpectedCost
+    #: By design, a step in ln z that moves β by about 0.75.
+    step: Array
+    #: At the least expected cost; at the least safe size that meets the life quality criterion; and at the target.
+    economic: SizedByCost
+    life_quality: SizedByCost | None
+    best: SizedByCost
+
+    @property
+    def is_by_life_quality(self) -> Array:
+        """By design, whether that criterion decides."""
+        return self.best.log_size == (self.life_quality.log_size if self.life_quality else np.nan)
 
 
-def _start(analysis: Analysis) -> Array:
-    """By design, the ln z at which FORM gives a usual β."""
-    limit_states = {case.limit_state for case in analysis.cases}
-    falling = falls_with_size(analysis)
-    in_balance = np.array([balanced(analysis.model, limit_state, falling) for limit_state in limit_states])
-    safest = np.where(falling, in_balance.min(axis=0), in_balance.max(axis=0))
-    return size_for(analysis, _START_BETA, safest, FORM, falling)
+def least_cost_of(key: str, costs: Costs, analysis: Analysis) -> LeastCost:
+    """`key` is that of the target."""
+    cost, search = ExpectedCost.of(key, costs.economic, analysis), MinimumSearch.of(analysis)
+    population = analysis.model.population
 
+    def sized(log_size: Array) -> SizedByCost:
+        beta, rows = np.full((len(cost.groups), len(log_size)), np.nan), np.flatnonzero(~np.isnan(log_size))
+        if len(rows):
+            by_system = analysis.evaluate(analysis.model.sizes_at(log_size[rows]), rows).beta
+            beta[:, rows] = cost.of_losses(by_system, by_system)
+        return SizedByCost(log_size, beta)
 
-def _by_form_s_curves(analysis: Analysis, total: _TotalCost) -> Array:
-    """The ln z of the least cost. The guide is FORM's curves, moved and tilted to agree with the method."""
-    log_size, curves = _start(analysis), None
-    designs = np.arange(len(log_size))
-    for _ in range(_CORRECTIONS):
-        outcome = analysis.evaluate(analysis.model.sizes_at(log_size), slopes=True)
-        if curves is None:
-            curves = Curves(analysis, log_size, spacing(outcome))
-            grid = log_size + curves.step * _GRID
-        guide = _guide_along(CorrectedCurves.through(curves, log_size, outcome))
-        values = np.array([total.value(size, guide(size)[0]) for size in grid[:-1]])
-        slopes = np.array([total.slope(size, guide) for size in grid])
-        place = total.lowest_dip(values, (slopes[:-1] < 0) & (slopes[1:] >= 0))
-        log_size = total.least_between(grid[place, designs], grid[place + 1, designs], guide)
-    return log_size
+    def require(holds: Array, fault: str, advice: str = "") -> None:
+        if not holds.all():
+            raise NoAnswerError(f"{key}: {fault} in {population.named(~holds)}" + f". Check {advice}" * bool(advice))
 
+    cheapest = search.minimum(cost, lambda _, values: values)
+    best = economic = sized(cheapest.log_size)
+    life_quality, has_answer = None, economic.exists
+    if costs.societal:
+        societal = ExpectedCost.of(key, costs.societal, analysis)
+        safest = search.minimum(societal, lambda log_sizes, _: -search.direction * log_sizes)
+        advice = "cost, fatalities and life_saving_cost"
+        require(~safest.still_falls, "the life quality criterion is met at no usual β", advice)
+        life_quality = sized(safest.log_size)
 
-def _guide_along(curves: CorrectedCurves) -> Guide:
-    def guide(log_size: Array) -> tuple[Array, Array]:
-        beta, slope = curves.at(log_size)
-        return beta.min(axis=0), of_system(slope, governing_system(beta))
+        def is_too_unsafe(log_sizes: Array) -> Array:
+            return search.direction * (log_sizes - safest.log_size) < 0
 
-    return guide
-
-
-def _by_own_method(analysis: Analysis, total: _TotalCost) -> Array:
-    """The ln z of the least cost under evidence, where FORM's β says little.
-
-    The method itself is run on the whole grid. Its β has noise, so the slope at the dip comes from a fit.
-    """
-    model, prior = analysis.model, _without_evidence(analysis)
-    start = _start(prior)
-    step = spacing(prior.evaluate(model.sizes_at(start), method=FORM))
-    # The grid runs from the unsafe sizes to the safe ones.
-    grid = start + np.where(falls_with_size(prior), -step, step) * _GRID[::2]
-    beta, error = _least_beta(analysis, grid)
-    values, at_most, at_least = (total.value(grid, each) for each in (beta, beta - error, beta + error))
-    # Where the evidence alone decides the strength, the cost is level, and noise makes dips that are none.
-    has_fallen = at_most < np.fmax.accumulate(at_least, axis=0)
-    is_dip = has_fallen[1:-1] & (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
-    log_size = grid[1 + total.lowest_dip(at_most[1:-1], is_dip), np.arange(len(start))]
-    for _ in range(_CORRECTIONS):
-        guide = _fitted_guide(analysis, log_size, step)
-        low, high = log_size - step, log_size + step
-        log_size = total.least_between(low, high, guide)
-    total.require_dip((log_size > low + step / 100) & (log_size < high - step / 100))
-    return log_size
-
-
-def _without_evidence(analysis: Analysis) -> Analysis:
-    """It shows the range of sizes that are of interest."""
-    model = analysis.model
-    limit_states = {key: Compiled(formula, model.random, model.parameter) for key, formula in model.formulas.items()}
-    prior = replace(model, evidence=None, limit_states=limit_states, cases=analysis.cases)
-    return Analysis(prior, progress=analysis.progress)
-
-
-def _least_beta(analysis: Analysis, log_sizes: Array) -> tuple[Array, Array]:
-    """The method's least β and its standard error. Both have the shape of `log_sizes`, which is (sizes, designs)."""
-    rows = np.tile(np.arange(log_sizes.shape[1]), len(log_sizes))
-    outcome = analysis.evaluate(analysis.model.sizes_at(log_sizes.ravel()), rows)
-    system = governing_system(outcome.beta)
-    beta, error = of_system(outcome.beta, system), np.nan_to_num(of_system(outcome.error, system))
-    return beta.reshape(log_sizes.shape), error.reshape(log_sizes.shape)
-
-
-def _fitted_guide(analysis: Analysis, middle: Array, step: Array) -> Guide:
-    """A polynomial through the method's β within a `step` of the ln z `middle`. Both are by design."""
-    beta = _least_beta(analysis, middle + step * _STENCIL)[0]
-    coefficients = np.full((_DEGREE + 1, len(middle)), np.nan)
-    for design, is_known in enumerate(np.isfinite(beta).T):
-        if is_known.sum() > _DEGREE:
-            coefficients[:, design] = polynomial.polyfit(_STENCIL[is_known, 0], beta[is_known, design], _DEGREE)
-
-    def guide(log_size: Array) -> tuple[Array, Array]:
-        distance = (log_size - middle) / step
-        rise = polynomial.polyval(distance, polynomial.polyder(coefficients), tensor=False)
-        return polynomial.polyval(distance, coefficients, tensor=False), rise / step
-
-    return guide
+        is_overruled = is_too_unsafe(economic.log_size) | ~economic.exists
+        best = life_quality.where(is_overruled, economic)
+        if (is_overruled & cheapest.has_others).any():
+            allowed = search.minimum(cost, lambda sizes, values: np.where(is_too_unsafe(sizes), np.inf, values))
+            other = sized(np.where(is_overruled & ~is_too_unsafe(allowed.log_size), allowed.log_size, np.nan))
+            best = other.where(cost.value(other.log_size, other.beta) < cost.value(best.log_size, best.beta), best)
+        has_answer = has_answer | (best.exists & ~cheapest.still_falls)
+    require(has_answer, "the total cost has no least value at any usual β", "cost and failure_cost")
+    require(np.isfinite(best.beta.min(axis=0)), "there is no β at the least cost")
+    with located(f"{key}.failure_cost"):
+        population.require((cost.amounts(best.log_size)[0][1:] >= 0).all(axis=0), "is below 0 at the best size")
+    return LeastCost(analysis, cost, search.step, economic, life_quality, best)

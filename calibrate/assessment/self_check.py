@@ -109,7 +109,7 @@ def _about_true_beta(assessment: Assessment, under: str) -> list[Caution]:
     process = ' and reliability.combination = "process"' * (true is assessment.by_history)
     if true.shortfall is not None and true.keeps_floor is False and (assessment.shortfall <= ROUND_OFF).all():
         message = (
-            f"By {traits.label} every design keeps min_beta{under}, but the true β is below it by up to "
+            f"By {traits.label} every design keeps the floor{under}, but the true β is below it by up to "
             f"{np.nanmax(true.shortfall):.3f}, in {population.named(true.shortfall > 0, 3)}. "
             f'Set reliability.method = "{true.method}"{process} to hold the floor by the true β.'
         )

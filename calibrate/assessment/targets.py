@@ -6,7 +6,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis, Outcome
-from calibrate.assessment.least_cost import beta_at_least_cost
+from calibrate.assessment.least_cost import LeastCost, least_cost_of
 from calibrate.assessment.older_code import OlderCode
 from calibrate.errors import NoAnswerError
 from calibrate.model.targets import is_current, stated_target, target_keys
@@ -20,7 +20,23 @@ def systems_by_target(analysis: Analysis) -> dict[str, list[int]]:
     return systems
 
 
-def targets_of(analysis: Analysis, current: Callable[[], Outcome], older: Mapping[str, OlderCode]) -> Array | None:
+def least_costs_of(analysis: Analysis) -> dict[str, LeastCost]:
+    """Of each target by cost, by its key."""
+    model, systems, least_costs = analysis.model, systems_by_target(analysis), {}
+    for key, costs in model.costs.items():
+        cases = [case for system in systems[key] for case in analysis.systems[system]]
+        its_cases = None if len(systems[key]) == len(analysis.systems) else cases
+        continuous = Analysis(model.continuous(key), its_cases, analysis.progress)
+        least_costs[key] = least_cost_of(key, costs, continuous)
+    return least_costs
+
+
+def targets_of(
+    analysis: Analysis,
+    current: Callable[[], Outcome],
+    older: Mapping[str, OlderCode],
+    least_costs: Mapping[str, LeastCost],
+) -> Array | None:
     """By (system, design). None if the problem has no target."""
     model, stated = analysis.model, dict(target_keys(analysis.model.problem).values())
     if not stated:
@@ -36,10 +52,12 @@ def targets_of(analysis: Analysis, current: Callable[[], Outcome], older: Mappin
         elif target.checks:
             targets[systems] = older[key].targets(model.population.weights)
         elif target.cost is not None:
-            cases = [case for system in systems for case in analysis.systems[system]]
-            its_cases = None if len(systems) == len(targets) else cases
-            continuous = Analysis(model.continuous(key), its_cases, analysis.progress)
-            targets[systems] = beta_at_least_cost(key, target, continuous)
+            least_cost = least_costs[key]
+            for limit_state, beta in zip(least_cost.cost.formulas.losses, least_cost.best.beta, strict=True):
+                # A β that no size changes would always meet itself as a target, and so hide a design that is too safe.
+                moves = np.isfinite(beta) & model.depends_on_size(model.limit_states[limit_state].formula)
+                least = least_cost.best.beta.min(axis=0)
+                targets[analysis.by_limit_state.get(limit_state, systems)] = np.where(moves, beta, least)
         else:
             targets[systems] = stated_target(key, target, model.resolver)
     return targets + model.target_shift

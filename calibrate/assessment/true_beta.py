@@ -11,6 +11,7 @@ from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.assessment.governing import governing_system, of_system
 from calibrate.assessment.size_bound import SizeBounds
 from calibrate.model.model import Model
+from calibrate.model.targets import penalises_each
 from calibrate.reliability.methods.method import Effort
 from calibrate.reliability.methods.registry import EXACT, SAMPLING
 from calibrate.reliability.points import Status
@@ -135,7 +136,7 @@ def true_beta_of(
     model = analysis.model
     rows, weights = _chosen(model, margin, _is_costly(analysis))
     # With targets of their own, a system can govern without having the least β.
-    needs_each = model.problem.calibration.limit_states == "each" and len(model.formulas) > 1
+    needs_each = penalises_each(model.problem) and len(model.formulas) > 1
     least_governs = not needs_each and (targets is None or bool((targets == targets[0]).all()))
     effort = _effort(analysis, governing_only=least_governs)
     systems = _Systems(analysis, sizes, *np.full((2, len(analysis.systems), len(margin)), np.nan))

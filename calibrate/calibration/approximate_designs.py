@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,6 +15,7 @@ from calibrate.calibration.designs import Designs, TrialResults
 from calibrate.calibration.jacobian import Jacobian
 from calibrate.calibration.settings import SETTINGS
 from calibrate.sizing.sizer import LinearisedSizes, Sizer
+from calibrate.sizing.sizes import Sizes
 
 #: How a trial is evaluated: by the problem's own method; with β from the approximation; or, quickest, with the sizes
 #: too followed from those at the last correction.
@@ -113,7 +114,10 @@ class ApproximateDesigns:
         rows = np.unique(np.hstack([drawn, by_miss[ranks], by_miss[::-1][ranks], by_floor[ranks]]))
         weights = np.where(designs.weights[rows] > 0, 1e-12, 0)
         weights[np.searchsorted(rows, drawn)] = shares
-        subset = designs.take(rows, weights), self.quick_sizer.take(rows), self.approximation.take(rows)
+        return self.take(rows, weights)
+
+    def take(self, rows: Array, weights: Array) -> ApproximateDesigns:
+        subset = self.designs.take(rows, weights), self.quick_sizer.take(rows), self.approximation.take(rows)
         return ApproximateDesigns(*subset, self.above_floor)
 
     def results(self, points: Array, accuracy: Accuracy) -> TrialResults:
@@ -162,7 +166,8 @@ class ApproximateDesigns:
             weakest = _Governing.of(beta, slopes, np.zeros((len(beta), 1)), width)
             derivatives = _derivatives(jacobian, np.arange(len(designs)), weakest.slopes)
             constraints.append(DesignConstraints("floor", weakest.beta - designs.floor - self.above_floor, derivatives))
-        penalty = _DesignPenalties(designs, penalised, amounts[0], amount_rates[0], SETTINGS.width_in_beta * width)
+        in_penalty = _penalty_amounts(designs, sizes, amounts[:1], amount_rates[:1])
+        penalty = _DesignPenalties(designs, penalised, in_penalty, SETTINGS.width_in_beta * width)
         constraints += penalty.as_constraints(jacobian, slack_index)
 
         terms, by_log_size = penalty.smooth_part()
@@ -172,49 +177,71 @@ class ApproximateDesigns:
 
 
 @dataclass(frozen=True)
+class _PenaltyAmounts:
+    """Those of `Penalty.amounts` for one penalised system."""
+
+    #: By (amount, design); and their derivatives by each ln z, by (amount, parameter, design).
+    values: Array
+    rates: Array
+
+
+def _penalty_amounts(designs: Designs, sizes: Sizes, material: Array, material_rates: Array) -> list[_PenaltyAmounts]:
+    """For each of the designs' groups of systems."""
+    if designs.expected_cost is None:
+        return [_PenaltyAmounts(material, material_rates)] * len(designs.groups)
+    values, rates = designs.expected_cost.for_penalty(sizes.log_size)
+    return [_PenaltyAmounts(values[:, group], rates[:, group, None]) for group in range(len(designs.groups))]
+
+
+@dataclass(frozen=True)
 class _DesignPenalties:
-    """Each design's penalty, from the systems that are `penalised` and from its material."""
+    """Each design's penalty, from the systems that are `penalised` and from the amounts of each."""
 
     designs: Designs
     penalised: Sequence[_Governing]
-    #: By design; and its derivatives by each ln z, of shape (parameters, designs).
-    material: Array
-    material_rates: Array
+    amounts: Sequence[_PenaltyAmounts]
     #: The width in β over which a corner of the penalty is rounded.
     rounding: float
 
-    def _by_log_size(self, system: _Governing, by_beta: Array, by_material: Array) -> Array:
-        return by_beta * system.slopes + by_material * self.material_rates
+    def _each(self, if_worst_counts: bool) -> Iterable[tuple[_Governing, _PenaltyAmounts]]:
+        applies = self.designs.penalty.takes_worst == if_worst_counts
+        return zip(self.penalised, self.amounts, strict=True) if applies else ()
 
     def smooth_part(self) -> tuple[Array, Array]:
         """By design, and its derivatives by (parameter, design). A penalty of the worst design has none."""
-        penalty, terms, rates = self.designs.penalty, np.zeros(len(self.material)), np.zeros(self.material_rates.shape)
-        for system in () if penalty.takes_worst else self.penalised:
-            value, by_beta, by_material = penalty.terms(system.beta, system.target, self.material, self.rounding)
+        penalty = self.designs.penalty
+        terms, rates = np.zeros(len(self.designs)), np.zeros(self.penalised[0].slopes.shape)
+        for system, amounts in self._each(if_worst_counts=False):
+            value, by_beta, by_amounts = penalty.terms(system.beta, system.target, list(amounts.values), self.rounding)
             terms += value
-            rates += self._by_log_size(system, by_beta, by_material)
+            rates += _by_log_size(system, amounts, by_beta, by_amounts)
         return terms / len(self.penalised), rates / len(self.penalised)
 
     def as_constraints(self, jacobian: Jacobian, slack_index: int) -> Iterator[DesignConstraints]:
         """A penalty of the worst design is a slack variable that no piece of any design's penalty may exceed."""
         penalty = self.designs.penalty
-        for system in self.penalised if penalty.takes_worst else ():
+        for system, amounts in self._each(if_worst_counts=True):
             counted = np.flatnonzero(self.designs.weights)
-            for terms, by_beta, by_material in penalty.pieces(system.beta, system.target, self.material):
-                derivatives = _derivatives(jacobian, counted, -self._by_log_size(system, by_beta, by_material))
+            for terms, by_beta, by_amounts in penalty.pieces(system.beta, system.target, list(amounts.values)):
+                derivatives = _derivatives(jacobian, counted, -_by_log_size(system, amounts, by_beta, by_amounts))
                 yield DesignConstraints("penalty", -terms[counted], derivatives, slack_index)
 
     def curvature(self, jacobian: Jacobian) -> Array:
         """The Gauss-Newton approximation for the smooth part, of shape (factors, factors)."""
         penalty, square = self.designs.penalty, np.zeros((jacobian.factor_count, jacobian.factor_count))
-        for system in () if penalty.takes_worst else self.penalised:
+        for system, amounts in self._each(if_worst_counts=False):
             here, further = (
-                penalty.terms(system.beta + step, system.target, self.material, self.rounding)[1]
+                penalty.terms(system.beta + step, system.target, list(amounts.values), self.rounding)[1]
                 for step in (0, _BETA_STEP)
             )
             weights = self.designs.weights * np.maximum(further - here, 0) / _BETA_STEP
             square += jacobian.weighted_square(weights, system.slopes)
         return square / len(self.penalised)
+
+
+def _by_log_size(system: _Governing, amounts: _PenaltyAmounts, by_beta: Array, by_amounts: list[Array]) -> Array:
+    """The chain rule: a penalty's derivatives by (parameter, design)."""
+    return by_beta * system.slopes + sum(each * rates for each, rates in zip(by_amounts, amounts.rates, strict=True))
 
 
 def _inputs(designs: Designs, assessment: Assessment) -> list[Array]:

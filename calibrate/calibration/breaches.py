@@ -1,4 +1,4 @@
-"""Factors that were set by hand may break the floor or a constraint, which a calibration would have kept."""
+"""Factors that were set by hand may break the floor, a constraint or `groups`, which a calibration would have kept."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from calibrate.assessment.factor_sets import below_floor
 from calibrate.calibration.relations import figure_name, relations_of
 from calibrate.errors import Caution
 from calibrate.formulas.program import evaluate
+from calibrate.model.factor_groups import grouped_factors
 
 
 def breaches(assessment: Assessment, name: str) -> list[Caution]:
@@ -15,11 +16,14 @@ def breaches(assessment: Assessment, name: str) -> list[Caution]:
     values = {figure_name(figure, 0): value for figure, value in assessment.constraint_figures.items()}
     values |= assessment.factors
     broken: dict[str, None] = {}
-    for relation in relations_of(model, model.factors.names):
+    for relation in relations_of(model):
         margin = np.asarray(evaluate(relation.margin, values.__getitem__))
         excess = np.abs(margin) if relation.equation else -margin
         if not (excess <= ROUND_OFF).all():
             broken[relation.text] = None
+    for factor in grouped_factors(model.problem, model.factors.entries):
+        if len(factor.groups(assessment.factors)) > factor.most_values:
+            broken[f"{factor.key}.groups = {factor.most_values}"] = None
     return below_floor(assessment, name) + [
         Caution("constraint_broken", f'The {name} factors do not keep "{text}".') for text in broken
     ]

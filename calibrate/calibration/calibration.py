@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from calibrate.calibration.settings import SETTINGS
 from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError, NoAnswerError, listed
 from calibrate.formulas.tree import Node
+from calibrate.model.factor_groups import Grouping, grouped_factors, tied_factors
 from calibrate.model.model import Model
 from calibrate.model.quantities import MEAN_BETA, figure_names
 from calibrate.sizing.switches import names_at_jumps, names_at_turns
@@ -53,7 +54,8 @@ class AssessedFactors:
 class Calibration:
     """Of the factors that one or more problems share. The first problem says which are free, and their bounds.
 
-    `problem_weights` is as in `Objective`, and `extend` may change the Pyomo model.
+    `problem_weights` is as in `Objective`, and `extend` may change the Pyomo model. The labels in each group of a
+    `grouping` share one free factor. Without a grouping every label has its own, whatever `groups` says.
     """
 
     def __init__(
@@ -62,19 +64,30 @@ class Calibration:
         solver: str,
         problem_weights: Sequence[float] | None = (1.0,),
         extend: Extension | None = None,
+        grouping: Grouping | None = None,
     ) -> None:
         models = [assessor.model for assessor in assessors]
         self.solver = solver
         self.problem_weights = problem_weights
         self.is_extended = extend is not None
         self.progress = assessors[0].analysis.progress
-        self.names = [factor.name for factor in models[0].factors.free_entries]
-        self.problems = [Designs.of(assessor, self.names) for assessor in assessors]
-        relations = (each for index, model in enumerate(models) for each in relations_of(model, self.names, index))
+        self.grouping, self.entries = grouping, models[0].factors.entries
+        #: The factors whose groups are still to be chosen.
+        self.grouped = [
+            each for each in grouped_factors(models[0].problem, self.entries) if each.has_choice and grouping is None
+        ]
+        tied = tied_factors(self.entries, grouping or frozenset())
+        self.names = list(dict.fromkeys(factor.name for factor in tied.values()))
+        #: For each free factor and label of the problem, its place in x.
+        self.places = {name: self.names.index(factor.name) for name, factor in tied.items()}
+        self.problems = [Designs.of(assessor, self.places) for assessor in assessors]
+        variables = {name: factor.name for name, factor in tied.items()}
+        relations = (each for index, model in enumerate(models) for each in relations_of(model, variables, index))
         self.relations = list(dict.fromkeys(relations))
         weights = slack_weights([designs.penalty for designs in self.problems], problem_weights)
         figures = [figure_names(model.problem) for model in models]
-        self.model = CalibrationModel(models[0].factors.entries, self.relations, figures, weights, extend)
+        in_model = list(dict.fromkeys(tied.get(each.name, each) for each in self.entries))
+        self.model = CalibrationModel(in_model, self.relations, figures, weights, extend)
         self.evaluator = self.model.evaluator
         self.factors = self.model.free_factors
         #: The current values of the free factors, and their lower and upper bounds.
@@ -87,6 +100,23 @@ class Calibration:
         self.has_jumps = any(map(self._can_jump, self.problems))
         self.has_kinks = any(map(_has_kinks, self.problems))
         self.may_be_non_monotonic = any(map(self._may_be_non_monotonic, self.problems))
+
+    def tied(self, grouping: Grouping) -> Calibration:
+        assessors = [designs.assessor for designs in self.problems]
+        return Calibration(assessors, self.solver, self.problem_weights, grouping=grouping)
+
+    def by_name(self, x: Array) -> dict[str, float]:
+        """An array by free factor, for each free factor and label of the problem."""
+        return {name: float(x[place]) for name, place in self.places.items()}
+
+    def all_values(self, x: Array) -> dict[str, float]:
+        """The same with the fixed factors."""
+        return {each.name: each.value for each in self.entries} | self.by_name(x)
+
+    def point_of(self, values: Mapping[str, float]) -> Array:
+        """The inverse of `by_name`. A group gets the mean of its labels' values."""
+        places = list(self.places.values())
+        return np.bincount(places, [values[name] for name in self.places]) / np.bincount(places)
 
     def _can_jump(self, designs: Designs) -> bool:
         model = designs.assessor.model

@@ -91,7 +91,7 @@ def _at_jump(state: SearchState, best: AssessedFactors) -> Iterator[Caution]:
 
 def _about_rounding(state: SearchState) -> Iterator[Caution]:
     if state.rounded:
-        yield from flat_cautions(state, state.rounded.x)
+        yield from flat_cautions(state.rounded_state or state, state.rounded.x)
     elif state.is_proven is not None:
         yield Caution(
             "no_rounded_factors",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ import numpy as np
 from calibrate.arrays import Array, Values, take, unique_columns
 from calibrate.assessment.amounts import RelativeAmounts
 from calibrate.assessment.assessor import Assessment, Assessor
+from calibrate.assessment.expected_cost import ExpectedCost
 from calibrate.assessment.governing import governing_in_each, governing_system, of_system
 from calibrate.penalties.penalty import Penalty
 from calibrate.sizing.sizer import Sizer
@@ -71,11 +72,13 @@ class Designs:
     #: `min_beta`, or None.
     floor: Values
     amounts: RelativeAmounts
+    #: Where it is the penalty.
+    expected_cost: ExpectedCost | None
 
     @classmethod
-    def of(cls, assessor: Assessor, free: Sequence[str]) -> Designs:
+    def of(cls, assessor: Assessor, place: Mapping[str, int]) -> Designs:
+        """`place` is as `Calibration.places`."""
         model, current = assessor.model, assessor.current
-        place = {name: index for index, name in enumerate(free)}
         return cls(
             assessor=assessor,
             rows=np.arange(model.population.size),
@@ -87,6 +90,7 @@ class Designs:
             weights=model.population.weights,
             floor=assessor.floor,
             amounts=assessor.amounts,
+            expected_cost=assessor.expected_cost,
         )
 
     def take(self, rows: Array, weights: Array) -> Designs:
@@ -99,6 +103,7 @@ class Designs:
             weights=weights,
             floor=take(self.floor, rows),
             amounts=self.amounts.take(rows),
+            expected_cost=self.expected_cost and self.expected_cost.take(rows),
         )
 
     def __len__(self) -> int:
@@ -153,7 +158,8 @@ class Designs:
         floor = -np.inf if self.floor is None else self.floor
         with np.errstate(invalid="ignore"):
             amounts = self.amounts.at(sizes)
-            penalty = self.penalty.total(penalised, target, amounts[0], self.weights)
+            in_penalty = self.expected_cost.for_penalty(sizes.log_size)[0] if self.expected_cost else amounts[:1]
+            penalty = self.penalty.total(penalised, target, list(in_penalty), self.weights)
             shortfall = (floor - beta.min(axis=0)).max(axis=1)
             rows = np.array([penalty, governing @ self.weights, *(amounts @ self.weights), shortfall])
         rows[:, np.isnan(beta).any(axis=(0, 2))] = np.nan
@@ -164,9 +170,7 @@ class Designs:
         """The results of an assessment, moved as far as the method's noise and a further error in each β can."""
         results, (beta, target) = TrialResults.of(assessment), assessment.of_groups(self.groups)
         error = assessment.governing(assessment.outcome.noise) + beta_error
-        here, *moved = (
-            self.penalty.of_each(beta + e, target, assessment.relative_material) for e in (0, error, -error)
-        )
+        here, *moved = (self.penalty.of_each(beta + e, target, assessment.penalty_amounts) for e in (0, error, -error))
         by_design = self.penalty.of_designs(np.abs(np.subtract(moved, here)).max(axis=0))
         figures = results.figures.copy()
         figures[0] += self.weights @ error

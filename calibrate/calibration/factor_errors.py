@@ -52,4 +52,4 @@ def factor_errors(state: SearchState) -> dict[str, float]:
     for number, draw in enumerate(_draws_of_beta(assessment)):
         calibration.progress("The surrogates' error in the factors", number, _DRAWS)
         moves += [optimum(draw) - state.best.x, optimum(-draw) - state.best.x]
-    return dict(zip(calibration.names, np.sqrt(np.mean(np.square(moves), axis=0)).tolist(), strict=True))
+    return calibration.by_name(np.sqrt(np.mean(np.square(moves), axis=0)))

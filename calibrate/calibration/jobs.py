@@ -46,6 +46,8 @@ class FactorSets:
     rounding_proven: bool | None = None
     #: The standard error that the surrogates of `[models]` add to each calibrated factor.
     factor_errors: dict[str, float] = field(default_factory=dict)
+    #: Whether every other grouping of the calibrated factors was ruled out. None where no factor has `groups`.
+    groups_proven: bool | None = None
     #: After a calibration, the state in which its search ended.
     search: SearchState | None = None
 
@@ -73,7 +75,7 @@ def reported(model: Model, sets: dict[str, Assessment]) -> FactorSets:
 
 
 def _current(assessor: Assessor) -> Assessment:
-    relations_of(assessor.model, [])  # A bad constraint is heard of before the long work.
+    relations_of(assessor.model, {})  # A bad constraint is heard of before the long work.
     assessor.analysis.progress("β under the current factors", 0, 0)
     return assessor.current
 
@@ -89,12 +91,12 @@ def searched(
     require_calibration(assessor.model, is_extended=extend is not None)
     current = _current(assessor)
     # Pyomo takes long to import, so only a calibration does.
-    from calibrate.calibration import stages
     from calibrate.calibration.calibration import Calibration
+    from calibrate.calibration.grouping.search import search_with_groups
     from calibrate.calibration.search.state import SearchState
 
     calibration = Calibration([assessor], solver, extend=extend)
-    return stages.search(SearchState.first(calibration, [approximation_for(current, cache)]))
+    return search_with_groups(SearchState.first(calibration, [approximation_for(current, cache)]))
 
 
 def sets_of(state: SearchState) -> dict[str, Assessment]:
@@ -124,7 +126,7 @@ def calibrate(
     job.solver = state.best.solver if calibration.has_derivatives else None
     job.solver_work = state.solver_work
     job.rounding_proven = state.is_proven
-    job.other_optima = [
-        (dict(zip(calibration.names, each.x.tolist(), strict=True)), each.value) for each in state.other_optima
-    ]
+    job.other_optima = [(calibration.by_name(each.x), each.value) for each in state.other_optima]
+    if any(keys.groups for keys in assessor.model.problem.factors.values()):
+        job.groups_proven = state.is_grouping_proven is not False
     return job

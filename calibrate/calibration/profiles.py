@@ -31,6 +31,8 @@ class Profile:
     high: float
     #: False beyond the budget, where the other factors were not calibrated again at each value.
     is_complete: bool
+    #: The names of the labels that share this factor; or its own.
+    members: list[str]
 
 
 def profiles_of(state: SearchState) -> list[Profile]:
@@ -38,12 +40,13 @@ def profiles_of(state: SearchState) -> list[Profile]:
     assert best is not None
     valley, profiles = _Valley(state, best.x), []
     allowed = max(SETTINGS.range_share * abs(best.value), SETTINGS.range_amount)
-    span = state.span_around(best.x)
+    limit, span = best.value + allowed, state.span_around(best.x)
     can_recalibrate = len(best.x) <= SETTINGS.most_recalibrated
     for index, name in enumerate(state.calibration.names):
         state.calibration.progress("Profiles of the factors", index, len(best.x))
+        members = [member for member, place in state.calibration.places.items() if place == index]
         if valley.optimiser.evaluations > (2 * budget if can_recalibrate else budget):
-            profiles.append(Profile(name, np.empty(0), np.empty(0), best.value + allowed, np.nan, np.nan, False))
+            profiles.append(Profile(name, np.empty(0), np.empty(0), limit, np.nan, np.nan, False, members))
             continue
         is_complete = can_recalibrate and valley.optimiser.evaluations < budget
         rise, start, reach = valley.along(index, is_complete), float(best.x[index]), valley.reach(index, allowed)
@@ -51,7 +54,7 @@ def profiles_of(state: SearchState) -> list[Profile]:
         low, high = (_walk(rise, rises, start, float(end[index]), allowed, reach) for end in span)
         values = np.array(sorted(value for value in rises if np.isfinite(rises[value])))
         objectives = best.value + np.maximum([rises[value] for value in values], 0)
-        profiles.append(Profile(name, values, objectives, best.value + allowed, low, high, is_complete))
+        profiles.append(Profile(name, values, objectives, limit, low, high, is_complete, members))
     return profiles
 
 

@@ -1,6 +1,6 @@
 """`calibration.constraints` as formulas of the free factors, the mean β, the material and the quantities."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,9 +44,13 @@ def _margins(condition: Node) -> list[tuple[Node, bool]]:
     return [(margin - number(_STRICTLY) if condition.op in ("<", ">") else margin, condition.op == "==")]
 
 
-def relations_of(model: Model, free: Collection[str], problem: int = 0) -> list[Relation]:
-    """A factor named without its label, or a column, gives one relation for each value that designs have."""
+def relations_of(model: Model, free: Mapping[str, str] | None = None, problem: int = 0) -> list[Relation]:
+    """A factor named without its label, or a column, gives one relation for each value that designs have.
+
+    `free` has the name of the model's variable for each free factor and label. Without it, every one is a variable.
+    """
     table, faults, relations = model.factors, Faults(), []
+    free = {text: text for text in table.names} if free is None else free
     # A name of the user's own prevails.
     offered = [figure for figure in figure_names(model.problem) if figure.isidentifier()]
     figures = {figure: name(figure_name(figure, problem)) for figure in offered if figure not in model.scope.kinds}
@@ -68,10 +72,15 @@ def relations_of(model: Model, free: Collection[str], problem: int = 0) -> list[
                     for margin, equation in _margins(condition)
                 ]
     faults.raise_any()
-    return relations
+    return [relation for relation in relations if not _is_identity(relation.margin)]
 
 
-def _copies(model: Model, names: list[str], free: Collection[str]) -> list[dict[str, Node]]:
+def _is_identity(margin: Node) -> bool:
+    """As where two labels that must be equal are in one group. A solver cannot take such an equation."""
+    return margin.op == "-" and margin.args[0] is margin.args[1]
+
+
+def _copies(model: Model, names: list[str], free: Mapping[str, str]) -> list[dict[str, Node]]:
     """What the names stand for, in each distinct way that the designs have."""
     table = model.factors
     if not names:
@@ -85,6 +94,6 @@ def _copies(model: Model, names: list[str], free: Collection[str]) -> list[dict[
         if text not in table.index:
             return number(value)
         factor = table.entries[int(value)]
-        return name(factor.name) if factor.name in free else number(factor.value)
+        return name(free[factor.name]) if factor.name in free else number(factor.value)
 
     return [{text: meaning(text, value) for text, value in zip(names, values, strict=True)} for values in distinct]

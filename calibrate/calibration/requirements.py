@@ -1,6 +1,7 @@
 """What a problem needs before it can be calibrated."""
 
 from calibrate.errors import InputError
+from calibrate.model.factor_groups import grouped_factors
 from calibrate.model.model import Model
 from calibrate.model.targets import target_keys
 from calibrate.penalties.registry import penalty_of
@@ -24,6 +25,14 @@ def require_calibration(model: Model, is_extended: bool = False) -> None:
         faults.append(
             "factors: none is free. Write one as { value = 1.5, min = 1.0, max = 2.5 }, or use calibrate assess"
         )
+    for factor in grouped_factors(model.problem, factors.entries):
+        if factor.fewest_values > factor.most_values:
+            faults.append(
+                f"factors.{factor.key}.groups: is {factor.most_values}, but the fixed labels and the bounds "
+                f"need {factor.fewest_values} different values"
+            )
+        if factor.has_choice and is_extended:
+            faults.append(f"factors.{factor.key}.groups: does not go with extend. Use calibration.constraints")
     if faults:
         raise InputError(*faults)
 

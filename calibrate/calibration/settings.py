@@ -117,6 +117,27 @@ class Settings:
     #: From this work on, a single point is assessed in full at once, so that the best is not analysed twice.
     costly_trial_work: float = 5000
 
+    # Groups.
+    #: A solve for one grouping must tell it from others that are nearly as good.
+    grouping_tolerance: float = 1e-8
+    #: The evaluations for the likely groupings, and again for each branch and bound. The Pyomo model of a grouping
+    #: costs as much as so many evaluations.
+    grouping_evaluations: float = 3e7
+    grouping_overhead: int = 15_000
+    #: With more labels than this, branch and bound would not end within its budget.
+    most_labels_branched: int = 16
+    #: The solves in which one grouping's grid must be ruled out, before it is rounded in full.
+    most_branches_of_grouping: int = 60
+    #: The method calibrates so many groupings that come close. Where no bound holds, it tries all, up to the second.
+    most_close_groupings: int = 12
+    most_groupings_in_full: int = 32
+    #: A table has about this many values of a continuous factor, and all those of a grid up to the second number.
+    values_in_table: int = 60
+    most_printable_values: int = 400
+    #: The designs times trials in the tables of a whole grid, and the most of those tables that are solved.
+    grouping_table_entries: float = 1e7
+    most_tables_solved: int = 200
+
     # The range of a factor.
     #: It keeps the objective within this share of its least, or within the amount if that is more.
     range_share: float = 0.05

@@ -20,11 +20,12 @@ def search(state: SearchState, rounds: bool = True) -> SearchState:
     """The state with its `best` factors, and with `rounded` ones if `rounds` is set and some factor has a step.
 
     Sizes without derivatives, as from a catalogue of sections, leave nothing for a solver to do. Their best factors
-    are the best of the grid.
+    are the best of the grid. A state that already has `rough_optima` starts from those.
     """
     has_derivatives = state.calibration.has_derivatives
     if has_derivatives:
-        state = after(explore, state)  # 1. Many starts, on a sample of the designs.
+        if not state.rough_optima:
+            state = after(explore, state)  # 1. Many starts, on a sample of the designs.
         state = after(solve, state)  # 2. The chosen solver on all the designs, from the best starts.
         state = after(correct, state)  # 3. The method corrects the approximation, until the two agree.
         state = after(search_directly, state)  # 4. Without derivatives, where a size or a β can jump.

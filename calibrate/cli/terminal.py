@@ -40,6 +40,9 @@ def _show_sets(result: Any, data: Data, stream: TextIO) -> None:
     sets, summary, titles = list(result.summary), result.summary.dropna(how="all"), result._figure_titles
     if len(result.factors):
         table(stream, ["Factor", *sets], [[name, *map(_number, row)] for name, row in result.factors.iterrows()])
+    if groups := data.get("groups"):
+        rows = [[key, " | ".join("; ".join(group) for group in its_groups)] for key, its_groups in groups.items()]
+        table(stream, ["Calibrated groups", "proven best" if data["groups_proven"] else "not proven best"], rows)
     rows = [
         [titles[key][0], *(_number(value, titles[key][1]) for value in row)]
         for key, row in summary.iterrows()

@@ -5,6 +5,7 @@ from calibrate.assessment.periods import beta_by_year
 from calibrate.calibration.jobs import FactorSets
 from calibrate.findings.basis import basis_of
 from calibrate.findings.hazard import hazard_findings
+from calibrate.findings.least_cost import least_cost_findings
 from calibrate.findings.optional import or_reason
 from calibrate.findings.records import MOST_ROWS, DesignValueFindings, Detail, FactorProfile, FactorSet, Findings
 from calibrate.findings.sets import factor_set, modes_of, weakest_frame
@@ -53,6 +54,8 @@ def findings_of(job: FactorSets, detail: Detail) -> Findings:
         by_year=or_reason(lambda: beta_by_year(proposed), "This chart") if detail.report else None,
         hazard=or_reason(lambda: hazard_findings(proposed), "This section") if detail.report else None,
         factor_errors=dict(job.factor_errors),
+        groups_proven=job.groups_proven,
+        least_costs=[least_cost_findings(*each, detail.report) for each in proposed.assessor.least_costs.items()],
     )
 
 

@@ -17,6 +17,7 @@ from calibrate.findings.what_if.records import WhatIf
 from calibrate.model.cases import Exposure
 from calibrate.model.data.doubts import Tail
 from calibrate.model.data.fitted import FittedData
+from calibrate.model.factor_groups import GroupedFactor, grouped_factors
 from calibrate.model.factors import Factor
 from calibrate.model.model import Case
 from calibrate.model.population import Population
@@ -106,6 +107,10 @@ class Basis:
         return self.methods[self.problem.reliability.method].label
 
     @property
+    def grouped_factors(self) -> list[GroupedFactor]:
+        return grouped_factors(self.problem, self.factors)
+
+    @property
     def has_checks(self) -> bool:
         return bool(self.check_counts)
 
@@ -168,7 +173,9 @@ class FactorProfile:
     low: float
     high: float
     #: False beyond the budget, where the other factors moved along a straight line, so the range may be too narrow.
-    is_complete: bool = True
+    is_complete: bool
+    #: The names of the labels that share this factor; or its own.
+    members: list[str]
 
 
 @dataclass(frozen=True)
@@ -281,6 +288,38 @@ class HazardFindings:
 
 
 @dataclass(frozen=True)
+class CostCurve:
+    """One design's expected cost along its size. Arrays are by size."""
+
+    row: int
+    #: The limit state whose failure costs most, and its β.
+    limit_state: str
+    beta: Array
+    building: Array
+    #: The sum of Pf × loss.
+    failure: Array
+    #: The places of the least expected cost and of the life quality criterion, if they exist.
+    economic: int | None
+    life_quality: int | None
+
+
+@dataclass(frozen=True)
+class LeastCostFindings:
+    """One target by cost. β is by (limit state, design), and is NaN where a criterion gives no size."""
+
+    key: str
+    #: A series system has one β, and here one name.
+    limit_states: list[str]
+    beta: Array
+    economic_beta: Array
+    #: None without `fatalities`.
+    life_quality_beta: Array | None
+    is_by_life_quality: Array
+    #: Of a few designs, or the reason why there are none.
+    curves: list[CostCurve] | str
+
+
+@dataclass(frozen=True)
 class Findings:
     """Of `run` or `assess`."""
 
@@ -314,6 +353,10 @@ class Findings:
     hazard: HazardFindings | str | None = None
     #: The standard error that the surrogates of `[models]` add to each calibrated factor.
     factor_errors: dict[str, float] = field(default_factory=dict)
+    #: Whether every other grouping of the calibrated factors was ruled out. None where no groups were chosen.
+    groups_proven: bool | None = None
+    #: Of each target by cost.
+    least_costs: list[LeastCostFindings] = field(default_factory=list)
 
     @property
     def proposed(self) -> str:

@@ -14,6 +14,7 @@ from calibrate.model.aij.factors import PracticalFactors
 from calibrate.model.catalogue import catalogue_tables, declare_properties, read_catalogue
 from calibrate.model.catalogue_order import catalogue_cautions
 from calibrate.model.checks import read_older_checks
+from calibrate.model.costs import costs_of
 from calibrate.model.data.cautions import data_cautions
 from calibrate.model.data.fitted import FittedData
 from calibrate.model.data.variables import fit_variables, offer_statistics, require_labels, with_fits
@@ -104,6 +105,8 @@ def build_model(
     with faults.at():
         for key, target in target_keys(problem).values():
             stated_target(key, target, resolver)
+    with faults.at():
+        costs = costs_of(problem, resolver)
     faults.raise_any()
     for name in called:
         external_models[name].require_runs()
@@ -145,6 +148,7 @@ def build_model(
         evidence=Compiled(all_of(*evidence), random, first) if evidence else None,
         fitted=fitted,
         hazard=hazard,
+        costs=costs,
         external_models={name: external_models[name] for name in called},
     )
     if frame:

@@ -31,6 +31,11 @@ class Factor:
     step: float | None
     free: bool
 
+    @property
+    def label(self) -> str:
+        """Empty for a factor without `by`."""
+        return self.name[len(self.key) + 1 : -1]
+
     def bound_at(self, value: float) -> str | None:
         """The name of the bound that a value lies on, if any."""
         return "min" if abs(value - self.low) < 1e-6 else "max" if abs(value - self.high) < 1e-6 else None
@@ -56,6 +61,8 @@ class FactorTable:
 
     def _add(self, key: str, factor: FactorKeys, resolver: Resolver) -> None:
         if factor.by is None:
+            if factor.groups:
+                raise InputError("groups: counts the values of a factor's labels, so it needs by = their column")
             if any(
                 isinstance(v, dict | list) for v in (factor.value, factor.min, factor.max, factor.step, factor.fixed)
             ):

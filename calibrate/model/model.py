@@ -22,6 +22,7 @@ from calibrate.model.aij.factors import PracticalFactors
 from calibrate.model.cases import Case
 from calibrate.model.cautions import cautions_of
 from calibrate.model.checks import NamedChecks, OlderChecks
+from calibrate.model.costs import Costs
 from calibrate.model.data.fitted import FittedData
 from calibrate.model.external.models import ExternalModel
 from calibrate.model.factors import FactorTable
@@ -87,6 +88,8 @@ class Model:
     hazard: Hazard | None = None
     #: Those of `[models]` that some formula calls.
     external_models: Mapping[str, ExternalModel] = field(default_factory=dict)
+    #: Of each target by cost, by the target's key.
+    costs: Mapping[str, Costs] = field(default_factory=dict)
     #: It takes the place of the sizer that the checks would give.
     own_sizer: Sizer | None = None
 

@@ -35,6 +35,46 @@ def target_keys(problem: Problem) -> dict[str, tuple[str, Target]]:
     return keys
 
 
+def limit_states_with(key: str, problem: Problem) -> list[str]:
+    """Those whose target is at `key`."""
+    return [name for name, (its_key, _) in target_keys(problem).items() if its_key == key]
+
+
+def penalises_each(problem: Problem) -> bool:
+    """Whether every limit state counts in a design's penalty, and not only the one that governs."""
+    keys = problem.calibration
+    return keys.limit_states == "each" or (keys.penalty == "cost" and problem.reliability.combine != "series")
+
+
+def has_own_targets(problem: Problem) -> bool:
+    """Whether the limit states have a target, or a penalty, each."""
+    keys = problem.calibration
+    is_by_cost = keys.target is not None and keys.target.cost is not None and problem.reliability.combine != "series"
+    return bool(keys.targets) or penalises_each(problem) or (is_by_cost and len(problem.limit_states) > 1)
+
+
+def _costs_in_words(target: Target) -> str:
+    def spelt(key: str) -> str:
+        given = getattr(target, key)
+        if isinstance(given, dict):
+            return "(" + "; ".join(f"{label_of(value)} for {name}" for name, value in given.items()) + ")"
+        return f"({given})" if isinstance(given, str) and not given.isidentifier() else label_of(given or 0)
+
+    if target.interest is None:
+        return f"the least of {label_of(target.cost)} + Pf × {spelt('failure_cost')}"
+    words = (
+        f"the least present cost, where building costs {spelt('cost')} and a failure {spelt('failure_cost')}, "
+        f"with an interest of {spelt('interest')} and an obsolescence of {spelt('obsolescence')} a year"
+    )
+    if target.fatalities is None:
+        return words
+    societal = f", and a societal interest of {spelt('societal_interest')}" * (target.societal_interest is not None)
+    return (
+        f"{words}; but at least what the life quality criterion asks for, with {spelt('fatalities')} fatalities, "
+        f"a life-saving cost of {spelt('life_saving_cost')}{societal}"
+    )
+
+
 def target_in_words(target: Target) -> str:
     """For a report, after "the target is"."""
     if is_current(target):
@@ -54,14 +94,14 @@ def target_in_words(target: Target) -> str:
             f"over {label_of(target.years)} years"
         )
     if target.cost is not None:
-        return f"the least of {label_of(target.cost)} + Pf × {label_of(target.failure_cost)}"
+        return _costs_in_words(target)
     figure = f"β = {label_of(target.beta)}" if target.pf is None else f"Pf = {label_of(target.pf)}"
     return figure + " in a year" * target.annual
 
 
 def target_years(target: Target) -> float | None:
     """The period over which a target is met, if it has one of its own."""
-    return 1 if target.annual else target.reference_period
+    return 1 if target.is_annual else target.reference_period
 
 
 def is_current(target: Target) -> bool:
@@ -91,18 +131,6 @@ def stated_target(key: str, target: Target, resolver: Resolver) -> Values:
         with located(key):
             require(annual < 1, "life_safety must be less than lethality")
         return special.ndtri_exp(positive("years") * np.log1p(-annual))
-    if target.cost is not None:
-        positive("failure_cost")
-        with located(f"{key}.cost"):
-            cost = resolver.number(target.cost)
-            resolver.scope.allow(
-                cost, ("design parameter",), "a cost is a formula of the size and of population columns"
-            )
-            resolver.scope.require_filled(cost)
-            if resolver.scope.has_sized_column(cost):
-                raise InputError("uses a statistic that follows the size. Write it as a formula of the size")
-            if resolver.scope.only_columns(cost):
-                raise InputError("must depend on the design parameter")
     if target.beta is None or is_current(target):
         return None
     with located(key):

@@ -15,8 +15,10 @@ _PROSE = ("title", "description", "source", "unit", "dist", "use", "choose", "da
 #: Sections in which every key is a name of the user's.
 _BY_NAME = (
     *("define", "limit_states", "checks", "variables", "factors", "scenarios", "targets", "given", "evidence"),
-    *("parameters", "quantities"),
+    *("parameters", "quantities", "failure_cost", "fatalities"),
 )
+#: The keys of a target that may use the size.
+_COSTS = {"cost", "failure_cost", "fatalities"}
 #: Sections that mention a name without making use of it.
 _NO_USE = (
     "population",
@@ -95,7 +97,7 @@ def names_beside_the_size(problem: Problem, in_statistics_too: bool = False) -> 
         if key[0] == "define":
             name, parameters = _name_and_parameters(key[1])
             behind[name] = _mentioned(formula).difference(parameters)
-        elif key[0] in sections or "checks" in key or key[-1] in ("cost", "failure_cost"):
+        elif key[0] in sections or "checks" in key or not _COSTS.isdisjoint(key[2:]):
             waiting |= _mentioned(formula) if key[0] not in ("scenarios", "sweep") else set()
     return _reached(waiting, behind)
 

@@ -31,7 +31,7 @@ def _with_keys(document: Document, model: Model, changes: Mapping[str, Mapping[s
         if stated.by is None:
             factors[key] = keys | dict(changes[key])
             continue
-        by_label = {factor.name[len(key) + 1 : -1]: (factor, changes.get(factor.name, {})) for factor in entries}
+        by_label = {factor.label: (factor, changes.get(factor.name, {})) for factor in entries}
         for part in ("min", "max", "step"):
             if new := {label: its_keys[part] for label, (_, its_keys) in by_label.items() if part in its_keys}:
                 old = getattr(stated, part)
@@ -56,15 +56,19 @@ def with_holds(document: Document, model: Model, held: Mapping[str, float]) -> D
 
 
 def with_no_choice(document: Document, model: Model, values: Mapping[str, float]) -> Document:
-    """A problem whose calibration can only end at `values`. They need not keep the floor or the constraints."""
+    """A problem whose calibration can only end at `values`. They need keep no floor, constraint or groups."""
     changes = {
         factor.name: _keys_to_hold(factor, values[factor.name], model)
         for factor in model.factors.entries
         if factor.free or values[factor.name] != factor.value
     }
-    # The penalty "material" would need one of those limits.
-    dropped = ["min_beta", "constraints", *["penalty"] * (model.problem.calibration.penalty == "material")]
+    # The penalty "material" would need one of those limits, and "cost" may bring a floor of its own.
+    dropped = ["min_beta", "constraints", *["penalty"] * (model.problem.calibration.penalty in ("material", "cost"))]
     calibration = {key: value for key, value in document.get("calibration", {}).items() if key not in dropped}
     if calibration.keys().isdisjoint(["target", "targets"]):
         calibration["target"] = "current"
-    return _with_keys(document, model, changes) | {"calibration": calibration}
+    held = _with_keys(document, model, changes)
+    for key in (key for key, keys in model.problem.factors.items() if keys.groups):
+        ungrouped = {part: value for part, value in held["factors"][key].items() if part != "groups"}
+        held = held | {"factors": held["factors"] | {key: ungrouped}}
+    return held | {"calibration": calibration}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,9 +16,11 @@ from calibrate.formulas.tree import Node, name, node, number, rewrite, substitut
 
 #: What a design's penalty depends on: its β, its target, and its material against that under the current factors.
 BETA, TARGET, RELATIVE_SIZE = "beta", "target", "relative_size"
+#: Or, in the place of that material, the two amounts of a target by cost.
+COST, FAILURE_COST = "cost", "failure_cost"
 _ROUNDING = "rounding"
-#: A value for each design, and its derivatives by β and by the relative size
-Terms = tuple[Array, Array, Array]
+#: A value for each design, its derivative by β, and those by each of the penalty's amounts
+Terms = tuple[Array, Array, list[Array]]
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class PenaltyKind:
     #: As in `calibration.penalty`.
     name: str
     #: One design's penalty, from `beta`, `target`, `d` = β − target, `relative_size` and the asymmetry `k`.
+    #: It may use `cost` and `failure_cost` in the place of `relative_size`.
     formula: str
     #: They complete the sentence "The factors minimise …".
     words: str
@@ -42,14 +46,17 @@ class Penalty:
         self.kind, self.takes_worst = kind, kind.takes_worst
         written = rewrite(parse(kind.formula), lambda item: node(item.value, *item.args) if item.op == "call" else item)
         self.formula = substitute(written, {"d": name(BETA) - name(TARGET), "k": number(asymmetry)})
-        self.needs_target = TARGET in self.formula.names
+        self.is_cost = not written.names.isdisjoint([COST, FAILURE_COST])
+        self.needs_target = self.is_cost or TARGET in self.formula.names
+        #: The names of what it takes that follows from the sizes. Its methods take their values in this order.
+        self.amounts = [COST, FAILURE_COST] if self.is_cost else [RELATIVE_SIZE]
         #: Whether β and the target count only by their difference.
         self.by_miss_alone = written.names.isdisjoint([BETA, TARGET])
         self.has_corner = not kind.takes_worst and any(item.op == "abs" for item in walk([self.formula]))
-        self._plain = Program([self.formula], [BETA, TARGET, RELATIVE_SIZE]).bind()
+        self._plain = Program([self.formula], [BETA, TARGET, *self.amounts]).bind()
 
-    def of_each(self, beta: Array, target: Values, relative_size: Values) -> Array:
-        return np.broadcast_to(self._plain([beta, target, relative_size])[0], beta.shape)
+    def of_each(self, beta: Array, target: Values, amounts: Sequence[Values]) -> Array:
+        return np.broadcast_to(self._plain([beta, target, *amounts])[0], beta.shape)
 
     def combined(self, penalties: Array, weights: Array) -> Values:
         """The objective from the designs' penalties. A design of weight 0 does not count."""
@@ -63,17 +70,17 @@ class Penalty:
             return penalties[0]
         return penalties.max(axis=0) if self.takes_worst else penalties.mean(axis=0)
 
-    def total(self, beta: Array, target: Values, relative_size: Values, weights: Array) -> Values:
+    def total(self, beta: Array, target: Values, amounts: Sequence[Values], weights: Array) -> Values:
         """The objective. β and the target have the limit states that count along their first axis."""
-        return self.combined(self.of_designs(self.of_each(beta, target, relative_size)), weights)
+        return self.combined(self.of_designs(self.of_each(beta, target, amounts)), weights)
 
-    def terms(self, beta: Array, target: Values, relative_size: Values, rounding: float) -> Terms:
+    def terms(self, beta: Array, target: Values, amounts: Sequence[Values], rounding: float) -> Terms:
         """With the corner of each `abs` rounded over a width of `rounding`."""
-        return _terms(self._rounded, beta, target, relative_size, rounding)
+        return _terms(self._rounded, beta, target, amounts, rounding)
 
-    def pieces(self, beta: Array, target: Values, relative_size: Values) -> list[Terms]:
+    def pieces(self, beta: Array, target: Values, amounts: Sequence[Values]) -> list[Terms]:
         """The smooth functions of which the penalty is the largest."""
-        return [_terms(piece, beta, target, relative_size, 0.0) for piece in self._pieces]
+        return [_terms(piece, beta, target, amounts, 0.0) for piece in self._pieces]
 
     @cached_property
     def _rounded(self) -> Bound:
@@ -82,22 +89,21 @@ class Penalty:
                 return item
             return node("sqrt", item.args[0] * item.args[0] + name(_ROUNDING) * name(_ROUNDING))
 
-        return _with_derivatives(rewrite(self.formula, rule))
+        return self._with_derivatives(rewrite(self.formula, rule))
 
     @cached_property
     def _pieces(self) -> list[Bound]:
         formula = self.formula
         if formula.op == "abs":
-            return [_with_derivatives(formula.args[0]), _with_derivatives(-formula.args[0])]
-        return [_with_derivatives(piece) for piece in (formula.args if formula.op == "max" else [formula])]
+            return [self._with_derivatives(formula.args[0]), self._with_derivatives(-formula.args[0])]
+        return [self._with_derivatives(piece) for piece in (formula.args if formula.op == "max" else [formula])]
+
+    def _with_derivatives(self, formula: Node) -> Bound:
+        outputs = [formula, *(derivative(formula, each) for each in (BETA, *self.amounts))]
+        return Program(outputs, [BETA, TARGET, *self.amounts, _ROUNDING]).bind()
 
 
-def _with_derivatives(formula: Node) -> Bound:
-    outputs = [formula, derivative(formula, BETA), derivative(formula, RELATIVE_SIZE)]
-    return Program(outputs, [BETA, TARGET, RELATIVE_SIZE, _ROUNDING]).bind()
-
-
-def _terms(program: Bound, beta: Array, target: Values, relative_size: Values, rounding: float) -> Terms:
-    outputs = program([beta, target, relative_size, rounding])
-    value, by_beta, by_size = (values if np.ndim(values) else np.full(beta.shape, values) for values in outputs)
-    return value, by_beta, by_size
+def _terms(program: Bound, beta: Array, target: Values, amounts: Sequence[Values], rounding: float) -> Terms:
+    outputs = program([beta, target, *amounts, rounding])
+    value, by_beta, *by_amounts = (values if np.ndim(values) else np.full(beta.shape, values) for values in outputs)
+    return value, by_beta, by_amounts

@@ -43,3 +43,10 @@ register(
         is_valley=True,
     )
 )
+register(
+    PenaltyKind(
+        "cost",
+        "cost + failure_cost*Phi(-beta)",
+        "the weighted mean of the expected cost, with the costs of the target",
+    )
+)

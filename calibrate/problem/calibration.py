@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from calibrate.penalties.registry import PENALTIES
 from calibrate.problem.values import (
+    ByLimitState,
     Columns,
     Flag,
     Formula,
@@ -22,6 +23,14 @@ SAFETY_COSTS = ("high", "moderate", "low")
 CONSEQUENCES = ("small", "some", "moderate", "great")
 #: The columns of the JCSS's table of annual targets.
 ANNUAL_CONSEQUENCES = ("minor", "moderate", "large", "serviceability")
+#: The further keys of a target by cost, each with those that it needs.
+_COST_KEYS = {
+    "interest": ("cost", "failure_cost"),
+    "obsolescence": ("interest",),
+    "fatalities": ("interest", "life_saving_cost"),
+    "life_saving_cost": ("fatalities",),
+    "societal_interest": ("fatalities",),
+}
 
 
 class Target(Section):
@@ -34,11 +43,20 @@ class Target(Section):
     lethality: Formula | None = None
     years: Formula | None = None
     cost: Formula | None = None
-    failure_cost: Formula | None = None
+    failure_cost: ByLimitState | None = None
+    interest: Formula | None = None
+    obsolescence: Formula | None = None
+    fatalities: ByLimitState | None = None
+    life_saving_cost: Formula | None = None
+    societal_interest: Formula | None = None
     #: The checks of an older code, and the columns whose labels each get its mean β as their target.
     checks: Annotated[dict[str, Text], Field(min_length=1)] | None = None
     by: Columns | None = None
     reference_period: Positive | None = None
+
+    @property
+    def is_annual(self) -> bool:
+        return self.annual or self.interest is not None
 
     @model_validator(mode="before")
     @classmethod
@@ -60,6 +78,9 @@ class Target(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
+        for key in self.given(*_COST_KEYS):
+            if missing := [needed for needed in _COST_KEYS[key] if getattr(self, needed) is None]:
+                raise ValueError(f"{key} needs {' and '.join(missing)} beside it")
         kinds = (
             {"beta"},
             {"pf"},
@@ -69,7 +90,7 @@ class Target(Section):
             {"checks"},
             {"checks", "by"},
         )
-        if self.model_fields_set - {"reference_period", "annual"} not in kinds:
+        if self.model_fields_set - {"reference_period", "annual", *_COST_KEYS} not in kinds:
             raise ValueError(
                 'a target is a number, a formula, "current", or a table with exactly one of: '
                 "pf; safety_cost and consequence; life_safety, lethality and years; cost and failure_cost; checks"

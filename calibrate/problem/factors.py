@@ -9,6 +9,7 @@ from calibrate.problem.table import label_of
 from calibrate.problem.values import (
     ByLabel,
     Columns,
+    Count,
     Section,
     Text,
 )
@@ -26,6 +27,8 @@ class FactorKeys(Section):
     max: ByLabel | None = None
     step: ByLabel | None = None
     by: Columns | None = None
+    #: The most different values that its labels may have.
+    groups: Count | None = None
     fixed: Annotated[bool | list[str], PlainValidator(_fixed)] = False
     source: Text = ""
     description: Text = ""

@@ -67,6 +67,12 @@ def _computed(value: Any) -> float | str | Function:
     return value if isinstance(value, Function) else Function(value) if callable(value) else formula_of(value)
 
 
+def _by_limit_state(value: Any) -> float | str | dict[str, float | str]:
+    if not isinstance(value, Mapping):
+        return formula_of(value)
+    return {label_of(name): formula_of(formula) for name, formula in value.items()}
+
+
 def _by_label(value: Any) -> float | dict[str, float]:
     """{ steel = { snow = 0.9 } } is the same as { "steel, snow" = 0.9 }."""
     if not isinstance(value, Mapping):
@@ -104,6 +110,7 @@ Text = Annotated[str, PlainValidator(_text)]
 Flag = Annotated[bool, PlainValidator(_flag)]
 Formula = Annotated[float | str, PlainValidator(formula_of)]
 Computed = Annotated[float | str | Function, PlainValidator(_computed)]
+ByLimitState = Annotated[float | str | dict[str, float | str], PlainValidator(_by_limit_state)]
 ByLabel = Annotated[float | dict[str, float], PlainValidator(_by_label)]
 Texts = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 #: The name of a column, or a list of them.

@@ -114,6 +114,19 @@ def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
     }
 
 
+def _groups(findings: Findings, which: str) -> Data:
+    return {
+        factor.key: [[each.label for each in group] for group in factor.groups(findings.sets[which].factors)]
+        for factor in findings.basis.grouped_factors
+    }
+
+
+def _weights_by_life_quality(findings: Findings) -> Data:
+    """For each target with fatalities, the weight of the designs in which that criterion decides."""
+    with_fatalities = (each for each in findings.least_costs if each.life_quality_beta is not None)
+    return {each.key: float(findings.basis.population.weights @ each.is_by_life_quality) for each in with_fatalities}
+
+
 def findings_data(findings: Findings, designs: bool) -> Data:
     data = _head(findings, findings.solver)
     data |= {name: set_data(findings.basis, factor_set, designs) for name, factor_set in findings.sets.items()}
@@ -124,6 +137,11 @@ def findings_data(findings: Findings, designs: bool) -> Data:
         ]
     if findings.factor_errors:
         data["calibrated"]["factor_model_errors"] = dict(findings.factor_errors)
+    if findings.groups_proven is not None:
+        data |= {"groups": _groups(findings, "calibrated"), "groups_proven": findings.groups_proven}
+        data |= {"rounded_groups": _groups(findings, "rounded")} if "rounded" in findings.sets else {}
+    if shares := _weights_by_life_quality(findings):
+        data["weight_by_life_quality"] = shares
     if findings.rounding_proven is not None:
         data |= {"rounded": data.get("rounded"), "rounding_proven": findings.rounding_proven}
     return data

@@ -8,6 +8,7 @@ import pandas as pd
 
 from calibrate.findings.records import Basis, DesignValueFindings, FactorSet, Findings
 from calibrate.model.quantities import has_material
+from calibrate.model.targets import has_own_targets
 from calibrate.problem.document import leaves
 from calibrate.problem.schema import Problem
 
@@ -49,7 +50,7 @@ def all_figures(problem: Problem) -> dict[str, tuple[str, str]]:
     for name in problem.quantities:
         figures[f"quantity.{name}"] = f"Mean {name}", ".5g"
         figures[f"relative_quantity.{name}"] = f"{name}, against current", ".1%"
-    is_by_limit_state = problem.calibration.targets or problem.calibration.limit_states == "each"
+    is_by_limit_state = has_own_targets(problem)
     for name in problem.limit_states if is_by_limit_state and len(problem.limit_states) > 1 else ():
         figures |= {f"mean.{name}": (f"Mean β of {name}", ".3f"), f"min.{name}": (f"Least β of {name}", ".3f")}
     return figures

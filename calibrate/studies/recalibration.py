@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from calibrate.arrays import Array
 from calibrate.assessment.approximations import approximation_for
 from calibrate.assessment.assessor import Assessor
+from calibrate.model.factor_groups import Grouping, grouped_factors, grouping_at
 from calibrate.model.model import Model
 
 if TYPE_CHECKING:
     from calibrate.calibration.search.state import SearchState
 
 
-def first_state(model: Model, method: str, base: SearchState | None = None) -> SearchState:
+def held_grouping(model: Model, factors: Mapping[str, float] | None) -> Grouping | None:
+    """The groups of the unchanged problem's calibrated `factors`, which a changed one keeps. None without those."""
+    if factors is None:
+        return None
+    return grouping_at(
+        (each for each in grouped_factors(model.problem, model.factors.entries) if each.has_choice), factors
+    )
+
+
+def first_state(model: Model, method: str, grouping: Grouping | None, base: SearchState | None = None) -> SearchState:
     """It starts from what has been learnt of the `base` problem's β, if that is given."""
     from calibrate.calibration.calibration import Calibration
     from calibrate.calibration.search.state import SearchState
@@ -26,22 +36,22 @@ def first_state(model: Model, method: str, base: SearchState | None = None) -> S
         approximation = approximation_for(assessor.current)
     else:
         approximation = base.objective.problems[0].approximation
-    return SearchState.first(Calibration([assessor], "scipy"), [approximation])
+    return SearchState.first(Calibration([assessor], "scipy", grouping=grouping), [approximation])
 
 
-def at_optimum(state: SearchState, start: Array | None) -> SearchState:
+def at_optimum(state: SearchState, start: Mapping[str, float] | None) -> SearchState:
     """With the optimum near `start` as its `best`, if there is one; or else with the best within the bounds."""
+    from calibrate.calibration.grouping.search import search_with_groups
     from calibrate.calibration.search.correct import optimum_near
     from calibrate.calibration.search.identify import nearest_to_current
-    from calibrate.calibration.stages import search
 
     optimiser = state.new_optimiser()
-    nearby = None if start is None else optimum_near(state, start, optimiser)
-    return nearest_to_current(nearby, optimiser) if nearby and nearby.best else search(state, rounds=False)
+    nearby = None if start is None else optimum_near(state, state.calibration.point_of(start), optimiser)
+    return nearest_to_current(nearby, optimiser) if nearby and nearby.best else search_with_groups(state, rounds=False)
 
 
-def optimum(state: SearchState, start: Array | None) -> Array:
-    """The free factors of `at_optimum`."""
-    best = at_optimum(state, start).best
-    assert best is not None
-    return best.x
+def optimum(state: SearchState, start: Mapping[str, float] | None) -> dict[str, float]:
+    """The free factors of `at_optimum`, by their names."""
+    found = at_optimum(state, start)
+    assert found.best is not None
+    return found.calibration.by_name(found.best.x)

@@ -18,7 +18,7 @@ from calibrate.model.data.fitted import FittedData
 from calibrate.model.data.resampling import resampled, strata_of, tables_of
 from calibrate.model.data.variables import fit_variables
 from calibrate.problem.schema import Problem
-from calibrate.studies.recalibration import at_optimum, first_state
+from calibrate.studies.recalibration import at_optimum, first_state, held_grouping
 
 #: The number of a resample, and the one table that is resampled in it. All are, where that is empty.
 Draw = tuple[int, str]
@@ -38,29 +38,31 @@ def _resampled(
 
 
 def calibrated_resamples(
-    problem: Problem, start: Mapping[str, float] | None, seed: int, draws: Sequence[Draw]
+    problem: Problem, factors: Mapping[str, float] | None, is_only_optimum: bool, seed: int, draws: Sequence[Draw]
 ) -> list[dict[str, Any]]:
     """For each draw its `calibrated` factors, and its `rounded` ones if it resamples all tables; or its `error`.
 
-    `start` has the factors that the data itself gives. Without them, each resample searches all the bounds.
+    The data itself gives the `factors`, whose groups are kept. Unless they are its only optimum, each resample searches
+    all the bounds.
     """
     from calibrate.calibration.rounding.stage import likely_rounded
 
     fitted, method = fit_variables(problem), problem.reliability.method
     tables = tables_of(fitted)
-    base = first_state(build_model(problem, fitted=fitted), method)
-    names = base.calibration.names
+    unchanged = build_model(problem, fitted=fitted)
+    grouping = held_grouping(unchanged, factors)
+    base = first_state(unchanged, method, grouping)
     # Where the objective has narrow minima, the nearest optimum need not be the best.
-    centre = np.array([start[name] for name in names]) if start and not base.is_irregular else None
+    centre = factors if is_only_optimum and not base.is_irregular else None
 
     def outcome(draw: Draw) -> dict[str, Any]:
         model = build_model(problem, fitted=_resampled(fitted, tables, seed, draw))
-        state = at_optimum(first_state(model, method, None if centre is None else base), centre)
+        state = at_optimum(first_state(model, method, grouping, None if centre is None else base), centre)
         assert state.best is not None
         sets: dict[str, Array | None] = {"calibrated": state.best.x}
         if not draw[1]:
             sets["rounded"] = state.rounded.x if state.rounded else likely_rounded(state)
-        return {key: dict(zip(names, x.tolist(), strict=True)) for key, x in sets.items() if x is not None}
+        return {key: state.calibration.by_name(x) for key, x in sets.items() if x is not None}
 
     outcomes = []
     for draw in draws:

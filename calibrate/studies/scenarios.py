@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -27,6 +28,15 @@ class Scenario:
     #: What it changes, by dotted key.
     changes: dict[str, Any]
     swept: bool = False
+
+
+def sweep_curves(key: str, points: Mapping[str, Mapping[str, Any]]) -> dict[str, list[str]]:
+    """The names of a sweep's `points` along one key, for each choice of the other keys, which is given in words."""
+    curves: dict[str, list[str]] = {}
+    for name, point in points.items():
+        others = ", ".join(f"{other} = {spelt(value)}" for other, value in point.items() if other != key)
+        curves.setdefault(others, []).append(name)
+    return curves
 
 
 def shown(value: Any) -> Any:

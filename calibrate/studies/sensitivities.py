@@ -23,7 +23,7 @@ from calibrate.model.population import Population
 from calibrate.model.variables import Shift
 from calibrate.problem.schema import Problem
 from calibrate.reliability.methods.registry import FORM
-from calibrate.studies.recalibration import first_state, optimum
+from calibrate.studies.recalibration import first_state, held_grouping, optimum
 
 #: A COV and a bias move by this share, and the target by this amount.
 STEPS = {"cov": 0.1, "bias": 0.05, "target": 0.1}
@@ -55,7 +55,7 @@ def _spread_of(model: Model, factors: Mapping[str, float] | None) -> Population:
     labels = (np.broadcast_to(index, population.size)[by_weight] for index in model.factors.index.values())
     stand_ins = np.hstack([by_weight[np.unique(label, return_index=True)[1]] for label in labels])
     rows = [chosen, stand_ins]
-    if factors and model.problem.calibration.min_beta is not None:
+    if factors and Assessor(model, method=FORM).floor is not None:
         assessment = Assessor(model, method=FORM).at(np.array([factors[name] for name in model.factors.names]))
         ranks = np.geomspace(1, population.size / 4, weakest).astype(int) - 1
         rows.append(np.argsort(-assessment.shortfall)[ranks])
@@ -72,12 +72,13 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
     population = _spread_of(whole, factors)
     model = build_model(problem, population=population, fitted=whole.fitted)
     method = method_for_sensitivities(problem)
-    base = first_state(model, method)
-    names = base.calibration.names
+    grouping = held_grouping(model, factors)
+    base = first_state(model, method, grouping)
     # Across jumps, the nearest optimum need not be the best, so each calibration then searches all the bounds.
-    is_local = not base.has_jumps
-    centre = optimum(base, np.array([factors[name] for name in names]) if factors and is_local else None)
-    inputs = [("target", "")] if model.problem.calibration.target or model.problem.calibration.targets else []
+    is_local = not base.has_jumps and not base.calibration.grouped
+    centre = optimum(base, factors if is_local else None)
+    keys = problem.calibration
+    inputs = [("target", "")] if (keys.target or keys.targets) and keys.penalty != "cost" else []
     for name in model.variables.names:
         has_cov = name in model.random and not problem.variables[name].is_hazard
         inputs += [("cov", name), ("bias", name)] if has_cov else [("bias", name)]
@@ -86,10 +87,11 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
         shifts = {variable: Shift(**{kind: 1 + step})} if variable else None
         try:
             shifted = build_model(problem, shifts, population, 0.0 if variable else step, fitted=whole.fitted)
-            x = optimum(first_state(shifted, method, base if is_local else None), centre if is_local else None)
+            state = first_state(shifted, method, grouping, base if is_local else None)
+            moved = optimum(state, centre if is_local else None)
         except (InputError, NoAnswerError):
             return None
-        return dict(zip(names, (x - centre).tolist(), strict=True))
+        return {name: moved[name] - centre[name] for name in centre}
 
     entries = []
     for done, (kind, variable) in enumerate(inputs):
@@ -98,7 +100,7 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
         entries.append(
             {"input": f"{kind} of {variable}" if variable else kind, "step": STEPS[kind], "down": down, "up": up}
         )
-    return sorted(entries, key=lambda entry: -max(swing(entry, name) for name in names))
+    return sorted(entries, key=lambda entry: -max(swing(entry, name) for name in centre))
 
 
 def swing(entry: dict[str, Any], factor: str) -> float:

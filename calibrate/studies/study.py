@@ -17,6 +17,7 @@ from calibrate.studies.checkpoints import Checkpoints
 from calibrate.studies.doubts import gather_doubts
 from calibrate.studies.scenarios import BASE, Scenario, scenarios_of
 from calibrate.studies.tasks import Data
+from calibrate.studies.trade_offs import trade_offs_of
 from calibrate.studies.uncertainty import draws_by_task, uncertainty_of
 
 #: The cross table covers the base and this many named scenarios.
@@ -99,7 +100,7 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
             work["robust", ""] = tasks.robust, ({name: documents[name] for name in keys.scenarios}, weights, how.solver)
         if problem.uncertainty:
             # Among several optima that come close, a resample may have another as its best.
-            start = None if finished["scenario", BASE].get("other_optima") else base_factors
+            start = {"factors": base_factors, "only_optimum": not finished["scenario", BASE].get("other_optima")}
             for number, its_draws in enumerate(draws):
                 arguments = documents[BASE], start, problem.uncertainty.seed, its_draws
                 work["resamples", str(number)] = tasks.resamples, arguments
@@ -135,5 +136,6 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
         "robust": robust,
         "sensitivities": moved.get("inputs", []),
         **({"uncertainty": uncertainty} if uncertainty else {}),
+        **({"trade_offs": trade_offs} if (trade_offs := trade_offs_of(problem, scenarios, results)) else {}),
         **{key: results[BASE][key] for key in ("fits", "models") if key in results[BASE]},
     }

@@ -64,8 +64,9 @@ def sensitivities(document: Document, factors: Mapping[str, float] | None) -> Da
     return {"inputs": sensitivities_of(validated(document), factors, _worker.progress)}
 
 
-def resamples(document: Document, start: Mapping[str, float] | None, seed: int, draws: Sequence[Draw]) -> Data:
-    return {"resamples": calibrated_resamples(validated(document), start, seed, draws)}
+def resamples(document: Document, base: Data, seed: int, draws: Sequence[Draw]) -> Data:
+    """`base` has the `factors` that the data itself gives, and whether they are the `only_optimum`."""
+    return {"resamples": calibrated_resamples(validated(document), base["factors"], base["only_optimum"], seed, draws)}
 
 
 def _figures(assessment: Assessment) -> Data:
@@ -87,8 +88,8 @@ def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, s
     """One set of the first scenario's free factors for them all: by `weights`, or by the worst if that is None."""
     from calibrate.calibration.calibration import Calibration
     from calibrate.calibration.cautions import cautions_of
+    from calibrate.calibration.grouping.search import search_with_groups
     from calibrate.calibration.search.state import SearchState
-    from calibrate.calibration.stages import search
 
     assessors = [_assessor(document) for document in documents.values()]
     free = [{factor.name for factor in assessor.model.factors.free_entries} for assessor in assessors]
@@ -103,12 +104,12 @@ def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, s
     if not calibration.has_derivatives and not all(factor.step for factor in calibration.factors):
         raise InputError("robust.scenarios: one has design.sizes, so every free factor of the first needs a step")
     approximations = [approximation_for(assessor.current) for assessor in assessors]
-    state = search(SearchState.first(calibration, approximations), rounds=False)
+    state = search_with_groups(SearchState.first(calibration, approximations), rounds=False)
     best, cautions = state.best, cautions_of(state)
     assert best is not None
     return {
         "combine": "worst" if shares is None else "weighted",
-        "factors": dict(zip(calibration.names, best.x.tolist(), strict=True)),
+        "factors": state.calibration.by_name(best.x),
         "objective": best.value,
         "warnings": [asdict(caution) for caution in cautions],
         "scenarios": dict(zip(documents, map(_figures, best.assessments), strict=True)),

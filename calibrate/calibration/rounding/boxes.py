@@ -66,7 +66,8 @@ def result_bounds(designs: Designs, ranges: Ranges, amounts: Array) -> tuple[Tri
             # With several targets, the lowest makes a miss in log Pf cost least.
             lowest = np.array([target[group].min(axis=0) for group in designs.groups])
             least_miss, most_miss = ([(each - target)[g].min(axis=0) for g in designs.groups] for each in ranges.beta)
-            penalty = designs.penalty.total(lowest + np.clip(0, least_miss, most_miss), lowest, amounts[0, 0], weights)
+            nearest = lowest + np.clip(0, least_miss, most_miss)
+            penalty = designs.penalty.total(nearest, lowest, [amounts[0, 0]], weights)
         else:
             penalty = np.full(weakest.shape[1], -np.inf)
         shortfall = np.nan_to_num(floor - strongest.min(axis=0), nan=-np.inf, neginf=-np.inf).max(axis=1)

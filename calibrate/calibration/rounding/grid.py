@@ -12,6 +12,9 @@ from calibrate.arrays import Array
 from calibrate.calibration.nlp.optimiser import Bounds
 from calibrate.model.factors import Factor
 
+#: A factor that is nearer than this many steps to a multiple of its step is on the grid.
+ON_GRID = 1e-4
+
 
 class Grid:
     """A factor without a step stays continuous."""
@@ -60,6 +63,18 @@ class Grid:
 
     def points(self) -> Array:
         return self.at_steps_above_low(self.steps_above_low())
+
+    def steps_off(self, x: Array) -> Array:
+        """For each factor, how far it is from a multiple of its step, in steps."""
+        multiples = x / self.steps
+        return np.where(self.stepped, np.abs(multiples - np.round(multiples)), 0)
+
+    def sides(self, x: Array, factor: int, bounds: Bounds) -> list[Bounds]:
+        """The parts of `bounds` that are below and above x in one factor. The nearer side is last."""
+        (low, high), multiples, is_split = bounds, x / self.steps, np.arange(len(x)) == factor
+        below = low, np.where(is_split, self.at_multiples(np.floor(multiples), high), high)
+        above = np.where(is_split, self.at_multiples(np.ceil(multiples), low), low), high
+        return [below, above] if multiples[factor] % 1 > 0.5 else [above, below]
 
     def held(self, x: Array) -> Bounds:
         """Bounds that hold the stepped factors at x."""

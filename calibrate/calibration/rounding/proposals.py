@@ -7,13 +7,10 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.calibration.nlp.optimiser import Bounds, Optimiser, Optimum
 from calibrate.calibration.objective import Objective
-from calibrate.calibration.rounding.grid import Grid
+from calibrate.calibration.rounding.grid import ON_GRID, Grid
 from calibrate.calibration.search.derivative_free import evolved
 from calibrate.calibration.search.state import SearchState
 from calibrate.calibration.settings import SETTINGS
-
-#: A factor that is nearer than this many steps to a multiple of its step is on the grid.
-_ON_GRID = 1e-4
 
 
 class Proposals:
@@ -81,23 +78,19 @@ class Proposals:
             # the errors are mostly the same at neighbouring points. The proof does not rest on this.
             ceiling = min((point.value for point in self._on_sample.values() if point.feasible), default=np.inf)
             ceiling += beta_error * (np.sqrt(abs(ceiling)) + abs(ceiling)) / 4
-            multiples = relaxed.x / grid.steps
-            off_grid = np.where(grid.stepped, np.abs(multiples - np.round(multiples)), 0)
-            if relaxed.violation > beta_error or relaxed.value > ceiling or off_grid.max() < _ON_GRID:
+            off_grid = grid.steps_off(relaxed.x)
+            if relaxed.violation > beta_error or relaxed.value > ceiling or off_grid.max() < ON_GRID:
                 has_descended = True
             else:
                 waiting += [(relaxed.value, relaxed.x, side) for side in self._branches(relaxed.x, off_grid, bounds)]
 
     def _branches(self, x: Array, off_grid: Array, bounds: Bounds) -> list[Bounds]:
         """The bounds below and above the factor that is furthest from the grid. The nearer side is last."""
-        grid, (low, high), multiples = self._grid, bounds, x / self._grid.steps
-        if np.count_nonzero(is_off := off_grid >= _ON_GRID) > SETTINGS.most_branched_singly:
+        grid, (low, high) = self._grid, bounds
+        if np.count_nonzero(is_off := off_grid >= ON_GRID) > SETTINGS.most_branched_singly:
             is_near = grid.stepped & (off_grid < np.quantile(off_grid[is_off], 0.25))
             low, high = (np.where(is_near, grid.nearest(x), bound) for bound in bounds)
-        is_split = np.arange(len(x)) == off_grid.argmax()
-        below = low, np.where(is_split, grid.at_multiples(np.floor(multiples), high), high)
-        above = np.where(is_split, grid.at_multiples(np.ceil(multiples), low), low), high
-        return [below, above] if multiples[off_grid.argmax()] % 1 > 0.5 else [above, below]
+        return grid.sides(x, int(off_grid.argmax()), (low, high))
 
     def _step_to_neighbours(self) -> None:
         """From the best point to the best of its neighbours, until none is better."""

@@ -59,9 +59,12 @@ def _floor_out_of_reach(calibration: Calibration, best: AssessedFactors) -> str:
         side = factor.bound_at(value)
         factors.append(f"{factor.name} = {value:.4g}" + (f" (its {side})" if side else ""))
     limits = "bounds and constraints" if calibration.relations or calibration.is_extended else "bounds"
+    key, advice = "calibration.min_beta:", "Widen the bounds, or lower min_beta"
+    if weakest.assessor.model.problem.calibration.min_beta is None:
+        key, advice = "calibration.target: the floor of the life quality criterion", "Widen the bounds"
     return (
-        f"calibration.min_beta: cannot be reached within the {limits}. "
+        f"{key} cannot be reached within the {limits}. "
         f"At best, with {listed(factors, 12)}, {population.describe(row)} has "
         f"β = {weakest.outcome.beta[:, row].min():.3f}. "
-        f"Below the floor are {population.named(weakest.shortfall > ROUND_OFF)}. Widen the bounds, or lower min_beta"
+        f"Below the floor are {population.named(weakest.shortfall > ROUND_OFF)}. {advice}"
     )

@@ -16,6 +16,7 @@ from calibrate.calibration.calibration import AssessedFactors, Calibration, Eval
 from calibrate.calibration.nlp.optimiser import Bounds, Optimiser, Optimum
 from calibrate.calibration.objective import Objective
 from calibrate.calibration.settings import SETTINGS
+from calibrate.model.factor_groups import Grouping
 from calibrate.solver_choice import SolverWork
 
 
@@ -50,12 +51,23 @@ class SearchState:
     rounded: AssessedFactors | None = None
     is_proven: bool | None = None
     solver_work: Sequence[SolverWork] = ()
+    #: After a search for groups: whether every other grouping was ruled out; and the state of the grouping that the
+    #: rounded factors have, to which `rounded.x` belongs.
+    is_grouping_proven: bool | None = None
+    rounded_state: SearchState | None = None
 
     @classmethod
     def first(cls, calibration: Calibration, approximations: Sequence[BetaApproximation]) -> SearchState:
         """Before any stage, with an approximation for each problem."""
         problems = [ApproximateDesigns.of(*pair) for pair in zip(calibration.problems, approximations, strict=True)]
         return cls(calibration, Objective(problems, calibration.problem_weights), calibration.bounds)
+
+    def tied(self, grouping: Grouping) -> SearchState:
+        """Before any stage of the calibration that has this grouping. It keeps what is known of β."""
+        calibration = self.calibration.tied(grouping)
+        pairs = zip(self.objective.problems, calibration.problems, strict=True)
+        problems = [replace(problem, designs=designs) for problem, designs in pairs]
+        return SearchState(calibration, replace(self.objective, problems=problems), calibration.bounds)
 
     def with_best(self, best: AssessedFactors) -> SearchState:
         """`best` must have been assessed with the method's own slopes, as the objective is corrected to it."""

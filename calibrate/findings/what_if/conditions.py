@@ -17,12 +17,11 @@ def conditions_of(live: WhatIfModel, figures: Mapping[str, tuple[str, float]]) -
     if live.above_floor is not None:
         cells = design_range(live.table.position(live.above_floor), len(live.rows))
         holds = live.values(proposed.theta)[live.above_floor.value].min() >= -ROUND_OFF
-        yield Condition(
-            f"β ≥ {label_of(model.problem.calibration.min_beta)}", f"MIN({cells})>=-{ROUND_OFF:G}", bool(holds)
-        )
+        floor = "its floor" if live.assessor.penalty.is_cost else label_of(model.problem.calibration.min_beta)
+        yield Condition(f"β ≥ {floor}", f"MIN({cells})>=-{ROUND_OFF:G}", bool(holds))
 
     margins: dict[str, list[Node]] = {}
-    for relation in relations_of(model, model.factors.names):
+    for relation in relations_of(model):
         margins.setdefault(relation.text, []).append(
             -node("abs", relation.margin) if relation.equation else relation.margin
         )

@@ -21,7 +21,8 @@ from calibrate.findings.what_if.sections import SectionCells
 from calibrate.findings.what_if.sizes import SizeCells, size_word, typed_factors
 from calibrate.formulas.tree import ONE, ZERO, Node, name, node, number, rewrite, substitute
 from calibrate.model.quantities import has_material
-from calibrate.penalties.penalty import BETA, RELATIVE_SIZE, TARGET
+from calibrate.model.targets import has_own_targets
+from calibrate.penalties.penalty import BETA, COST, FAILURE_COST, RELATIVE_SIZE, TARGET
 from calibrate.reliability.space import HORIZON
 
 
@@ -168,14 +169,18 @@ class WhatIfModel:
         current = self.table.fixed(f"Current {word.replace('Size', 'size')}", size.value[self.rows], always=True)
         return self.table.live(f"{word} over current", self._known[size.parameter] / current, "0.0%")
 
-    def _quantities(self) -> Iterator[tuple[str, Node]]:
+    def _in_cells(self, formula: Node) -> Node:
+        """A formula of the sizes, the columns and the nominal values."""
+
         def column(text: str) -> Values:
             return take(self.model.nominal(text), self.rows)
 
+        return substitute(self.table.with_constants(formula, column, set(self._known)), self._known)
+
+    def _quantities(self) -> Iterator[tuple[str, Node]]:
         for key, formula in self.model.quantities.items():
             try:
-                in_cells = substitute(self.table.with_constants(formula, column, set(self._known)), self._known)
-                yield key, self.table.live(key, in_cells, "General", 0)
+                yield key, self.table.live(key, self._in_cells(formula), "General", 0)
             except NotForCellsError:
                 if key == self.model.problem.calibration.material:
                     raise
@@ -191,8 +196,8 @@ class WhatIfModel:
         return self.relative_sizes[str(self.model.parameter)] if has_material(self.model.problem) else None
 
     def _limit_states(self, betas: list[Node]) -> dict[str, Node]:
-        keys, by_limit_state = self.model.problem.calibration, self.assessor.analysis.by_limit_state
-        if len(by_limit_state) < 2 or not (keys.targets or keys.limit_states == "each"):
+        by_limit_state = self.assessor.analysis.by_limit_state
+        if len(by_limit_state) < 2 or not has_own_targets(self.model.problem):
             return {}
         return {
             key: self.table.live(f"β of {key}", node("min", *(betas[system] for system in systems)))
@@ -228,6 +233,17 @@ class WhatIfModel:
             chosen = node("where", node("<=", misses[index], self.miss), betas[index], self.beta)
             self.beta = table.live(f"Governing β, from system {index + 1}" if index else "Governing β", chosen)
 
+    def _penalty_amounts(self, count: int) -> list[dict[str, Node]]:
+        """As `Assessment.penalty_amounts`, for each of the `count` limit states that have a penalty."""
+        if (cost := self.assessor.expected_cost) is None:
+            return [{RELATIVE_SIZE: self.material or ONE}] * count
+        building = self.table.live("Cost of building", self._in_cells(cost.formulas.building), "General")
+        losses = [
+            self.table.live("Cost of failure" + f": {key}" * (count > 1), self._in_cells(loss), "General")
+            for key, loss in cost.formulas.losses.items()
+        ]
+        return [{COST: building, FAILURE_COST: number(count) * loss} for loss in losses]
+
     def _penalty(self) -> Node:
         penalty, targets = self.assessor.penalty, self.assessor.targets
         penalised = [(self.beta, self.miss)]
@@ -238,8 +254,8 @@ class WhatIfModel:
             ]
         formula = rewrite(penalty.formula, lambda item: name("d") if item is name(BETA) - name(TARGET) else item)
         terms = [
-            substitute(formula, {"d": miss, BETA: beta, TARGET: beta - miss, RELATIVE_SIZE: self.material or ONE})
-            for beta, miss in penalised
+            substitute(formula, {"d": miss, BETA: beta, TARGET: beta - miss, **amounts})
+            for (beta, miss), amounts in zip(penalised, self._penalty_amounts(len(penalised)), strict=True)
         ]
         if penalty.takes_worst:
             return node("max", *terms) * node("sign", self.weight)

@@ -24,6 +24,7 @@ _STAGES = {
     "correct": "Correct: again after each correction",
     "search_directly": "Search directly: from the best point found",
     "confirm": "Confirm: from a better or an equivalent point",
+    "choose_groups": "Choose the groups: each grouping and bound",
     "round_to_grid": "Round: the branches",
 }
 
@@ -47,7 +48,7 @@ def _how_factors(basis: Basis, solver: str | None) -> Paragraph:
     names = names_in(kind.formula)
     meanings = ["d = β − target"] * ("d" in names) + [f"k = {calibration.asymmetry:g}"] * ("k" in names)
     aim = f"The factors minimise {kind.words}" + (f", with {' and '.join(meanings)}." if meanings else ".")
-    if calibration.limit_states == "each":
+    if calibration.limit_states == "each" and calibration.penalty != "cost":
         which = "the greatest" if kind.takes_worst else "the mean"
         aim += f" A design's penalty is {which} of those of its limit states, each against its own target."
     if calibration.material:

@@ -12,6 +12,7 @@ from calibrate.report.content.catalogue import catalogue_blocks
 from calibrate.report.content.data_fits import data_fit_blocks
 from calibrate.report.content.design_values import design_value_blocks
 from calibrate.report.content.hazard import hazard_blocks
+from calibrate.report.content.least_cost import least_cost_blocks
 from calibrate.report.content.limit_states import limit_state_blocks
 from calibrate.report.content.maps import design_value_map_blocks, map_blocks
 from calibrate.report.content.method import limit_blocks, method_blocks
@@ -19,11 +20,13 @@ from calibrate.report.content.older_code import older_code_blocks
 from calibrate.report.content.population import population_blocks
 from calibrate.report.content.proposal import equation_blocks, freedom_blocks
 from calibrate.report.content.quantities import quantity_blocks
+from calibrate.report.content.simplicity import simplicity_blocks
 from calibrate.report.content.structure import structure_blocks
 from calibrate.report.content.summary import summary_blocks
 from calibrate.report.content.surrogates import surrogate_blocks, surrogate_error_blocks
 from calibrate.report.content.target import target_blocks
 from calibrate.report.content.time import year_blocks
+from calibrate.report.content.trade_off import trade_off_blocks
 from calibrate.report.content.uncertainty import uncertainty_blocks
 from calibrate.report.content.worked import worked_blocks
 from calibrate.report.json import Data
@@ -74,6 +77,7 @@ def sections(findings: Findings) -> list[Section]:
             ("Summary", "Summary", summary_blocks(findings)),
             code,
             effect,
+            ("Costs", "The target that is worth its cost", least_cost_blocks(findings)),
             ("Error from runs", "The error that the surrogates add", surrogate_error_blocks(findings)),
             ("Limit states", "Each limit state by itself", limit_state_blocks(findings)),
             ("Hazard", _HAZARD, hazard_blocks(findings.hazard, basis)),
@@ -124,6 +128,8 @@ def study_report(data: Data, basis: Basis) -> Report:
     entries = [
         ("Summary", "Summary", study.scenario_blocks(data, basis)),
         ("Sweeps", "The factors along each sweep", study.sweep_blocks(data)),
+        ("Simplicity", "What fewer values cost", simplicity_blocks(data, basis)),
+        ("Safety and material", "What safety costs", trade_off_blocks(data)),
         ("Cross table", "Each scenario's factors, under every other's assumptions", study.cross_blocks(data)),
         ("Robust factors", "Robust factors", study.robust_blocks(data)),
         ("Uncertainty", "How much the factors owe to the luck of the samples", uncertainty_blocks(data, basis)),

@@ -1,14 +1,15 @@
 """The code's equations, with the proposed factors in them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from calibrate.findings.pieces import definitions_behind, pieces_of
 from calibrate.findings.records import Basis
+from calibrate.model.factors import Factor
 from calibrate.problem.design import Parameter, SizeKeys
 from calibrate.problem.table import label_of
 from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Table
 from calibrate.report.content.notation import symbol, typeset
-from calibrate.report.content.text import factor_text, joined
+from calibrate.report.content.text import counted, factor_text, joined
 
 _LOAD_KEYS = ("fx", "fy", "mz", "qx", "qy", "qn")
 
@@ -65,12 +66,20 @@ def _practical(basis: Basis, numbers: Mapping[str, str]) -> Iterator[Block]:
     )
 
 
+def _labels(group: Sequence[Factor]) -> str:
+    *others, last = (each.label for each in group)
+    # The label of a pair of columns has a comma of its own.
+    separator = " and " if "," in last else ", "
+    return f"{separator.join(others)} and {last}" if others else last
+
+
 def _values(basis: Basis, factors: Mapping[str, float]) -> Iterator[Equation]:
     """A line for each factor that has labels or a description, and one for all the others."""
     plain, lines = list[str](), list[str]()
+    grouped = {factor.key: factor for factor in basis.grouped_factors}
     for key, keys in basis.problem.factors.items():
-        names = [factor.name for factor in basis.factors if factor.key == key]
-        values = [factor_text(factors[name]) + f" for {name[len(key) + 1 : -1]}" * (name != key) for name in names]
+        groups = grouped[key].groups(factors) if keys.groups else [[each] for each in basis.factors if each.key == key]
+        values = [factor_text(factors[group[0].name]) + f" for {_labels(group)}" * bool(keys.by) for group in groups]
         about = f" ({keys.description.removesuffix('.')})" * bool(keys.description)
         (lines if about or keys.by else plain).append(joined(symbol(key), " = ", "; ".join(values), about))
     yield from (Equation("", [line]) for line in [joined(*plain, separator=";  "), *lines] if line)
@@ -149,4 +158,6 @@ def freedom_blocks(basis: Basis) -> Iterator[Block]:
         for factor in basis.factors
     ]
     yield Table.of(["Factor", "Current", "Min", "Max", "Step", "Source of the current value"], rows, ".6g")
+    for each in basis.grouped_factors:
+        yield Paragraph(joined(symbol(each.key), f" may have at most {counted(each.most_values, 'value')}."))
     yield from (Equation("constraint", [typeset(text)]) for text in basis.problem.calibration.constraints)

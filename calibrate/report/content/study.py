@@ -16,7 +16,7 @@ from calibrate.report.content.target import targets_in_words
 from calibrate.report.content.text import joined
 from calibrate.report.json import Data
 from calibrate.report.study import FIGURES, cross_frame, scenario_factors, scenario_summary, sensitivity_frame
-from calibrate.studies.scenarios import spelt
+from calibrate.studies.scenarios import spelt, sweep_curves
 from calibrate.studies.sensitivities import STEPS, method_for_sensitivities, swing
 
 _MOST_BARS, _MOST_CURVES, _MOST_INPUTS = 10, 7, 25
@@ -64,10 +64,10 @@ def _along(key: str, points: Data, factors: pd.DataFrame) -> tuple[Array | list[
     values = {spelt(point[key]): point[key] for point in points.values()}
     numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values.values())
     order = sorted(values, key=values.__getitem__) if numeric else list(values)
-    curves: dict[str, dict[str, str]] = {}
-    for name, point in points.items():
-        others = ", ".join(f"{other} = {spelt(value)}" for other, value in point.items() if other != key)
-        curves.setdefault(others, {})[spelt(point[key])] = name
+    curves = {
+        others: {spelt(points[name][key]): name for name in names}
+        for others, names in sweep_curves(key, points).items()
+    }
     x = np.array([values[text] for text in order], float) if numeric else order
     return x, {others: factors.loc[[names[text] for text in order]] for others, names in curves.items()}
 
@@ -151,7 +151,9 @@ def sensitivity_blocks(study: Data, basis: Basis) -> Iterator[Block]:
             f"The base problem, calibrated again by {method} with one input moved: "
             f"a COV by ±{STEPS['cov']:.0%} of itself, "
             f"a variable by ±{STEPS['bias']:.0%} with its nominal value held (bias), "
-            f"or the target by ±{STEPS['target']:g}. A missing bar is a calibration that failed.",
+            f"or the target by ±{STEPS['target']:g}. A missing bar is a calibration that failed."
+            + " The base problem's groups are kept."
+            * bool(basis.grouped_factors),
             "note",
         )
         yield Panels("The inputs that move each factor most", charts, same_scale=False)

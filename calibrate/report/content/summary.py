@@ -8,8 +8,10 @@ import numpy as np
 from calibrate.errors import Caution
 from calibrate.findings.records import Findings
 from calibrate.model.loads.time_keys import loads_with_interval
+from calibrate.model.targets import has_own_targets
 from calibrate.report.content.beta_charts import measure_of, spread_chart
 from calibrate.report.content.blocks import Block, Heading, Number, Paragraph, Table
+from calibrate.report.content.least_cost import deciding_criterion
 from calibrate.report.content.limit_states import limit_state_table
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.quantities import quantity_table
@@ -58,9 +60,9 @@ def _headline_by_limit_state(findings: Findings) -> str:
 
 def _has_own_targets(findings: Findings) -> bool:
     """Whether a few limit states each have a target, or a penalty, of their own, and a β in every design."""
-    keys, results = findings.basis.problem.calibration, [each.limit_states for each in findings.sets.values()]
+    results = [each.limit_states for each in findings.sets.values()]
     have_means = all(each.figures["mean"] is not None for by_name in results for each in by_name.values())
-    return bool(keys.targets or keys.limit_states == "each") and 1 < len(results[0]) <= _MOST_NAMED and have_means
+    return has_own_targets(findings.basis.problem) and 1 < len(results[0]) <= _MOST_NAMED and have_means
 
 
 def headline(findings: Findings) -> str:
@@ -104,7 +106,7 @@ def _true_floor(findings: Findings) -> Iterator[Paragraph]:
 
 
 def _factors(findings: Findings) -> Iterator[Block]:
-    profiles, rows = {profile.name: profile for profile in findings.profiles}, []
+    profiles, rows = {name: profile for profile in findings.profiles for name in profile.members}, []
     has_symbols = any(symbol(factor.name) != factor.name for factor in findings.basis.factors)
     for factor in findings.basis.factors:
         profile = profiles.get(factor.name)
@@ -119,9 +121,26 @@ def _factors(findings: Findings) -> Iterator[Block]:
     if profiles:
         yield Paragraph(
             "Within 5%: the range of a factor in which the objective stays within 5% of its least, "
-            "the others being calibrated again.",
+            "the others being calibrated again." + " A group moves as one." * bool(findings.basis.grouped_factors),
             "note",
         )
+
+
+def _groups(findings: Findings) -> Iterator[Block]:
+    if findings.groups_proven is None:
+        return
+    rows = [
+        [name.capitalize(), symbol(factor.key), each.factors[group[0].name], "; ".join(one.label for one in group)]
+        for name, each in list(findings.sets.items())[1:]
+        for factor in findings.basis.grouped_factors
+        for group in factor.groups(each.factors)
+    ]
+    yield Heading("Groups")
+    yield Table.of(["Factors", "Factor", "Value", "Labels that share it"], rows, ".3f")
+    if findings.groups_proven:
+        yield Paragraph("The calibrated groups are proven best: every other grouping was calibrated or ruled out.")
+    else:
+        yield Paragraph("The calibrated groups are the best that the search found. They are not proven best.")
 
 
 def _limit_states(findings: Findings) -> Iterator[list[Any]]:
@@ -192,9 +211,12 @@ def _remarks(findings: Findings) -> Iterator[Paragraph]:
 def summary_blocks(findings: Findings) -> Iterator[Block]:
     yield Paragraph(headline(findings), "lead")
     yield Paragraph(targets_in_words(findings.basis.problem))
+    if len(findings.least_costs) == 1:
+        yield Paragraph(deciding_criterion(findings.least_costs[0], findings.basis))
     yield from _true_floor(findings)
     if findings.basis.factors:
         yield from _factors(findings)
+        yield from _groups(findings)
     yield Heading("Reliability")
     if findings.basis.population.size > 1 and _has_own_targets(findings):
         yield limit_state_table(findings, ("mean", "min"))

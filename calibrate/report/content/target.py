@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from calibrate.findings.records import Basis
 from calibrate.model.loads.time_keys import has_time
-from calibrate.model.targets import target_in_words, target_keys, target_years
+from calibrate.model.targets import limit_states_with, target_in_words, target_keys, target_years
 from calibrate.problem.schema import Problem
 from calibrate.problem.table import label_of
 from calibrate.report.content.blocks import Block, Heading, Paragraph
@@ -18,9 +18,9 @@ def _period_words(years: float | None) -> str:
 def targets_in_words(problem: Problem) -> str:
     sentences, keys, calibration = [], target_keys(problem), problem.calibration
     for key, target in dict(keys.values()).items():
-        limit_states = ", ".join(name for name, (its_key, _) in keys.items() if its_key == key)
+        limit_states = ", ".join(limit_states_with(key, problem))
         sentences.append(f"Target{f' for {limit_states}' * bool(calibration.targets)}: {target_in_words(target)}.")
-        sentences.append(_period_words(1 if target.annual else target.reference_period or calibration.reference_period))
+        sentences.append(_period_words(target_years(target) or calibration.reference_period))
     sentences = sentences or ["No target is set.", _period_words(calibration.reference_period)]
     if has_time(problem) and any(target_years(target) for _, target in keys.values()):
         life = counted(calibration.reference_period or 0, "year")
@@ -31,6 +31,8 @@ def targets_in_words(problem: Problem) -> str:
         sentences.append(f"β is conditional on the evidence: {', '.join(problem.evidence)}.")
     if calibration.min_beta is not None:
         sentences.append(f"Floor: β ≥ {label_of(calibration.min_beta)}.")
+    if calibration.penalty == "cost" and any(target.fatalities is not None for _, target in keys.values()):
+        sentences.append("The β of the life quality criterion is a floor for each design.")
     return " ".join(sentences)
 
 

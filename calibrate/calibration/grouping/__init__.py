@@ -1,0 +1,1 @@
+"""Which labels of a factor share a value. Begin with `search.py`."""

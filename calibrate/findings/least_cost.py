@@ -1,0 +1,56 @@
+"""What a report shows of a target by cost."""
+
+import numpy as np
+
+from calibrate.assessment.least_cost import LeastCost
+from calibrate.findings.optional import or_reason
+from calibrate.findings.records import CostCurve, LeastCostFindings
+
+#: A curve has this many sizes, and reaches this many steps beyond the sizes that the criteria give.
+_SIZES, _REACH = 17, 1.25
+
+
+def _curve(least_cost: LeastCost, row: int) -> CostCurve:
+    """By the problem's own method."""
+    analysis, cost = least_cost.analysis, least_cost.cost.take(np.array([row]))
+    economic = least_cost.economic.log_size[row]
+    life_quality = least_cost.life_quality.log_size[row] if least_cost.life_quality else np.nan
+    best, reach = least_cost.best.log_size[row], _REACH * least_cost.step[row]
+    marked = np.array([size for size in (economic, life_quality, best) if not np.isnan(size)])
+    log_sizes = np.union1d(np.linspace(marked.min() - reach, marked.max() + reach, _SIZES), marked)
+
+    by_system = analysis.evaluate(analysis.model.sizes_at(log_sizes), np.full(len(log_sizes), row)).beta
+    beta = cost.of_losses(by_system, by_system)
+    building, *failures = cost.parts(log_sizes[:, None], beta[..., None])[..., 0]
+    costliest = int(np.argmax(np.array(failures)[:, log_sizes == best]))
+
+    def place(log_size: float) -> int | None:
+        return None if np.isnan(log_size) else int(np.searchsorted(log_sizes, log_size))
+
+    name = _names(least_cost)[costliest]
+    return CostCurve(
+        row, name, beta[costliest], building, np.sum(failures, axis=0), place(economic), place(life_quality)
+    )
+
+
+def _names(least_cost: LeastCost) -> list[str]:
+    return ["the system"] if least_cost.analysis.model.is_system else list(least_cost.cost.formulas.losses)
+
+
+def _curves(least_cost: LeastCost) -> list[CostCurve]:
+    """Of the designs with the lowest, the median and the highest target."""
+    counted = np.flatnonzero(least_cost.analysis.model.population.weights)
+    by_target = counted[least_cost.best.beta.min(axis=0)[counted].argsort(kind="stable")]
+    return [_curve(least_cost, row) for row in dict.fromkeys(by_target[[0, len(counted) // 2, -1]].tolist())]
+
+
+def least_cost_findings(key: str, least_cost: LeastCost, with_curves: bool) -> LeastCostFindings:
+    return LeastCostFindings(
+        key=key,
+        limit_states=_names(least_cost),
+        beta=least_cost.best.beta,
+        economic_beta=least_cost.economic.beta,
+        life_quality_beta=least_cost.life_quality.beta if least_cost.life_quality else None,
+        is_by_life_quality=least_cost.is_by_life_quality,
+        curves=or_reason(lambda: _curves(least_cost), "This chart") if with_curves else [],
+    )

@@ -1,0 +1,55 @@
+"""What safety costs: the material against β along a sweep, with today's code beside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series
+from calibrate.report.json import Data
+
+_MEASURES = {"mean": "mean β", "min": "least β"}
+_MOST_CURVES, _MOST_AMOUNTS = 7, 3
+
+
+def comparison_in_words(comparison: Data, today: Data) -> str:
+    name, measure = comparison["amount"], _MEASURES[comparison["measure"]]
+    amount, beta = comparison["amount_for_same_beta"], comparison["beta_for_same_amount"]
+    same_safety = f"Today's {measure} of {today['beta'][comparison['measure']]:.2f} "
+    if amount is None:
+        same_safety += "lies outside the sweep."
+    else:
+        same_safety += f"needs {abs(amount - 1):.1%} {'more' if amount > 1 else 'less'} {name}."
+    same_amount = "lies outside the sweep." if beta is None else f"buys a {measure} of {beta:.2f}."
+    return f"{same_safety} Today's {name} {same_amount}"
+
+
+def _chart(trade_off: Data, amount: str, measure: str) -> Chart:
+    named = sorted(trade_off["points"].items(), key=lambda item: item[1]["amounts"][amount])
+    names, points = zip(*named, ("Today's code", trade_off["current"]), strict=True)
+    betas = np.array([point["beta"][measure] for point in points], float)
+    amounts = np.array([point["amounts"][amount] for point in points], float)
+    is_today = np.arange(len(points)) == len(named)
+    series = [
+        Series("Calibrated codes", np.where(is_today, np.nan, amounts), 1, "marked", names),
+        Series("Today's code", np.where(is_today, amounts, np.nan), 2, "points", names),
+    ]
+    label = _MEASURES[measure]
+    return Chart(f"By the {label}", label[0].upper() + label[1:], f"{amount}, against today", betas, series, ".1%")
+
+
+def trade_off_blocks(study: Data) -> Iterator[Block]:
+    trade_offs = study.get("trade_offs", [])
+    for trade_off in trade_offs[:_MOST_CURVES]:
+        yield Heading(f"Along {trade_off['key']}" + f", with {trade_off['others']}" * bool(trade_off["others"]))
+        for amount in list(trade_off["current"]["amounts"])[:_MOST_AMOUNTS]:
+            comparisons = (each for each in trade_off["comparisons"] if each["amount"] == amount)
+            yield from (Paragraph(comparison_in_words(each, trade_off["current"])) for each in comparisons)
+            charts = [_chart(trade_off, amount, measure) for measure in _MEASURES]
+            yield Panels(f"The {amount} against β", charts, same_scale=False)
+    if trade_offs:
+        left_out = f" The JSON has all {len(trade_offs)} curves." * (len(trade_offs) > _MOST_CURVES)
+        yield Paragraph(
+            "These figures are for the calibrated factors, before rounding. They are read from straight lines between "
+            f"the points of the sweep, so closer points make them more exact.{left_out}",
+            "note",
+        )

@@ -1,0 +1,76 @@
+"""What safety costs: the calibrated codes along a sweep of a target, a floor or a limit, beside today's code."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from calibrate.arrays import Array
+from calibrate.model.usage import keys_that_use
+from calibrate.problem.document import Key, split_key
+from calibrate.problem.schema import Problem
+from calibrate.studies.scenarios import Scenario, sweep_curves
+
+Data = dict[str, Any]
+_AIMS = ("target", "targets", "min_beta", "constraints")
+
+
+def _sets_the_safety(key: Key, problem: Problem) -> bool:
+    """Whether a key is a target, a floor or a constraint; or a definition that only those use."""
+    uses = keys_that_use(problem, key[1]) if len(key) == 2 and key[0] == "define" else [key]
+    return bool(uses) and all(len(use) > 1 and use[0] == "calibration" and use[1] in _AIMS for use in uses)
+
+
+def _figures(factor_set: Data) -> Data:
+    """The mean and the least β; and the material and each quantity, against those under the current factors."""
+    amounts = {"material": factor_set["material"]}
+    amounts |= {name: each["relative"] for name, each in factor_set["quantities"].items()}
+    return {
+        "beta": {key: factor_set["beta"][key] for key in ("mean", "min")},
+        "amounts": {name: amount for name, amount in amounts.items() if amount is not None},
+    }
+
+
+def _crossings(x: Array, y: Array, level: float) -> list[float]:
+    """The y at which the straight lines between neighbouring points have x at this level."""
+    x = np.where(np.abs(x - level) < 1e-6, level, x)
+    crosses = (x[:-1] - level) * (x[1:] - level) < 0
+    between = y[:-1][crosses] + (level - x[:-1][crosses]) / np.diff(x)[crosses] * np.diff(y)[crosses]
+    return [*y[x == level].tolist(), *between.tolist()]
+
+
+def _comparisons(points: Sequence[Data], today: Data) -> list[Data]:
+    """Each figure is None where the sweep does not reach today's code. Nothing is extrapolated."""
+    comparisons = []
+    for name in today["amounts"]:
+        amounts = np.array([point["amounts"][name] for point in points], float)
+        for measure, current in today["beta"].items():
+            betas = np.array([point["beta"][measure] for point in points], float)
+            order = amounts.argsort(kind="stable")
+            comparisons.append(
+                {
+                    "amount": name,
+                    "measure": measure,
+                    "amount_for_same_beta": min(_crossings(betas[order], amounts[order], current), default=None),
+                    "beta_for_same_amount": max(_crossings(amounts[order], betas[order], 1.0), default=None),
+                }
+            )
+    return comparisons
+
+
+def trade_offs_of(problem: Problem, scenarios: Sequence[Scenario], results: Mapping[str, Data]) -> list[Data]:
+    """One for each such key of the sweep, and each choice of its other keys."""
+    swept = {each.name: each.changes for each in scenarios if each.swept and "error" not in results[each.name]}
+    trade_offs = []
+    for key in (key for key in problem.sweep if _sets_the_safety(split_key(key), problem)):
+        for others, names in sweep_curves(key, swept).items():
+            today, *of_others = (_figures(results[name]["current"]) for name in names)
+            # Where the target enters the checks, as in the practical method, there is no one code of today.
+            is_one_code = len({results[name]["current"]["beta_of_mean_pf"] for name in names}) == 1
+            if of_others and is_one_code and today["amounts"] and None not in today["beta"].values():
+                points = {name: _figures(results[name]["calibrated"]) for name in names}
+                comparisons = _comparisons(list(points.values()), today)
+                trade_offs.append(
+                    {"key": key, "others": others, "current": today, "points": points, "comparisons": comparisons}
+                )
+    return trade_offs
