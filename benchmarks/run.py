@@ -16,6 +16,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
+import many_materials
+import tomli_w
+
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import costly_models
@@ -30,7 +33,6 @@ import peers
 import records
 import sampling_peers
 import stopping
-import tomli_w
 import twins
 from scipy import stats
 
@@ -302,11 +304,18 @@ def surrogates():
         record("… against ours", its_runs / runs, "times", least=20)
     else:
         print("| Pystra is not installed, so its runs are not counted | | |")
-    trials = [costly_models.seeded_trial(seed) for seed in range(1000, 1050)]
+    trials = [costly_models.seeded_trial(seed) for seed in range(2000, 2050)]
     ratios = np.hstack([trial.errors / trial.stated_errors for trial in trials])
     record("Designs of 50 seeded problems within twice their stated error", 100 * np.mean(ratios <= 2), "%", least=90)
     unwarned = [trial.errors.max() for trial in trials if not trial.is_warned]
     record(f"… largest error in the {len(unwarned)} problems without a warning", max(unwarned), most=0.05)
+
+
+def groups():
+    problem = peers.PROBLEMS / "material_groups.toml"
+    record("`run`, nine materials in three groups", process("run", problem, runs=1)[0], "s", most=15)
+    with written(tomli_w.dumps(many_materials.problem(50, groups=5))) as path:
+        record("… 50 materials in five groups", process("run", path, runs=1)[0], "s", most=60)
 
 
 def loads_in_time():
@@ -442,6 +451,7 @@ if __name__ == "__main__":
         variables_from_data,
         hazard_curves,
         surrogates,
+        groups,
         loads_in_time,
         sampled_histories,
         stop_and_interrupt,

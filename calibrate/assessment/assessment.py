@@ -20,7 +20,7 @@ from calibrate.assessment.governing import governing_in_each, governing_system, 
 from calibrate.assessment.least_cost import LeastCost
 from calibrate.assessment.older_code import OlderCode
 from calibrate.assessment.size_bound import SizeBounds
-from calibrate.assessment.surrogate_error.tracing import SurrogateError, trace_errors
+from calibrate.assessment.surrogate_error.tracing import Aims, SurrogateError, trace_errors
 from calibrate.assessment.true_beta import TrueBeta, has_history_check, has_true_beta, true_beta_of
 from calibrate.errors import Caution
 from calibrate.formulas.program import evaluate
@@ -154,7 +154,8 @@ class Assessment:
         if not assessor.model.external_models:
             return None
         sizing = assessor.model.parameters, self.theta, self.sizes
-        return trace_errors(assessor.analysis, self.outcome, sizing, assessor.targets, assessor.penalised_groups)
+        aims = Aims(assessor.targets, assessor.penalised_groups, assessor.floor)
+        return trace_errors(assessor.analysis, self.outcome, sizing, aims)
 
     @cached_property
     def other_periods(self) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
-from calibrate.assessment.surrogate_error.tracing import SurrogateError, trace_errors
+from calibrate.assessment.surrogate_error.tracing import Aims, SurrogateError, trace_errors
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.model.at_sizes import at_sizes
 from calibrate.model.checks import OlderChecks
@@ -66,4 +66,4 @@ def surrogate_error_of(older: OlderChecks, analysis: Analysis, systems: list[int
     # No other system has a say in this target.
     others = np.where(np.isin(np.arange(len(analysis.systems)), systems), 0.0, -np.inf)[:, None]
     every_system = np.arange(len(analysis.systems))
-    return trace_errors(analysis, analysis.evaluate(sizes), (parameters, theta, sizes), others, [every_system])
+    return trace_errors(analysis, analysis.evaluate(sizes), (parameters, theta, sizes), Aims(others, [every_system]))

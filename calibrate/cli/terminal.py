@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from calibrate.cli.streams import printable
+from calibrate.errors import listed
 from calibrate.executors import Progress
 
 #: Work that ends within this many seconds shows no progress, and a log gets a line no more often than the second.
@@ -141,10 +142,16 @@ def show(command: str, result: Any, stream: TextIO) -> None:
     tables = {"factors": _show_design_values, "study": _show_study, "fit": _show_fit}
     tables.get(command, _show_sets)(result, data, stream)
     warnings = [(warning["code"], warning["message"]) for warning in data["warnings"]]
-    # Of a study's scenarios, the first with each kind of warning speaks for all. The report has the rest.
+    # Of a study's scenarios, the first with each kind of warning is quoted, and the others are named.
+    by_code: dict[str, dict[str, str]] = {}
     for name, scenario in data.get("scenarios", {}).items():
-        new = [warning for warning in scenario.get("warnings", []) if warning["code"] not in dict(warnings)]
-        warnings += [(warning["code"], f"{name}: {warning['message']}") for warning in new]
+        for warning in scenario.get("warnings", []):
+            by_code.setdefault(warning["code"], {}).setdefault(name, warning["message"])
+    for code, messages in by_code.items():
+        first, *others = messages
+        if code not in dict(warnings):
+            also = f" The report has this kind of warning for {listed(others, 5)} too." if others else ""
+            warnings.append((code, f"{first}: {messages[first]}{also}"))
     for code, message in warnings:
         print(printable(f"Warning [{code}]: {message}"), file=sys.stderr)
 

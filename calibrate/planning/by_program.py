@@ -73,6 +73,8 @@ class _Runner:
     tallies: dict[str, _Tally]
     #: The greatest standard error in β before the present batch.
     error_left: float = math.inf
+    #: The same before the last batch. It is 0 while the job has made no run.
+    error_before: float = 0.0
     _lock: Lock = field(default_factory=Lock)
 
     @property
@@ -156,6 +158,8 @@ def _next_batch(outlook: Outlook, name: str, runner: _Runner) -> Array:
     # The errors of several models add as squares.
     is_enough = runner.error_left <= options.tolerance
     is_enough |= outlook.error_left([name]) <= options.tolerance / math.sqrt(len(runner.programs))
+    # One more batch puts that error to the test, since runs that surprise the surrogate raise it again.
+    is_enough &= runner.error_before <= options.tolerance or len(runner.programs) > 1
     return waiting[:0] if is_enough else outlook.next_runs(name, batch)
 
 
@@ -166,6 +170,7 @@ def _make_runs(runner: _Runner, calibrates: bool) -> Outlook:
         for name, model in outlook.models.items():
             if runner.programs.keys().isdisjoint(runner.tables.sharing(name)):
                 model.require_runs()
+        runner.error_before = runner.error_left if made else 0.0
         runner.error_left = outlook.error_left(runner.programs)
         for name in (name for name in runner.programs if name in outlook.models):
             if runner.made < runner.options.budget and not runner.tallies[name].is_given_up:

@@ -45,7 +45,7 @@ class Outlook:
 
     def next_runs(self, name: str, count: int) -> Array:
         """Up to `count` points for one model, of shape (points, arguments)."""
-        if self.errors and self.is_spread(name):
+        if self.errors and self.is_spread(name) and not self.models[name].surrogate.unseen_effects:
             return most_helpful(self.models[name], self.errors, count)
         return space_filling(self.models[name], count)
 

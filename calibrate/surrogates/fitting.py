@@ -9,6 +9,7 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.surrogates.gaussian_process import GaussianProcess
 from calibrate.surrogates.kernel import ROUGH, SMOOTH
+from calibrate.surrogates.layout import unseen_effects
 from calibrate.surrogates.likelihood import fit_process
 from calibrate.surrogates.scales import ArgumentScale, ResultScale
 from calibrate.surrogates.surrogate import Surrogate
@@ -140,4 +141,5 @@ def _fit_table(table_bytes: bytes, ranges_bytes: bytes) -> Surrogate:
     process = _with_least_noise(process, float(rounding_variance))
     scatter = result_scale.values(results) - values[point_of_run]
     repeat_variance = float(scatter @ scatter) / max(len(results) - len(distinct), 1)
-    return Surrogate(argument_scale, result_scale, process, max(repeat_variance, _greatest_likely_noise(process)))
+    noise_variance = max(repeat_variance, _greatest_likely_noise(process))
+    return Surrogate(argument_scale, result_scale, process, noise_variance, unseen_effects(distinct, ranges))

@@ -5,6 +5,7 @@ Arguments have the shape (points, arguments).
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.surrogates.gaussian_process import GaussianProcess, Posterior
 from calibrate.surrogates.kernel import squared_distances
+from calibrate.surrogates.layout import UnseenEffect
 from calibrate.surrogates.scales import ArgumentScale, ResultScale
 
 #: Runs within about this distance of a point, in the cube of the ranges, count as near it.
@@ -22,6 +24,8 @@ _NEIGHBOURS = 4
 #: The lengths and the scales were chosen on the same runs. This many of those are set aside for each argument, and
 #: two for the result, when the error is widened for that.
 _RUNS_FOR_EACH_ARGUMENT = 3
+#: An effect that the runs cannot show is taken to be about this share of the greatest result.
+_UNSEEN_SHARE = 0.3
 
 
 def nearness(first: Array, second: Array) -> Array:
@@ -36,6 +40,7 @@ class Surrogate:
     process: GaussianProcess
     #: Of one run's value: the most that the runs make likely, where the process has the likeliest.
     noise_variance: float
+    unseen_effects: Sequence[UnseenEffect] = ()
 
     def results(self, arguments: Array) -> Array:
         """Of shape (points,)."""
@@ -76,8 +81,13 @@ class Surrogate:
         slopes = self.result_scale.slopes(self.results(arguments))
         # What is fitted as noise may be a detail that the process cannot follow, so only nearby runs average it out.
         near_runs = nearness(points, self.process.points).sum(axis=1)
-        unresolved = np.sqrt(self.noise_variance / (1 + near_runs))
-        return PredictionErrors(self.process.posterior(points), slopes * self._widening(points), slopes * unresolved)
+        unresolved = np.hypot(slopes * np.sqrt(self.noise_variance / (1 + near_runs)), self._unseen(arguments))
+        return PredictionErrors(self.process.posterior(points), slopes * self._widening(points), unresolved)
+
+    def _unseen(self, arguments: Array) -> Array:
+        """The error by point from what the layout of the runs hides, in the unit of the result."""
+        size = np.max([np.zeros(len(arguments)), *(each.size_at(arguments) for each in self.unseen_effects)], axis=0)
+        return _UNSEEN_SHARE * np.abs(self.result_scale.results(self.process.values)).max() * np.minimum(size, 1e6)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from scipy import optimize
 from support import both_solvers, cells, codes, edit, json_of, text_of
 
 import calibrate
+from calibrate.api import _workbench
+from calibrate.findings.records import Detail
 
 SIX = Materials.seeded(0, 6)
 
@@ -192,12 +194,12 @@ def test_the_reports_and_a_rerun_from_the_workbook(tmp_path, capsys):
     (path := tmp_path / "p.toml").write_text(tomli_w.dumps(SIX.problem(2, step=0.05)), "utf-8")
     book, page = tmp_path / "r.xlsx", tmp_path / "r.html"
     data = json_of(capsys, "run", path, "-o", book, "-o", page)
-    first = data["rounded_groups"]["gamma"][0]
+    first = max(data["rounded_groups"]["gamma"], key=len)
     for text in (text_of(book, "Summary") + text_of(book, "Proposal"), page.read_text("utf-8")):
-        assert "groups are proven best" in text and f"for {', '.join(first[:-1])} and {first[-1]};" in text
+        assert "groups are proven best" in text and f"for {', '.join(first[:-1])} and {first[-1]}" in text
     assert json_of(capsys, "run", book)["groups"] == data["groups"]
-    column = next(row for row in cells(book, "Factors") if row[0] == "name").index("groups")
-    edit(book, "Factors", "gamma", column, 3)
+    column = next(row for row in cells(book, "Input factors") if row[0] == "name").index("groups")
+    edit(book, "Input factors", "gamma", column, 3)
     assert json_of(capsys, "run", book)["calibrated"]["objective"] == pytest.approx(SIX.best(3), rel=1e-5)
 
 
@@ -208,6 +210,6 @@ def test_each_label_has_the_range_of_its_group():
 
 
 def test_factors_set_by_hand_that_need_more_values_are_warned_of():
-    bench = calibrate.Workbench(SIX.problem(2))
-    assert "constraint_broken" not in codes(bench.assess({"gamma[m0]": 2}))
-    assert "constraint_broken" in codes(bench.assess({"gamma[m0]": 2, "gamma[m1]": 3}))
+    bench = _workbench(SIX.problem(2), None, None)
+    assert "constraint_broken" not in codes(bench.assess_factors({"gamma[m0]": 2}, "trial", Detail()))
+    assert "constraint_broken" in codes(bench.assess_factors({"gamma[m0]": 2, "gamma[m1]": 3}, "trial", Detail()))

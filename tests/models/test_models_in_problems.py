@@ -285,3 +285,67 @@ def test_a_slow_function_is_warned_of_while_it_runs(monkeypatch):
     count = int(message_of(result, "costly_function").split("called ")[1].split()[0].replace(",", ""))
     # The findings for a report are collected after the warnings, and take further calls.
     assert calls[0] / 2 <= count <= calls[0]
+
+
+def with_rows(keys, points, function):
+    keys["models"]["capacity"]["runs"] = {"rows": [{"f": f, "t": t, "R": function(f, t)} for f, t in points]}
+    return keys
+
+
+ALONG = np.linspace(0.7, 1.3, 13).tolist()
+
+
+@pytest.mark.parametrize(
+    "points",
+    [[(x, x) for x in ALONG], [(x, 0.91 / x) for x in ALONG], [(x, 1) for x in ALONG] + [(1, x) for x in ALONG]],
+    ids=["in proportion", "one product", "one at a time"],
+)
+def test_runs_that_hide_an_effect_show_as_error_and_a_program_mends_them(points):
+    def program(f, t):
+        return 3 * (f * t - 0.35)
+
+    exact = calibrate.assess(as_formula(problem(), {"capacity(a, b)": "3*(a*b - 0.35)"})).designs()["beta"]
+    result = calibrate.assess(with_rows(problem(), points, program))
+    assert "hides their effects" in message_of(result, "more_runs_needed")
+    assert ((result.designs()["beta"] - exact).abs() < 3 * result.designs()["beta_model_error"]).all()
+    mended = calibrate.assess(with_rows(problem(), points, program), programs={"capacity": program})
+    assert mended.designs()["beta"].tolist() == pytest.approx(exact.tolist(), abs=0.02)
+
+
+def with_second_mode(limit_states, **calibration):
+    keys = problem(limit_states=limit_states, calibration={"target": 3.0} | calibration)
+    keys["models"] = {"effect": {"arguments": {"x": [0.5, 1.5]}, "result": "E"}}
+    keys["design"]["checks"] = {"strength": "z*f*t >= gamma*S"}
+    keys["variables"]["W"] = {"dist": "lognormal", "median": 1, "dispersion": 0.25}
+    return keys
+
+
+def test_a_limit_state_that_only_the_floor_makes_matter_is_traced():
+    keys = with_second_mode({"strength": "z*f*t - 0.5*S", "sag": "z*f - effect(W)"}, targets={"sag": 0.5}, min_beta=4.5)
+    keys["calibration"]["target"], keys["factors"]["gamma"]["max"] = 7.5, 9
+    result = calibrate.run(keys, programs={"effect": lambda x: x * (1 + 0.02 * x**4)})
+    assert {"outside_ranges", "more_runs_needed"} <= codes(result)
+
+
+def test_a_branch_whose_design_point_is_outside_the_ranges_is_warned_of():
+    keys = with_second_mode({"strength": "min(z*f*t - S, z*f - 0.7*effect(W))"})
+    result = calibrate.assess(keys, programs={"effect": lambda x: x + 3 * max(x - 1.5, 0) ** 2})
+    assert "outside_ranges" in codes(result)
+
+
+def test_a_life_that_outlasts_the_range_of_the_age_is_warned_of():
+    keys = with_second_mode({"strength": "z*f*t*effect(age) - S"}, reference_period=50)
+    keys["models"]["effect"]["arguments"] = {"x": [0, 20]}
+    keys["reliability"]["age"] = "age"
+    keys["variables"]["S"]["interval"] = 1
+    result = calibrate.assess(keys, programs={"effect": lambda x: 1 + 0.02 * x})
+    assert "It reaches 50" in message_of(result, "outside_ranges")
+
+
+def test_the_error_of_an_older_code_reaches_the_factors():
+    keys = problem(limit_states={"strength": "z*f*t - S"})
+    keys["design"]["checks"] = {"strength": "z*f*t >= gamma*S"}
+    keys["calibration"]["target"] = {"checks": {"old": "z*capacity(f, t) >= 5*S"}}
+    exact = calibrate.run(as_formula(keys, CURVED_AS_FORMULA)).factors["calibrated"]["gamma"]
+    calibrated = calibrate.run(with_runs(keys, 12, curved)).to_dict()["calibrated"]
+    assert 1e-4 < abs(calibrated["factors"]["gamma"] - exact) < 3 * calibrated["factor_model_errors"]["gamma"]

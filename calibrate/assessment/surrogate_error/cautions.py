@@ -37,11 +37,17 @@ def _about_error(model: Model, errors: Mapping[str, SurrogateError]) -> Iterator
     which = max(errors, key=lambda each: errors[each].in_beta.max())
     in_beta = errors[which].in_beta
     if (is_large := in_beta > GREATEST_ERROR).any():
+        layouts = (
+            f" The runs of {name} vary some arguments only together, one at a time or not at all, "
+            "which hides their effects."
+            for name, external in model.external_models.items()
+            if external.surrogate.unseen_effects
+        )
         yield Caution(
             "more_runs_needed",
             f"The runs leave a standard error of up to {in_beta.max():.3f} in β{_under(which)}. It is above "
             f'{GREATEST_ERROR} in {model.population.named(is_large, 3)}. Add runs with "calibrate plan", '
-            "or with --program and a larger --budget.",
+            f"or with --program and a larger --budget.{''.join(layouts)}",
         )
 
 

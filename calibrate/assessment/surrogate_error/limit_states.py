@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibrate.arrays import Array
+from calibrate.arrays import Array, Values
 from calibrate.assessment.events import Outcome
 from calibrate.assessment.limit_states import limit_state_of, state_of
 from calibrate.assessment.surrogate_error.influence import (
@@ -36,6 +36,7 @@ _ON_EVIDENCE = 0.01
 class Linearised:
     """A formula at one point of each design."""
 
+    formula: Node
     #: Of shape (variables, designs), by u.
     gradient: Array
     #: By design: how far the formula's zero is from the point, in standard deviations.
@@ -60,18 +61,18 @@ class CaseAtSizes:
         self._formula = model.formulas[case.limit_state]
         exposure = outcome.exposure(index, slice(None))
         self._joint = limit_state_of(model, case, sizes, slice(None), self._count, exposure).joint
-        self._age = exposure.age if exposure else None
+        self._period, self._age = case.period, exposure.age if exposure else None
         #: Where FORM has no design point, the median point stands for it.
         self._has_point = np.isfinite(outcome.form_beta[index]) & np.isfinite(outcome.alpha[index]).all(axis=0)
         self._beta = np.where(self._has_point, outcome.form_beta[index], 0.0)
         self._alpha = np.where(self._has_point, outcome.alpha[index], 0.0)
 
-    def _reader(self, u: Array, offsets: Sequence[str]) -> Reader:
+    def _reader(self, u: Array, offsets: Sequence[str], age: Values) -> Reader:
         model = self._model
         known = dict(zip(model.random, self._joint.physical(u), strict=True)) | self._sizes.symbols
         known |= dict.fromkeys(offsets, 0.0)
-        if model.problem.reliability.age and self._age is not None:
-            known[model.problem.reliability.age] = self._age
+        if model.problem.reliability.age and age is not None:
+            known[model.problem.reliability.age] = age
         return lambda name: known[name] if name in known else model.column(name)
 
     @np.errstate(all="ignore")
@@ -80,14 +81,14 @@ class CaseAtSizes:
         state = state_of(model, Compiled(formula, model.random, None), self._sizes, slice(None), self._age)
         value, gradient, _ = LimitStateInU(self._joint, state, count).gradient(u)
         offsets = offset_names(calls)
-        reader, moved = self._reader(u, offsets), with_offsets(formula, calls)
+        reader, moved = self._reader(u, offsets, self._age), with_offsets(formula, calls)
         rates = evaluated([derivative(moved, offset) for offset in offsets], reader, count)
         influences = [
             Influence(model_of(call), arguments_at(call, reader, count), rate)
             for call, rate in zip(calls, rates, strict=True)
         ]
         distance = np.nan_to_num(np.abs(value) / np.linalg.norm(gradient, axis=0), nan=np.inf, posinf=np.inf)
-        return Linearised(np.nan_to_num(gradient), distance, influences)
+        return Linearised(formula, np.nan_to_num(gradient), distance, influences)
 
     def at_design_point(self) -> list[Influence]:
         """With evidence, the point may lie on both surfaces. Lagrange's multipliers then share α between them."""
@@ -109,6 +110,19 @@ class CaseAtSizes:
         branches = dict.fromkeys(piece[0] for piece in smooth_pieces(self._formula, self._model.random) or [])
         for branch in filter(lambda each: calls_in([each]), branches):
             yield self._linearised(branch, -self._beta * self._alpha)
+
+    def towards_failure_of(self, branch: Linearised) -> Linearised:
+        """At the distance β, in the direction in which that branch falls fastest."""
+        length = np.maximum(np.linalg.norm(branch.gradient, axis=0), 1e-300)
+        return self._linearised(branch.formula, -np.abs(self._beta) * branch.gradient / length)
+
+    def at_ends_of_life(self) -> Iterator[Influence]:
+        """The calls that use the age, at the design point but at the first and the last age, where β may be least."""
+        age, u = self._model.problem.reliability.age, -self._beta * self._alpha
+        for call in (call for call in calls_in([self._formula]) if age in call.names):
+            for years in self._period.year_ends[[0, -1]] if self._period else ():
+                reader = self._reader(u, (), years)
+                yield Influence(model_of(call), arguments_at(call, reader, self._count), np.zeros(self._count))
 
     def probes(self) -> Iterator[Linearised]:
         """At the distance β, halfway between the design point and each end of the axis of an argument's variable."""

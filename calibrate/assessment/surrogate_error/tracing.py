@@ -19,9 +19,11 @@ from calibrate.sizing.sizes import Sizes
 
 #: A way to fail that lies further off than the governing one counts with what is left of this many standard errors.
 #: They are many, because a second mode that the runs have not met is no normal error.
-_REACH = 5.0
+_REACH = 8.0
 #: The design point of a case whose β is less than this above the governing one is one that matters.
 _CLOSE = 0.5
+#: A branch that is this near to failure at the distance β may govern, if the surrogate errs outside its ranges.
+_MAY_GOVERN = 1.5
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,9 @@ class SurrogateError:
     #: One for each case, in their order.
     design_points: Sequence[WayToFail]
     probes: Sequence[WayToFail]
+    #: Further calls in the limit states that must lie within the ranges. Each has its place in words, and the mask of
+    #: the designs in which it matters.
+    other_calls: Sequence[tuple[str, Influence, Array]] = ()
 
     @property
     def ways_to_fail(self) -> list[WayToFail]:
@@ -86,16 +91,30 @@ class SurrogateError:
             for each in way.in_limit_state
         ]
         first = self.design_points[0]
-        return at_points + [("a check", each, np.ones(len(first.lead), bool)) for each in first.in_checks]
+        in_checks = [("a check", each, np.ones(len(first.lead), bool)) for each in first.in_checks]
+        return [*at_points, *in_checks, *self.other_calls]
 
 
-def _leads(analysis: Analysis, outcome: Outcome, targets: Array | None, groups: Sequence[Array]) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class Aims:
+    """What decides which β matters."""
+
+    #: By (system, design), or None. In each of the `groups` of systems, the one furthest below its target governs.
+    targets: Array | None
+    groups: Sequence[Array]
+    #: A system at the floor matters too, whether or not it governs.
+    floor: Values = None
+
+
+def _leads(analysis: Analysis, outcome: Outcome, aims: Aims) -> tuple[Array, Array]:
     """The `lead` and the `share` of each case, both of shape (cases, designs)."""
     with np.errstate(invalid="ignore"):
-        misses = outcome.beta - (0 if targets is None else targets)
+        misses = outcome.beta - (0 if aims.targets is None else aims.targets)
         system_leads = np.zeros(misses.shape)
-        for group in groups:
+        for group in aims.groups:
             system_leads[group] = misses[group] - misses[group].min(axis=0)
+        if aims.floor is not None:
+            system_leads = np.fmin(system_leads, np.maximum(outcome.beta - aims.floor, 0))
         leads, shares = np.zeros((2, *outcome.form_beta.shape))
         for system, cases in enumerate(analysis.systems):
             beta = outcome.form_beta[cases]
@@ -110,19 +129,15 @@ def trace_errors(
     analysis: Analysis,
     outcome: Outcome,
     sizing: tuple[Sequence[DesignParameter], Array, Sizes],
-    targets: Array | None,
-    groups: Sequence[Array],
+    aims: Aims,
 ) -> SurrogateError:
-    """Of the `outcome` of an analysis. `sizing` has the parameters, the factors θ, and the sizes that they gave.
-
-    `targets` is by (system, design). In each of the `groups` of systems, one governs.
-    """
+    """Of the `outcome` of an analysis. `sizing` has the parameters, the factors θ, and the sizes that they gave."""
     parameters, theta, sizes = sizing
     sized_model = at_sizes(analysis.model, sizes)[0] if sizes else analysis.model
     is_sized_by_checks = bool(sizes) and sizes.first.check is not None
     in_checks = check_calls(analysis, parameters, theta, sizes, outcome) if is_sized_by_checks else []
-    leads, shares = _leads(analysis, outcome, targets, groups)
-    design_points, probes = [], []
+    leads, shares = _leads(analysis, outcome, aims)
+    design_points, probes, other_calls = [], [], []
     for index, case in enumerate(analysis.cases):
         at_sizes_of_case = CaseAtSizes(sized_model, case, index, sizes, outcome)
         through_sizes = [call.influence_on(index) for call in in_checks]
@@ -130,9 +145,16 @@ def trace_errors(
         design_points.append(
             WayToFail(at_sizes_of_case.at_design_point(), through_sizes, leads[index], shares[index], remainder)
         )
-        for probe in (*at_sizes_of_case.other_branches(), *at_sizes_of_case.probes()):
+        branches = list(at_sizes_of_case.other_branches())
+        for probe in (*branches, *at_sizes_of_case.probes()):
             influences = [each.within_ranges() for each in probe.influences()]
             probes.append(
                 replace(design_points[-1], in_limit_state=influences, lead=leads[index] + probe.distance, share=0.0)
             )
-    return SurrogateError(design_points, probes)
+        for branch in branches:
+            at_own_point = at_sizes_of_case.towards_failure_of(branch)
+            matters = leads[index] + at_own_point.distance < _MAY_GOVERN
+            other_calls += [("the design point of another branch", each, matters) for each in at_own_point.calls]
+        matters = leads[index] < _CLOSE
+        other_calls += [("the first or the last age", each, matters) for each in at_sizes_of_case.at_ends_of_life()]
+    return SurrogateError(design_points, probes, other_calls)
