@@ -16,7 +16,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
-import many_materials
 import tomli_w
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -26,6 +25,7 @@ import hard_cases
 import hazard_sites
 import histories
 import known_answers
+import many_materials
 import numpy as np
 import openturns as ot
 import page_times

@@ -101,3 +101,9 @@ def test_every_warning_is_in_the_manual_and_in_a_test():
     listed = {code for row in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE) for code in re.findall(r"\w+", row)}
     assert len(raised) > 10 and raised <= listed
     assert not [code for code in listed if f'"{code}"' not in tests]
+
+
+def test_the_groups_of_the_manual(capsys):
+    run_commands("docs/economy.md", capsys)
+    factors = calibrate.run("materials.toml").factors["rounded"]
+    assert factors.iloc[2:].tolist() == [1.15, 1.7, 1.45, 1.45, 1.7, 1.45, 1.15, 1.7, 1.7]

@@ -12,6 +12,7 @@ that is furthest below its target.
 | Where | What |
 |---|---|
 | `stages.py`, `search/`, `rounding/` | the six stages, and the state that they pass on |
+| `grouping/` | which labels share a value; each grouping is a calibration for those stages |
 | `settings.py` | every budget and tolerance of theirs |
 | `calibration.py` | what stays the same throughout: the problems, the free factors and the Pyomo model |
 | `designs.py`, `approximate_designs.py`, `objective.py` | from x to the objective: by the method, and approximately |

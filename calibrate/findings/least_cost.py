@@ -6,8 +6,8 @@ from calibrate.assessment.least_cost import LeastCost
 from calibrate.findings.optional import or_reason
 from calibrate.findings.records import CostCurve, LeastCostFindings
 
-#: A curve has this many sizes, and reaches this many steps beyond the sizes that the criteria give.
-_SIZES, _REACH = 17, 1.25
+#: A curve has this many sizes, and reaches this many steps beyond the least expected cost and the target.
+_SIZES, _REACH = 17, 1.0
 
 
 def _curve(least_cost: LeastCost, row: int) -> CostCurve:
@@ -16,8 +16,9 @@ def _curve(least_cost: LeastCost, row: int) -> CostCurve:
     economic = least_cost.economic.log_size[row]
     life_quality = least_cost.life_quality.log_size[row] if least_cost.life_quality else np.nan
     best, reach = least_cost.best.log_size[row], _REACH * least_cost.step[row]
-    marked = np.array([size for size in (economic, life_quality, best) if not np.isnan(size)])
-    log_sizes = np.union1d(np.linspace(marked.min() - reach, marked.max() + reach, _SIZES), marked)
+    low, high = np.fmin(economic, best) - reach, np.fmax(economic, best) + reach
+    marked = [size for size in (economic, life_quality, best) if low < size < high]
+    log_sizes = np.union1d(np.linspace(low, high, _SIZES), marked)
 
     by_system = analysis.evaluate(analysis.model.sizes_at(log_sizes), np.full(len(log_sizes), row)).beta
     beta = cost.of_losses(by_system, by_system)
@@ -25,7 +26,7 @@ def _curve(least_cost: LeastCost, row: int) -> CostCurve:
     costliest = int(np.argmax(np.array(failures)[:, log_sizes == best]))
 
     def place(log_size: float) -> int | None:
-        return None if np.isnan(log_size) else int(np.searchsorted(log_sizes, log_size))
+        return int(np.searchsorted(log_sizes, log_size)) if log_size in marked else None
 
     name = _names(least_cost)[costliest]
     return CostCurve(

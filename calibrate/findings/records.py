@@ -298,7 +298,7 @@ class CostCurve:
     building: Array
     #: The sum of Pf × loss.
     failure: Array
-    #: The places of the least expected cost and of the life quality criterion, if they exist.
+    #: The places of the least expected cost and of the life quality criterion, if they lie on the curve.
     economic: int | None
     life_quality: int | None
 

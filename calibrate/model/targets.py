@@ -62,17 +62,15 @@ def _costs_in_words(target: Target) -> str:
 
     if target.interest is None:
         return f"the least of {label_of(target.cost)} + Pf × {spelt('failure_cost')}"
-    words = (
-        f"the least present cost, where building costs {spelt('cost')} and a failure {spelt('failure_cost')}, "
-        f"with an interest of {spelt('interest')} and an obsolescence of {spelt('obsolescence')} a year"
-    )
+
+    def stated(*keys: str) -> str:
+        return ", ".join(f"{key} = {spelt(key)}" for key in target.given(*keys))
+
+    words = f"the least present cost, with {stated('cost', 'failure_cost', 'interest', 'obsolescence')}"
     if target.fatalities is None:
         return words
-    societal = f", and a societal interest of {spelt('societal_interest')}" * (target.societal_interest is not None)
-    return (
-        f"{words}; but at least what the life quality criterion asks for, with {spelt('fatalities')} fatalities, "
-        f"a life-saving cost of {spelt('life_saving_cost')}{societal}"
-    )
+    of_lives = stated("fatalities", "life_saving_cost", "societal_interest")
+    return f"{words}; but at least what the life quality criterion asks for, with {of_lives}"
 
 
 def target_in_words(target: Target) -> str:
