@@ -31,7 +31,7 @@ class PageClient:
         return content
 
     def until(self, holds, seconds=100):
-        """Follow the server's board until something `holds` of its parts."""
+        """Follow the page's state until something `holds` of its parts."""
         end = time.monotonic() + seconds
         while not (self.parts and holds(self.parts)):
             assert time.monotonic() < end, self.parts.get("work")

@@ -1,8 +1,10 @@
 """How long `calibrate serve` takes, from a request to its answer with the charts' data."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,7 +22,11 @@ CASES = {
 @contextmanager
 def served(problem):
     words = [sys.executable, "-m", "calibrate", "serve", str(problem), "--no-browser"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as meetings,
+        subprocess.Popen(words, env=os.environ | {"CALIBRATE_MEETINGS": meetings}, **pipes) as server,
+    ):
         try:
             yield PageClient(server.stdout.readline().strip())
         finally:

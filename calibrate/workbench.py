@@ -6,20 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import wraps
 from threading import Event
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from calibrate.arrays import Array
 from calibrate.assessment.approximations import approximation_for
 from calibrate.assessment.assessor import Assessor
 from calibrate.assessment.cache import Cache
 from calibrate.assessment.governing import governing_system, of_system
 from calibrate.calibration import jobs
-from calibrate.calibration.breaches import breaches
 from calibrate.calibration.requirements import require_calibration
 from calibrate.cancellation import CancelledError, cancellable
-from calibrate.errors import InputError, NoAnswerError, unknown
+from calibrate.errors import NoAnswerError
 from calibrate.executors import Progress, silent
 from calibrate.findings.basis import basis_of
 from calibrate.findings.collect import findings_of
@@ -29,7 +27,7 @@ from calibrate.findings.worked import worked_design
 from calibrate.model.build import build_model
 from calibrate.model.model import Model
 from calibrate.model.report_columns import require_report_columns
-from calibrate.problem.document import Source, split_key, with_value
+from calibrate.problem.document import Source
 from calibrate.problem.validation import validated
 
 if TYPE_CHECKING:
@@ -85,14 +83,6 @@ class Workbench:
         self._basis: Basis | None = None
         self._job: jobs.FactorSets | None = None
 
-    def update(self, overrides: Mapping[str, Any]) -> None:
-        """Change values by dotted key."""
-        source = self.source
-        for text, value in overrides.items():
-            key = split_key(text)
-            source = replace(source.without_cells_of(key), document=with_value(source.document, key, value))
-        self.open(source)
-
     def cancel(self) -> None:
         """The running job, and any that follows, raises `CancelledError` at its next step, until `resume`."""
         self._cancelled.set()
@@ -134,17 +124,14 @@ class Workbench:
     @_cancellable
     def assess_factors(self, factors: Mapping[str, float], name: str, detail: Detail) -> Findings:
         """The current factors and, as the set `name`, those with these changes. Both are by the real method."""
-        trial = self.assessor.at(self._theta(factors))
-        self.require_running()
-        self._job = jobs.reported(self.model, {"current": self.assessor.current, name: trial})
-        self._job.warnings[:0] = breaches(trial, name)
+        self._job = jobs.assess_trial(self.assessor, factors, name)
         return self.findings(detail)
 
     @_cancellable
-    def findings(self, detail: Detail) -> Findings:
-        """Of the last job, which need not be done again for more detail."""
+    def findings(self, detail: Detail, rounds: bool = True) -> Findings:
+        """Of the last job, which need not be done again for more detail. Unless it `rounds`, that stage is left out."""
         assert self._job is not None
-        return self.with_cautions(findings_of(self._job, detail))
+        return self.with_cautions(findings_of(self._job if rounds else self._job.before_rounding(), detail))
 
     def worked(self, name: str, row: int, title: str) -> WorkedDesign:
         """One design of the last job, under its set of factors `name`."""
@@ -160,7 +147,7 @@ class Workbench:
     @_cancellable
     def preview(self, factors: Mapping[str, float]) -> Preview:
         """Quickly, with these changes to the current factors."""
-        theta, current, targets = self._theta(factors), self.assessor.current, self.assessor.targets
+        theta, current, targets = self.model.factors.with_values(factors), self.assessor.current, self.assessor.targets
         sizes = self.model.sizes(theta)
         beta = approximation_for(current, self._cache).beta(sizes)
         system = governing_system(beta, targets)
@@ -191,9 +178,3 @@ class Workbench:
         if not optimum.feasible:
             return None
         return self.preview(dict(zip(calibration.names, optimum.x.tolist(), strict=True)))
-
-    def _theta(self, factors: Mapping[str, float]) -> Array:
-        table = self.model.factors
-        if wrong := [name for name in factors if name not in table.names]:
-            raise InputError(*(f"factors: {unknown('factor', name, table.names)}" for name in wrong))
-        return np.array([factors.get(factor.name, factor.value) for factor in table.entries], float)

@@ -36,3 +36,10 @@ def opened(chromium):
     for page in pages:
         page.close()
     assert not faults
+
+
+@pytest.fixture(autouse=True)
+def meetings(tmp_path_factory, monkeypatch):
+    """The folder of the saved meetings, which is never the user's own."""
+    monkeypatch.setenv("CALIBRATE_MEETINGS", str(folder := tmp_path_factory.mktemp("meetings")))
+    return folder

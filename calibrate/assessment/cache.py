@@ -14,7 +14,7 @@ T = TypeVar("T")
 _KEPT = 12
 #: The sections on which a design's β at a given size does not depend.
 _BESIDE_BETA = (
-    *("title", "description", "source", "report", "scenarios", "sweep", "robust", "uncertainty"),
+    *("title", "description", "source", "report", "scenarios", "sweep", "robust", "uncertainty", "meeting"),
     *("factors", "calibration", "practical", "design", "quantities"),
 )
 
@@ -39,7 +39,7 @@ class Cache:
         periods = [
             (name, key, target[key])
             for name, target in targets.items()
-            for key in ("annual", "reference_period")
+            for key in ("annual", "reference_period", "interest")
             if isinstance(target, dict) and key in target
         ]
         return Cache(self._items, fingerprint([sections, beside, periods]))

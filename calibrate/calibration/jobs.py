@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from calibrate.assessment.approximations import approximation_for, form_curves
@@ -12,8 +12,10 @@ from calibrate.assessment.cache import Cache
 from calibrate.assessment.curves import Curves
 from calibrate.assessment.factor_sets import cautions_of_sets, self_checks_of
 from calibrate.assessment.true_beta import TrueBeta
+from calibrate.calibration.breaches import breaches
 from calibrate.calibration.relations import relations_of
 from calibrate.calibration.requirements import require_calibration
+from calibrate.cancellation import checkpoint
 from calibrate.errors import Caution
 from calibrate.model.model import Model
 from calibrate.solver_choice import SolverWork, chosen_solver
@@ -56,6 +58,14 @@ class FactorSets:
         """The name of the last set."""
         return list(self.sets)[-1]
 
+    def before_rounding(self) -> FactorSets:
+        """The same job, with the calibrated factors as its proposal. With a catalogue, those are the rounded ones."""
+        if self.search is None or self.rounding_proven is None or not self.search.calibration.has_derivatives:
+            return self
+        sets = {name: assessment for name, assessment in self.sets.items() if name != "rounded"}
+        is_extended = _EXTENDED in self.warnings
+        return _calibrated(replace(self.search, rounded=None, is_proven=None), sets, is_extended, self.factor_errors)
+
     def curves(self) -> Curves | None:
         """FORM's curves of β against ln z, where the sizes have any."""
         known = self.search.objective.problems[0].approximation if self.search else None
@@ -82,6 +92,15 @@ def _current(assessor: Assessor) -> Assessment:
 
 def assess(assessor: Assessor) -> FactorSets:
     return reported(assessor.model, {"current": _current(assessor)})
+
+
+def assess_trial(assessor: Assessor, factors: Mapping[str, float], name: str = "trial") -> FactorSets:
+    """The current factors and, as the set `name`, those with these values. They need keep no floor or constraint."""
+    trial = assessor.at(assessor.model.factors.with_values(factors))
+    checkpoint()
+    job = reported(assessor.model, {"current": assessor.current, name: trial})
+    job.warnings[:0] = breaches(trial, name)
+    return job
 
 
 def searched(
@@ -114,19 +133,27 @@ def calibrate(
     extend: Extension | None = None,
 ) -> FactorSets:
     state = searched(assessor, chosen_solver(solver), cache, extend)
-    from calibrate.calibration import cautions
     from calibrate.calibration.factor_errors import factor_errors
 
+    return _calibrated(state, sets_of(state), extend is not None, factor_errors(state))
+
+
+def _calibrated(
+    state: SearchState, sets: dict[str, Assessment], is_extended: bool, factor_errors: dict[str, float]
+) -> FactorSets:
+    from calibrate.calibration import cautions
+
     assert state.best is not None
-    calibration, job = state.calibration, reported(assessor.model, sets_of(state))
-    job.factor_errors = factor_errors(state)
+    calibration, model = state.calibration, sets["current"].assessor.model
+    job = reported(model, sets)
+    job.factor_errors = factor_errors
     job.warnings += cautions.cautions_of(state)
-    job.warnings += [_EXTENDED] if extend else []
+    job.warnings += [_EXTENDED] if is_extended else []
     job.search = state
     job.solver = state.best.solver if calibration.has_derivatives else None
     job.solver_work = state.solver_work
     job.rounding_proven = state.is_proven
     job.other_optima = [(calibration.by_name(each.x), each.value) for each in state.other_optima]
-    if any(keys.groups for keys in assessor.model.problem.factors.values()):
+    if any(keys.groups for keys in model.problem.factors.values()):
         job.groups_proven = state.is_grouping_proven is not False
     return job

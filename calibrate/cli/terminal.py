@@ -72,6 +72,7 @@ def _show_study(result: Any, data: Data, stream: TextIO) -> None:
     rows = []
     for name, scenario in result.summary.iterrows():
         figures = map(_number, (*result.factors.loc[name], scenario["mean_beta"], scenario["min_beta"]))
+        name += " (set by hand)" * bool(data["scenarios"][name].get("set_by_hand"))
         rows.append([name, *figures, "failed" if scenario["error"] else _number(scenario["objective"], ".5f")])
     table(stream, ["Scenario", *result.factors, "mean β", "least β", "objective"], rows)
     if robust := (data["robust"] or {}).get("factors"):

@@ -7,10 +7,10 @@ from typing import Any
 from calibrate.assessment.assessor import Assessor
 from calibrate.errors import Faults, InputError, unknown
 from calibrate.executors import silent
+from calibrate.files.access import read_bytes
 from calibrate.files.load import load
 from calibrate.files.tables.grid import Unreadable
 from calibrate.files.tables.reader import is_workbook
-from calibrate.files.text import read_bytes
 from calibrate.files.xlsx.reading import Book
 from calibrate.findings.what_if.records import FRONT
 from calibrate.model.build import build_model

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from calibrate.errors import Faults, InputError, located
+from calibrate.files.access import named_file, read_bytes
 from calibrate.files.tables.reader import is_workbook
-from calibrate.files.text import decoded, named_file, read_bytes
+from calibrate.files.text import decoded
 from calibrate.files.toml import parsed_toml
 from calibrate.library import Entries, built_in
 from calibrate.problem.document import Document, Key, join_key

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from calibrate.errors import InputError
+from calibrate.files.access import read_bytes
 from calibrate.files.libraries import with_entries_held
 from calibrate.files.runs.reading import with_runs_read
 from calibrate.files.tables.reader import TableReader, is_workbook
-from calibrate.files.text import decoded, read_bytes
+from calibrate.files.text import decoded
 from calibrate.files.toml import comments_in, parsed_toml
 from calibrate.files.workbook.layout import Elsewhere
 from calibrate.problem.document import (
@@ -29,9 +30,11 @@ from calibrate.problem.document import (
     with_names_as_meant,
     with_value,
 )
+from calibrate.problem.sources import with_departures_marked
 from calibrate.problem.table import label_of
 
 _DEEPEST = 32
+_BY_OVERRIDE = "for this run"
 
 
 def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -67,7 +70,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return _spelt_date(value) if depth > 5 else value
 
 
-def _parsed(data: bytes, path: Path) -> Source:
+def parsed(data: bytes, path: Path) -> Source:
     if is_workbook(data, path):
         from calibrate.files.workbook.reading import read_workbook
         from calibrate.files.xlsx.reading import Book
@@ -78,22 +81,17 @@ def _parsed(data: bytes, path: Path) -> Source:
 
 def load(problem: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[tuple[Key, Any]] = ()) -> Source:
     if isinstance(problem, Mapping):
-        return _completed(Source({"format": 1, **_plain(problem)}), overrides, Path())
+        return completed(Source({"format": 1, **_plain(problem)}), overrides, Path())
     path = Path(problem)
-    return _completed(_parsed(read_bytes(path), path), overrides, path.parent)
+    return completed(parsed(read_bytes(path), path), overrides, path.parent)
 
 
-def load_upload(data: bytes, name: str) -> Source:
-    """A problem that came from a browser. It can name no file, and `name` only stands in the messages."""
-    return replace(_completed(_parsed(data, Path(name)), (), None), files=())
-
-
-def _completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Path | None) -> Source:
+def completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Path | None) -> Source:
     """With its overrides, and with the tables and library entries of the files that it names in `folder`."""
     with source.naming_cells():
         document = with_names_as_meant(source.document)
     # A cell of a table can be changed only once the table has been read.
-    cell_changes = []
+    cell_changes, as_stated = [], document
     for key, value in overrides:
         source = source.without_cells_of(key)
         if changes_a_cell(key):
@@ -105,12 +103,17 @@ def _completed(source: Source, overrides: Iterable[tuple[Key, Any]], folder: Pat
             document = with_value(document, key[:-1], {name: kept for name, kept in axis.items() if name != "rows"})
         document = with_value(document, key, value)
     with source.naming_cells():
+        if document is not as_stated:
+            document = with_departures_marked(as_stated, _plain(document), _BY_OVERRIDE)
         document, libraries = with_entries_held(_plain(document), folder)
         source = with_runs_read(replace(source, document=_plain(document)), folder)
         reader = TableReader(source.document, folder)
         document = reader.document()
+    as_read = document
     for key, value in cell_changes:
         document = with_value(document, key, _plain(value))
+    if cell_changes:
+        document = with_departures_marked(as_read, document, _BY_OVERRIDE)
     cautions = dict.fromkeys((*source.cautions, *(caution for table in reader.tables for caution in table.cautions)))
     return replace(
         source, document=document, files=(*source.files, *libraries, *reader.files), cautions=tuple(cautions)

@@ -1,18 +1,11 @@
 """The text of a file, whose encoding is told from its content."""
 
 import codecs
-import os
 import re
-import sys
 from pathlib import Path
 
 from calibrate.errors import InputError
 
-MAX_BYTES = 500_000_000
-BACKSLASHES = (
-    "Inside double quotes a backslash begins an escape. Write a path with forward slashes, as in "
-    '"data/tests.csv", or put it in single quotes'
-)
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,36 +23,6 @@ def readable(text: str) -> str:
         return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     except UnicodeEncodeError:
         return text.encode("utf-8", "replace").decode()
-
-
-def named_file(folder: Path | None, name: str) -> Path:
-    """The file that a problem names, even if it was named on Windows, or the locale cannot spell it.
-
-    Every name in a problem becomes a path here. An uploaded problem has no `folder`, and can name no file.
-    """
-    if folder is None:
-        raise InputError(
-            f'an uploaded problem cannot read "{name[:80]}", or any other file. Open it with "calibrate serve FILE", '
-            'or put its tables and libraries into one workbook with "calibrate convert"'
-        )
-    if sys.getfilesystemencoding() == "ascii":
-        name = os.fsdecode(name.encode("utf-8", "surrogateescape"))
-    return folder / (name if os.path.lexists(folder / name) else name.replace("\\", "/"))
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not an ordinary file")
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 10**6} MB")
-        return path.read_bytes()
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        # In TOML's double quotes, the \t of "data\tests.csv" is a tab.
-        hint = f". {BACKSLASHES}" if re.search(r"[\x00-\x1f]", str(path)) else ""
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', None) or error}){hint}") from None
 
 
 def _looks_japanese(data: bytes) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from calibrate.errors import InputError
-from calibrate.files.text import BACKSLASHES
+from calibrate.files.access import BACKSLASHES
 from calibrate.problem.document import Document, Source
 from calibrate.problem.table import Table
 

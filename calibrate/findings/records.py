@@ -260,6 +260,13 @@ class WorkedDesign:
     form_beta: float
     #: By case, and by the problem's own method.
     case_betas: Array
+    #: Each entry of `[given]`, at the design point.
+    evidence: list[Working]
+    #: The keys of the definitions behind its formulas that have no number of their own: functions and conditions.
+    other_definitions: list[str]
+    #: Of the series system that governs: its cases, and the bounds on its Pf, which are NaN if it has none.
+    in_series: list[int]
+    pf_bounds: tuple[float, float]
 
 
 @dataclass(frozen=True)

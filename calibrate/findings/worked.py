@@ -69,19 +69,28 @@ class _Calculator:
     def new_definitions(self, formulas: list[str]) -> list[Working]:
         """Those behind the formulas that are plain numbers in this design, and that it has not given before."""
         define: dict[str, Any] = dict(self._model.problem.define)
-        keys = [key for key in definitions_behind(formulas, define) if "(" not in key and isinstance(define[key], str)]
+        keys = [
+            key
+            for key in definitions_behind(formulas, define)
+            if "(" not in key and isinstance(define[key], str | float)
+        ]
         keys = [key for key in keys if key not in self._shown]
         self._shown.update(keys)
         return [
             Working(
                 key,
-                define[key],
-                self.numbers(define[key]),
+                label_of(define[key]),
+                self.numbers(define[key]) if isinstance(define[key], str) else {},
                 [self.value(self._model.resolver.number(key, self._in_check))],
             )
             for key in keys[-_MOST_DEFINITIONS:]
             if not self._is_condition(key)
         ]
+
+    def other_definitions(self, formulas: list[str]) -> list[str]:
+        """The keys of the functions and the conditions behind the formulas."""
+        keys = definitions_behind(formulas, dict(self._model.problem.define))
+        return [key for key in keys if "(" in key or self._is_condition(key)][-_MOST_DEFINITIONS:]
 
 
 def _sizes(assessment: Assessment, row: int, calculator: _Calculator) -> Iterator[WorkedSize]:
@@ -176,6 +185,10 @@ def worked_design(assessment: Assessment, title: str, row: int) -> WorkedDesign:
     text = model.problem.limit_states[case.limit_state]
     text = text if isinstance(text, str) else ""
     margin = Working(case.limit_state, text, at_point.numbers(text), [at_point.value(model.formulas[case.limit_state])])
+    evidence = model.problem.evidence
+    checks = [check for keys in model.problem.parameters.values() for check in keys.checks.values()]
+    system, has_bounds = int(assessment.system[row]), model.is_system and len(assessment.outcome.bounds)
+    lower, upper = assessment.outcome.bounds[system, :, row].tolist() if has_bounds else (np.nan, np.nan)
     return WorkedDesign(
         title=title,
         row=row,
@@ -185,10 +198,14 @@ def worked_design(assessment: Assessment, title: str, row: int) -> WorkedDesign:
         quantities=list(_quantities(model, nominal)),
         case=case,
         exposure=exposure,
-        limit_state_definitions=at_point.new_definitions([text]),
+        limit_state_definitions=at_point.new_definitions([text, *evidence.values()]),
         limit_state=margin,
         form_beta=float(assessment.outcome.form_beta[assessment.case[row], row]),
         case_betas=assessment.outcome.case_beta[:, row].copy(),
+        evidence=[Working(name, each, at_point.numbers(each), []) for name, each in evidence.items()],
+        other_definitions=[*dict.fromkeys([*nominal.other_definitions(checks), *at_point.other_definitions([text])])],
+        in_series=list(analysis.systems[system]) if model.is_system else [],
+        pf_bounds=(lower, upper),
     )
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from calibrate.errors import Caution, listed
 from calibrate.formulas.parser import decimal_commas, names_in
 from calibrate.model.factors import by_columns
 from calibrate.model.model import Model
-from calibrate.model.targets import target_keys, target_years
+from calibrate.model.targets import is_current, target_keys, target_years
 from calibrate.model.usage import formulas_in, used_names
 from calibrate.problem.calibration import Target
 from calibrate.problem.document import join_key
@@ -19,12 +20,14 @@ from calibrate.problem.variables import Statistics
 SUSPECT = "suspect_input"
 #: No load or strength scatters more than this, so a larger COV is probably a percentage.
 _LARGEST_COV = 3
+#: A β from 0 to this is probably a probability of failure.
+_LARGEST_PF = 0.1
 
 
 def doubts_about(model: Model) -> list[Caution]:
     causes = (
         *(_only_in_checks, _unused, _other_periods, _lifetime_targets_for_a_year, _inherited_maxima),
-        *(_idle_time, _maxima_that_help, _entries_without_time),
+        *(_probabilities_as_beta, _idle_time, _maxima_that_help, _entries_without_time),
         *(_large_covs, _twin_labels, _decimal_commas, _factors_in_older_codes, _sizes_that_only_harm),
     )
     return [Caution(SUSPECT, message) for cause in causes for message in cause(model)]
@@ -49,6 +52,18 @@ def _unused(model: Model) -> Iterator[str]:
     used = used_names(model.problem)
     for section, names in (("variables", model.problem.variables), ("factors", model.problem.factors)):
         yield from (unused_message(section, name) for name in names if name not in used)
+
+
+def _probabilities_as_beta(model: Model) -> Iterator[str]:
+    stated = {key: target.beta for key, target in target_keys(model.problem).values() if not is_current(target)}
+    for key, text in (stated | {"calibration.min_beta": model.problem.calibration.min_beta}).items():
+        if isinstance(text, float) and 0 < text <= _LARGEST_PF:
+            advice = (
+                f"That probability has β = {-special.ndtri(text):.2f}"
+                if "min_beta" in key
+                else f"For a probability, write {{ pf = {text:g} }}"
+            )
+            yield f"{key}: is read as β = {text:g}, at which every second design fails. {advice}."
 
 
 def _other_periods(model: Model) -> Iterator[str]:

@@ -76,9 +76,10 @@ def _common_step(members: Sequence[Factor]) -> float | None:
     steps = [Fraction(repr(each.step)) for each in members if each.step and each.free]
     if not steps:
         return None
-    if held := [each.value for each in members if not each.free]:
-        # The value of a fixed label is printed as it is, whether or not it is a multiple of the step.
-        return abs(held[0]) or 1.0
+    low, high = range_of(members)
+    if low == high and not all(each.free and each.low < each.high for each in members):
+        # The value of a fixed or a held label is printed as it is, whether or not it is a multiple of the step.
+        return abs(low) or 1.0
     return math.lcm(*(step.numerator for step in steps)) / math.gcd(*(step.denominator for step in steps))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from calibrate.arrays import Array, Values
 from calibrate.errors import Faults, InputError, located, unknown
 from calibrate.model.names.resolver import Resolver
-from calibrate.problem.by_label import OTHER_LABELS
+from calibrate.problem.by_label import BY_LABEL, OTHER_LABELS
 from calibrate.problem.document import join_key
 from calibrate.problem.factors import FactorKeys
 from calibrate.problem.table import label_of
@@ -46,6 +46,7 @@ class FactorTable:
         self.entries: list[Factor] = []
         #: For each name that a formula can use: its entry, or each design's entry.
         self.index: dict[str, Values] = {}
+        self._has_steps = any(factor.step is not None for factor in factors.values())
         faults = Faults()
         for key, factor in factors.items():
             with faults.at(join_key(("factors", key))):
@@ -56,6 +57,12 @@ class FactorTable:
         self.free_entries = [entry for entry in self.entries if entry.free]
         self.free = np.flatnonzero([entry.free for entry in self.entries])
 
+    def with_values(self, values: Mapping[str, float]) -> Array:
+        """θ with these values by name, and otherwise the current ones."""
+        if wrong := [name for name in values if name not in self.names]:
+            raise InputError(*(f"factors: {unknown('factor', name, self.names)}" for name in wrong))
+        return np.array([values.get(factor.name, factor.value) for factor in self.entries], float)
+
     def columns(self, theta: Array) -> dict[str, Values]:
         return {name: theta[index] for name, index in self.index.items()}
 
@@ -63,15 +70,13 @@ class FactorTable:
         if factor.by is None:
             if factor.groups:
                 raise InputError("groups: counts the values of a factor's labels, so it needs by = their column")
-            if any(
-                isinstance(v, dict | list) for v in (factor.value, factor.min, factor.max, factor.step, factor.fixed)
-            ):
+            if any(isinstance(getattr(factor, part), dict | list) for part in (*BY_LABEL, "fixed")):
                 raise InputError("has values by label, so it needs by = the column of the labels")
             self._add_entry(key, key, factor, "")
             return
         with located("by"):
             labels, known, index = _joint_labels(by_columns(factor.by, resolver), resolver)
-        for part in ("value", "min", "max", "step", "fixed"):
+        for part in (*BY_LABEL, "fixed"):
             given = getattr(factor, part)
             if isinstance(given, dict | list) and (
                 wrong := [label for label in given if label not in (*known, OTHER_LABELS)]
@@ -83,10 +88,7 @@ class FactorTable:
             self._add_entry(f"{key}[{label}]", key, factor, label)
 
     def _add_entry(self, name: str, key: str, factor: FactorKeys, label: str) -> None:
-        value, low, high, step = (
-            v.get(label, v.get(OTHER_LABELS)) if isinstance(v, dict) else v
-            for v in (factor.value, factor.min, factor.max, factor.step)
-        )
+        value, low, high, step, held = (stated_for(factor, part, label) for part in BY_LABEL)
         if value is None:
             raise InputError(f'value: has no entry for the label "{label}"')
         high = math.inf if high is None else high
@@ -95,9 +97,19 @@ class FactorTable:
             raise InputError(f"min ({low:g}) is above max ({high:g})")
         if step is not None and step <= 0:
             raise InputError(f"step: must be above 0, not {step:g}")
-        held = label in factor.fixed if isinstance(factor.fixed, list) else factor.fixed
+        is_fixed = label in factor.fixed if isinstance(factor.fixed, list) else factor.fixed
+        if held is not None:
+            # It is printed as it is, whether or not it is a multiple of its step.
+            is_stepped = step is not None or self._has_steps
+            low, high, step, is_fixed = held, held, (abs(held) or 1.0) if is_stepped else None, False
         self.index[name] = len(self.entries)
-        self.entries.append(Factor(name, key, value, low, high, step, not held))
+        self.entries.append(Factor(name, key, value, low, high, step, not is_fixed))
+
+
+def stated_for(factor: FactorKeys, part: str, label: str) -> float | None:
+    """One of the keys `BY_LABEL`, as one label has it."""
+    given = getattr(factor, part)
+    return given.get(label, given.get(OTHER_LABELS)) if isinstance(given, dict) else given
 
 
 def groups_of(by: Sequence[str], resolver: Resolver) -> tuple[list[str], Array]:

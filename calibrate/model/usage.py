@@ -7,6 +7,7 @@ from typing import Any
 from calibrate.formulas.parser import names_in
 from calibrate.problem.document import Key
 from calibrate.problem.function import Function
+from calibrate.problem.meeting import PIN
 from calibrate.problem.schema import Problem
 from calibrate.problem.values import Section
 
@@ -30,12 +31,15 @@ _NO_USE = (
     "reliability",
     "uncertainty",
     "models",
+    "meeting",
 )
 
 
 def formulas_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, str | Function]]:
-    """Every text that may be a formula, and every Python function, with its key."""
+    """Every text that may be a formula, and every Python function, with its key. A pin is another problem."""
     if isinstance(value, Section | Mapping):
+        if len(key) == 2 and key[0] == "scenarios" and PIN in dict(value):
+            return
         by_name = bool(key) and key[-1] in _BY_NAME
         for name, inner in dict(value).items():
             # The parameter and the keys of a catalogue name its own columns only.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from calibrate.files.toml import toml_of
 from calibrate.findings.records import Detail
+from calibrate.page.worker import Answer
 from calibrate.problem.document import Source
 from calibrate.report.xlsx.workbook import problem_workbook
 from calibrate.results import Result
@@ -27,9 +28,9 @@ def problem_file(kind: str, stem: str, source: Source) -> Download:
     return Download(f"{stem}-{kind}", toml_of(source) if kind.endswith(".toml") else problem_workbook(source))
 
 
-def report_file(kind: str, stem: str, source: Source, workbench: Workbench) -> Download:
-    """Of the workbench's last job. A workbook whose designs go to a file beside it comes in a ZIP with that file."""
-    result = Result(workbench.findings(Detail(what_if=kind.endswith(".xlsx"))), source)
+def report_file(kind: str, stem: str, source: Source, workbench: Workbench, answer: Answer) -> Download:
+    """It proposes the factors on view. A workbook whose designs go to a file beside it comes with that in a ZIP."""
+    result = Result(workbench.findings(Detail(what_if=kind.endswith(".xlsx")), answer.is_rounded), source)
     workbench.require_running()
     with tempfile.TemporaryDirectory() as folder:
         paths = result.save(Path(folder, kind))

@@ -1,30 +1,31 @@
-"""The assumptions that the page can change, and how a typed text gets into the problem."""
+"""The parts of a problem that the page can change, each as a box with its text."""
 
 import json
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from calibrate.distributions.families import FAMILIES
-from calibrate.errors import InputError
+from calibrate.model.factors import stated_for
 from calibrate.model.model import Model
 from calibrate.penalties.registry import PENALTIES
-from calibrate.problem.document import Document, Key, join_key, toml_value, with_value
-from calibrate.problem.library_use import with_entries_applied
-from calibrate.problem.table import Column, Table, label_of, number_in
-from calibrate.problem.variables import Statistics
+from calibrate.problem.document import Document, Key, join_key
+from calibrate.problem.table import label_of
+from calibrate.problem.variables import Statistics, Variable
 from calibrate.reliability.methods.registry import METHODS
-from calibrate.studies.scenarios import without_key
+from calibrate.report.content.notation import symbol
 
-#: Of each table of the population, this many rows can be changed on the page.
-MOST_ROWS = 200
-_WEIGHT = "weight"
+#: Of each table of the population, this many rows can be changed on the page. So many constraints can be added.
+MOST_ROWS, _SPARE_CONSTRAINTS = 200, 8
+WEIGHT = "weight"
+CONSTRAINTS = ("calibration", "constraints")
 
 
 @dataclass(frozen=True)
 class Field:
-    #: Its key in the problem. That of a cell is population, the axis, the row's number from 1, and the column.
+    #: Its key in the problem. That of a cell is population, the axis, the row's number from 1, and the column. That
+    #: of a constraint ends in its number.
     key: Key
     #: Its name in a list of changes, and the shorter one beside its box.
     label: str
@@ -33,6 +34,8 @@ class Field:
     text: str
     choices: tuple[str, ...] = ()
     is_optional: bool = False
+    #: Whether its text is taken as it is, and never as a number or a TOML value.
+    is_formula: bool = False
 
     @property
     def name(self) -> str:
@@ -41,21 +44,29 @@ class Field:
 
 @dataclass(frozen=True)
 class FieldGroup:
-    """The statistics of a variable, in one row; or the cells of an axis, in a row for each of its own."""
+    """Boxes under one title, in rows."""
 
     title: str
     note: str
     rows: list[list[Field]]
+    #: Where its values come from.
+    source: str = ""
 
 
 @dataclass(frozen=True)
 class Form:
     aims: list[Field]
     variables: list[FieldGroup]
-    tables: list[FieldGroup]
+    #: By the name of the axis.
+    tables: dict[str, FieldGroup]
+    #: The factors' bounds and steps, and then the groups of formulas.
+    bounds: list[FieldGroup]
+    formulas: list[FieldGroup]
 
+    @cached_property
     def by_name(self) -> dict[str, Field]:
-        grouped = (field for group in (*self.variables, *self.tables) for row in group.rows for field in row)
+        groups = (*self.variables, *self.tables.values(), *self.bounds, *self.formulas)
+        grouped = (field for group in groups for row in group.rows for field in row)
         return {field.name: field for field in (*self.aims, *grouped)}
 
 
@@ -83,7 +94,9 @@ def _statistics(key: Key, title: str, keys: Statistics) -> FieldGroup:
     if keys.dist:
         choices = tuple(dict.fromkeys([*FAMILIES, keys.dist]))
         row.insert(0, Field((*key, "dist"), f"{title}: dist", "dist", keys.dist, choices))
-    return FieldGroup(title, keys.description, [row])
+    if isinstance(keys, Variable) and not (keys.data or keys.is_hazard):
+        row.append(Field((*key, "use"), f"{title}: library entry", "library entry", keys.use))
+    return FieldGroup(title, keys.description, [row], keys.source)
 
 
 def _variables(model: Model) -> Iterator[FieldGroup]:
@@ -99,7 +112,7 @@ def _cells(model: Model, axis: str) -> FieldGroup:
         return FieldGroup(axis, f"A sample of {keys.sample:,} points. Change its ranges in the file.", [])
     texts = {name: list(map(label_of, column.cells()[:MOST_ROWS])) for name, column in table.columns.items()}
     count = min(len(table), MOST_ROWS)
-    texts.setdefault(_WEIGHT, ["1"] * count)
+    texts.setdefault(WEIGHT, ["1"] * count)
     naming = model.population.key_column(axis)
     row_names = texts[model.population.column_sources[naming][1]] if naming else [""] * count
     rows = [
@@ -109,77 +122,70 @@ def _cells(model: Model, axis: str) -> FieldGroup:
                 f"{name} of {axis} {row_names[row]} (row {row + 1})",
                 name,
                 cells[row],
-                is_optional=name != _WEIGHT and keys.rows is not None,
+                is_optional=name != WEIGHT and keys.rows is not None,
             )
             for name, cells in texts.items()
         ]
         for row in range(count)
     ]
     cut = f" These are the first {count} of its {len(table):,} rows; change the others in the file."
-    return FieldGroup(axis, keys.description + cut * (count < len(table)), rows)
+    return FieldGroup(axis, keys.description + cut * (count < len(table)), rows, keys.source)
+
+
+def _bounds(model: Model) -> Iterator[FieldGroup]:
+    """For each factor and label, and before the labels of a factor their `groups`."""
+    for factor in model.factors.entries:
+        keys = model.problem.factors[factor.key]
+        if keys.by and factor is next(each for each in model.factors.entries if each.key == factor.key):
+            key, label = ("factors", factor.key, "groups"), f"{symbol(factor.key)}: groups"
+            field = Field(key, label, "groups", label_of(keys.groups), is_optional=True)
+            yield FieldGroup(factor.key, "The most different values", [[field]])
+        row = [
+            Field(
+                ("factors", factor.name, part),
+                f"{symbol(factor.name)}: {part}",
+                part,
+                label_of(stated_for(keys, part, factor.label)),
+                is_optional=True,
+            )
+            for part in ("min", "max", "step")
+        ]
+        yield FieldGroup(factor.name, "" if keys.by else keys.description, [row])
+
+
+def _formula_group(title: str, kind: str, holder: Key, formulas: dict[str, Any], note: str = "") -> FieldGroup:
+    rows = [
+        [Field((*holder, name), f"{kind} {name}", name, label_of(formula), is_formula=True)]
+        for name, formula in formulas.items()
+    ]
+    return FieldGroup(title, note, rows)
+
+
+def _formulas(model: Model) -> Iterator[FieldGroup]:
+    problem = model.problem
+    for name, keys in problem.parameters.items() if problem.design else ():
+        assert problem.design is not None
+        holder, of_size = (*problem.design.key_of(name), "checks"), f" of {name}" * (len(problem.parameters) > 1)
+        yield _formula_group(
+            f"Checks{of_size}", f"Check{of_size}", holder, keys.checks, "A variable is its nominal value."
+        )
+    yield _formula_group(
+        "Limit states", "Limit state", ("limit_states",), problem.limit_states, "Failure is 0 or less."
+    )
+    if problem.define:
+        yield _formula_group("Definitions", "Definition", ("define",), problem.define)
+    if model.factors.entries:
+        texts = [*problem.calibration.constraints, *[""] * _SPARE_CONSTRAINTS]
+        rows = [
+            [Field((*CONSTRAINTS, str(number)), f"Constraint {number}", str(number), text, (), True, True)]
+            for number, text in enumerate(texts, 1)
+        ]
+        yield FieldGroup("Constraints", "Such as mean_beta >= 3.8. Empty a box to remove its constraint.", rows)
 
 
 def form_of(document: Document, model: Model) -> Form:
     # An axis that a variable's data has added is not in the document, and one of sites may have lost some rows.
     own_axes = document.get("population", {}).keys() - {model.hazard and model.hazard.axis}
-    tables = [_cells(model, axis) for axis in model.population.tables if axis in own_axes]
-    return Form(list(_aims(document, model)), list(_variables(model)), tables)
-
-
-def typed_number(text: str) -> float:
-    if (number := number_in(text)) is None:
-        hint = " Write it with a decimal point." * ("," in text)
-        raise InputError(f'This must be a number, not "{text[:40]}".{hint}' if text.strip() else "Type a number.")
-    return number
-
-
-def _typed_value(text: str) -> Any:
-    if re.fullmatch(r"[\d.,+-]+%?", text):
-        return typed_number(text)
-    return toml_value(text)
-
-
-def _with_cell_changes(keys: Any, table: Table, changes: Sequence[tuple[Field, str]]) -> dict[str, Any]:
-    """The keys of an axis, of which `table` is the table, after changes to its cells."""
-    keys = dict(keys) if isinstance(keys, dict) else {"values": keys}
-    changed: dict[str, list[Any]] = {}
-    for field, text in changes:
-        row, name = int(field.key[2]) - 1, field.key[3]
-        column = table.columns.get(name) or Column.of([1.0] * len(table))
-        is_label = column.text is not None and name != _WEIGHT
-        cells = changed.setdefault(name, column.cells())
-        cells[row] = None if not text else text if is_label else typed_number(text)
-    if "rows" in keys:
-        columns = {name: Column.of(cells) for name, cells in changed.items()}
-        return keys | {"rows": replace(table, columns=table.columns | columns)}
-    if _WEIGHT in changed:
-        keys["weights"] = changed.pop(_WEIGHT)
-    for values in changed.values():
-        keys = {key: kept for key, kept in keys.items() if key not in ("from", "to", "count")} | {"values": values}
-    return keys
-
-
-def _with_key_changed(document: Document, key: Key, text: str) -> Document:
-    if not text:
-        return without_key(with_value(document, key, ""), key)
-    if key[0] == "variables" and key[2] == "companion" and "companion" not in document["variables"][key[1]]:
-        # The companion is a library entry's, and one given here replaces the whole of it.
-        document = with_value(document, key[:3], with_entries_applied(document)["variables"][key[1]]["companion"])
-    return with_value(document, key, _typed_value(text))
-
-
-def with_changes(document: Document, model: Model, changes: Sequence[tuple[Field, str]]) -> Document:
-    """A copy of the document of `model`, with each text typed into its field."""
-    by_axis: dict[str, list[tuple[Field, str]]] = {}
-    for field, text in changes:
-        if not (text or field.is_optional):
-            raise InputError("This cannot be empty.")
-        if field.key[0] == "population":
-            by_axis.setdefault(field.key[1], []).append((field, text))
-        else:
-            document = _with_key_changed(document, field.key, text)
-    axes = {
-        axis: _with_cell_changes(document["population"][axis], model.population.tables[axis], its_changes)
-        for axis, its_changes in by_axis.items()
-    }
-    return document | {"population": document["population"] | axes} if axes else document
+    tables = {axis: _cells(model, axis) for axis in model.population.tables if axis in own_axes}
+    aims, variables = list(_aims(document, model)), list(_variables(model))
+    return Form(aims, variables, tables, list(_bounds(model)), list(_formulas(model)))

@@ -2,39 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
-from threading import RLock
+from pathlib import Path
+from threading import Lock, RLock
 from typing import Any
 
 import numpy as np
 
 from calibrate.calibration.requirements import require_calibration
-from calibrate.errors import InputError, NoAnswerError, unknown
+from calibrate.errors import InputError, listed, unknown
 from calibrate.model.factors import Factor
 from calibrate.page import downloads, views
-from calibrate.page.board import Board
-from calibrate.page.fields import typed_number
-from calibrate.page.pins import Pin, comparison, require_new_name, with_pins_as_scenarios
-from calibrate.page.settings import Assumed, Change, Settings
-from calibrate.page.worker import Answer, Question, Worker
-from calibrate.problem.document import Source
+from calibrate.page.carrying import carried_over
+from calibrate.page.changes import Change, typed_number
+from calibrate.page.documents import MeetingContent, source_of
+from calibrate.page.on_request import ReportSections, worked_design
+from calibrate.page.pins import Pin, Pins
+from calibrate.page.saved_meetings import MeetingSaver, SavedMeeting
+from calibrate.page.settings import Assumed, Settings, is_held_by_bounds
+from calibrate.page.state import PageState
+from calibrate.page.wording import in_page_words, reason_of
+from calibrate.page.worker import Answer, Question, Worker, findings_afresh
 from calibrate.report.content.beta_charts import measure_of
-from calibrate.report.content.blocks import Section
 from calibrate.report.content.groups import View, view_of
-from calibrate.report.content.outline import sections
-from calibrate.report.content.worked import design_blocks
-from calibrate.report.html.page import fragment
-from calibrate.workbench import Workbench, checked_model
+from calibrate.report.content.notation import symbol
+from calibrate.workbench import checked_model
 
 #: What the browser may ask for, with the names of the texts that each takes.
 ACTIONS = {
     "move": ("name", "text"),
     "change": ("name", "text"),
-    "pin": ("name",),
-    **dict.fromkeys(("hold", "free", "revert", "unpin", "restore"), ("name",)),
-    **dict.fromkeys(("calibrate", "round", "reset", "undo", "stop", "resume"), ()),
+    **dict.fromkeys(("hold", "free", "revert", "pin", "unpin", "bring_back", "restore", "dismiss"), ("name",)),
+    **dict.fromkeys(("calibrate", "round", "reset", "undo", "resume"), ()),
 }
 _MOST_UNDONE = 50
 
@@ -42,62 +44,84 @@ _MOST_UNDONE = 50
 class Meeting:
     """Any thread may use it. An action that raises `InputError` has changed nothing."""
 
-    def __init__(self, original: Assumed, stem: str, board: Board) -> None:
-        self._lock, self._board, self._original, self._stem = RLock(), board, original, stem
-        self._settings, self._question, self._is_closed = Settings(original), 0, False
+    def __init__(self, content: MeetingContent, saved: SavedMeeting, state: PageState) -> None:
+        self._content, self._state, self._stem = content, state, Path(saved.name).stem
+        #: The first is held through an action. The second is only held to post, so Stop never waits for long.
+        self._lock, self._posting = RLock(), Lock()
+        self._question = 0
+        self._is_closed = False
         self._history: list[Settings] = []
-        #: The factor that the last action moved. Further moves of it are undone with that one.
+        #: The factor that the last action moved. Until its result is confirmed, further moves are undone with that one.
         self._moving: str | None = None
-        self._pins: list[Pin] = []
+        #: The notices about dropped changes that have not been dismissed, by their names.
+        self._dropped: dict[str, str] = {}
         self._answer: Answer | None = None
         self._view: tuple[Assumed, View] | None = None
-        self._sections: tuple[Answer, list[Section]] | None = None
-        self._worker = Worker(self._settings, self)
+        self._sections = ReportSections()
+        self._saver = MeetingSaver(saved, lambda fault: self._post(unsaved=fault))
+        self._worker = Worker(content.settings, self)
+
+    @property
+    def _settings(self) -> Settings:
+        return self._content.settings
 
     def begin(self, **parts: Any) -> None:
-        """Take the board, together with these `parts`."""
+        """Take over the page's state, together with these `parts`."""
         with self._lock:
-            self._ask(answer=None, pins=self._pins_view(), form=views.form_view(self._original), **parts)
+            form, pins = views.form_view(self._settings.assumed), views.pins_view(self._content)
+            self._ask(answer=None, form=form, pins=pins, dropped=[], unsaved="", **parts)
+
+    def save_now(self) -> None:
+        self._saver.save_now()
 
     def close(self) -> None:
-        with self._lock:
+        with self._posting:
             self._is_closed = True
         self._worker.close()
+        self.save_now()
 
     def act(self, action: str, *texts: str) -> int:
         """Do one of the `ACTIONS`. Returns the number of the newest question."""
         with self._lock:
-            getattr(self, f"_on_{action}")(*texts)
+            try:
+                getattr(self, f"_on_{action}")(*texts)
+            except InputError as error:
+                raise InputError(in_page_words(str(error))) from None
             return self._question
 
+    def stop(self) -> int:
+        self._worker.stop()
+        return self._question
+
     def _post(self, **parts: Any) -> None:
-        with self._lock:
+        with self._posting:
             if not self._is_closed:
-                self._board.post(**parts)
+                self._state.post(**parts)
 
     def _ask(self, **parts: Any) -> None:
         self._question += 1
-        controls = views.controls_view(self._settings, self._question, bool(self._history))
+        controls = views.controls_view(self._content, self._question, bool(self._history))
         self._post(controls=controls, work={"stage": "Working"}, **parts)
         self._worker.ask(Question(self._question, self._settings))
 
     def _use(self, settings: Settings, **parts: Any) -> None:
         if settings.assumed is not self._settings.assumed:
             parts["form"] = views.form_view(settings.assumed)
-        self._settings, self._moving = settings, None
+        self._content, self._moving = replace(self._content, settings=settings), None
         self._ask(**parts)
+        self._saver.save_soon(self._content)
 
     def _set(self, settings: Settings, moving: str | None = None) -> None:
         if not settings.is_trial:
             if not settings.has_free_factor:
-                raise InputError("A calibration needs a free factor.")
+                raise InputError("A calibration needs a free factor. Release a hold.")
             require_calibration(checked_model(settings.source))
         if moving is None or moving != self._moving:
             self._history = [*self._history[1 - _MOST_UNDONE :], self._settings]
         self._use(settings)
         self._moving = moving
 
-    # The worker calls the next two.
+    # The worker calls the next three.
 
     def answered(self, answer: Answer) -> None:
         findings, assumed = answer.findings, answer.question.settings.assumed
@@ -106,10 +130,26 @@ class Meeting:
         part = views.answer_view(answer, self._view[1] if self._view and self._view[0] is assumed else None)
         with self._lock:
             self._answer = answer
+            if not findings.is_estimate and answer.question.number == self._question:
+                self._moving = None
             self._post(answer=part)
 
     def working(self, work: dict[str, Any] | None) -> None:
         self._post(work=work)
+
+    def idle_job(self) -> Callable[[], None] | None:
+        """The working out of a pin that was read from a file."""
+
+        def work_out(pin: Pin) -> None:
+            try:
+                done = pin.with_findings(findings_afresh(pin.settings))
+            except Exception as error:
+                done = replace(pin, result=in_page_words(reason_of(error)))
+            with self._lock:
+                self._content = replace(self._content, pins=self._content.pins.replaced(pin, done))
+                self._post(pins=views.pins_view(self._content))
+
+        return next((partial(work_out, pin) for pin in self._content.pins.kept if pin.result is None), None)
 
     # Factors
 
@@ -142,8 +182,13 @@ class Meeting:
         held = replace(settings, holds={**settings.holds, name: True}, values={**settings.values, name: shown[name]})
         self._set(held if held.has_free_factor else replace(held, shown="trial", values=shown))
 
+    def _releasable(self, name: str) -> Factor:
+        if is_held_by_bounds(factor := self._factor(name)):
+            raise InputError(f"The min and the max of {symbol(name)} are the same. To free it, change them under Code.")
+        return factor
+
     def _on_free(self, name: str) -> None:
-        self._set(replace(self._settings, holds={**self._settings.holds, self._factor(name).name: False}))
+        self._set(replace(self._settings, holds={**self._settings.holds, self._releasable(name).name: False}))
 
     def _on_calibrate(self) -> None:
         self._set(replace(self._settings, shown="calibrated"))
@@ -152,73 +197,80 @@ class Meeting:
         self._set(replace(self._settings, shown="rounded"))
 
     def _on_reset(self) -> None:
-        self._set(Settings(self._settings.assumed))
+        assumed = self._settings.assumed
+        entries = assumed.model.factors.entries
+        released = {each.name: not each.free for each in entries if each.name in assumed.original.holds}
+        self._set(Settings(assumed, values={each.name: each.value for each in entries}, holds=released))
 
     # Assumptions
 
     def _on_change(self, name: str, text: str) -> None:
-        fields, text = self._original.form.by_name(), text.strip()
-        if name not in fields:
+        assumed, text = self._settings.assumed, text.strip()
+        earlier = {change.field.name: change.field for change in assumed.changes}
+        # The statistics of a library entry that was chosen on the page are not in the original's form.
+        fields = (assumed if name.startswith("variables.") else assumed.original).form.by_name
+        if (field := earlier.get(name) or fields.get(name)) is None:
             raise InputError("The problem has no such field. Reload the page.")
-        others = tuple(change for change in self._settings.assumed.changes if change.field.name != name)
-        changes = others if text == fields[name].text else (*others, Change(fields[name], text))
-        self._set(replace(self._settings, assumed=self._original.changed(changes)))
+        others = [change for change in assumed.changes if change.field.name != name]
+        if field.key[0] == "variables" and field.key[2:] == ("use",):
+            others = [change for change in others if change.field.key[:2] != field.key[:2]]
+        changes = others if text == field.text else [*others, Change(field, text)]
+        self._set(replace(self._settings, assumed=assumed.original.changed(changes)))
 
     def _on_revert(self, name: str) -> None:
-        """Take back one listed change: of a field, or of how a factor is held."""
+        """Take back one listed change: of a field, of how a factor is held, or the return to an earlier problem."""
         settings = self._settings
-        if field := self._original.form.by_name().get(name):
-            self._on_change(name, field.text)
-            return
-        factor = self._factor(name)
-        values = {other: value for other, value in settings.values.items() if other != name}
-        self._set(replace(settings, values=values, holds={**settings.holds, name: not factor.free}))
+        if name == views.OTHER_PROBLEM:
+            carried, dropped = carried_over(settings, self._content.of_file)
+            self._set(carried)
+            self._note_dropped(dropped)
+        elif change := next((each for each in settings.assumed.changes if each.field.name == name), None):
+            self._on_change(name, change.field.text)
+        elif name not in settings.assumed.form.by_name:
+            factor = self._releasable(name)
+            values, holds = {**settings.values, name: factor.value}, {**settings.holds, name: not factor.free}
+            self._set(replace(settings, values=values, holds=holds))
 
     def _on_undo(self) -> None:
         if self._history:
             self._use(self._history.pop())
 
-    def _on_stop(self) -> None:
-        self._worker.stop()
-
     def _on_resume(self) -> None:
         self._ask()
 
-    def _carried_over(self, settings: Settings, original: Assumed) -> tuple[Settings, list[str]]:
-        """The settings on a new version of the file, and the words for the changes that no longer fit it."""
-        fields, assumed, dropped = original.form.by_name(), original, []
-        for change in settings.assumed.changes:
-            # Where the file's own value has changed, or a row has moved, the file prevails.
-            if fields.get(change.field.name) != change.field:
-                dropped.append(str(change))
-                continue
-            try:
-                assumed = original.changed((*assumed.changes, change))
-            except (InputError, NoAnswerError):
-                dropped.append(str(change))
-        before = {factor.name: factor.value for factor in settings.assumed.model.factors.entries}
-        # A factor that was never moved follows the file.
-        moved = {name: value for name, value in settings.values.items() if value != before.get(name)}
-        carried = replace(settings, assumed=assumed, values=moved)
-        return carried if carried.has_free_factor else replace(carried, shown="trial"), dropped
+    def _post_dropped(self) -> None:
+        self._post(dropped=[{"name": name, "text": text} for name, text in self._dropped.items()])
 
-    def follow(self, original: Assumed, **parts: Any) -> None:
+    def _note_dropped(self, dropped: list[Change]) -> None:
+        if dropped:
+            changes = listed(map(str, dropped), len(dropped), "; ")
+            self._dropped[str(self._question)] = f"These changes no longer fit the file, and were dropped: {changes}."
+            self._post_dropped()
+
+    def _on_dismiss(self, name: str) -> None:
+        self._dropped.pop(name, None)
+        self._post_dropped()
+
+    def follow(self, of_file: MeetingContent, **parts: Any) -> None:
         """Take a new version of the file. What was set on the page stays, as far as it still fits."""
         with self._lock:
-            if original.fingerprint == self._original.fingerprint:
+            before, original = self._content, of_file.of_file
+            self._content = replace(before, of_file=original, pins=before.pins.joined_by(of_file.pins))
+            parts["pins"] = views.pins_view(self._content)
+            if original.identity == before.of_file.identity:
                 self._post(notice=None, **parts)
+                self._worker.look_for_idle_jobs()
                 return
-            settings, dropped = self._carried_over(self._settings, original)
-            self._original, self._history = original, []
-            words = "The file was saved again, and the page follows it."
-            words += f" These changes no longer fit it, and were dropped: {'; '.join(dropped)}." * bool(dropped)
-            self._use(settings, pins=self._pins_view(), notice={"text": words}, **parts)
+            self._history = []
+            if self._settings.assumed.original.identity != before.of_file.identity:
+                words = "The file was saved again. The page stays on the pinned problem that it has returned to."
+                self._use(self._settings, notice={"text": words}, **parts)
+                return
+            settings, dropped = carried_over(self._settings, original)
+            self._use(settings, notice={"text": "The file was saved again, and the page follows it."}, **parts)
+            self._note_dropped(dropped)
 
     # Pins
-
-    def _pins_view(self) -> views.Data:
-        pins = [{"name": pin.name, "can_restore": pin.original is self._original} for pin in self._pins]
-        return {"pins": pins, "html": fragment(comparison(self._pins, self._original), titled=False) if pins else ""}
 
     def _confirmed(self) -> Answer:
         answer = self._answer
@@ -226,57 +278,41 @@ class Meeting:
             raise InputError("The result is not confirmed yet.")
         return answer
 
+    def _set_pins(self, pins: Pins) -> None:
+        """They are saved before the page shows them."""
+        self._content = replace(self._content, pins=pins)
+        self._saver.save_soon(self._content)
+        self._saver.save_now()
+        self._post(pins=views.pins_view(self._content))
+        self._worker.look_for_idle_jobs()
+
     def _on_pin(self, name: str) -> None:
-        require_new_name(name.strip(), self._pins, self._original)
-        self._pins.append(Pin.of(name.strip(), self._confirmed(), self._original))
-        self._post(pins=self._pins_view())
+        findings = self._confirmed().findings
+        pin = Pin(name.strip(), self._settings, findings.sets[findings.proposed].factors).with_findings(findings)
+        self._set_pins(self._content.pins.added(pin, self._settings.assumed.model.problem.scenarios))
 
     def _on_unpin(self, name: str) -> None:
-        self._pins = [pin for pin in self._pins if pin.name != name]
-        self._post(pins=self._pins_view())
+        self._set_pins(self._content.pins.without(name))
+
+    def _on_bring_back(self, name: str) -> None:
+        self._set_pins(self._content.pins.brought_back(name))
 
     def _on_restore(self, name: str) -> None:
-        pin = next((pin for pin in self._pins if pin.name == name and pin.original is self._original), None)
-        if not pin:
-            raise InputError(f'There is no pin "{name}" of this version of the file.')
-        self._set(pin.settings)
+        self._set(self._content.pins.named(name).settings)
 
     # What is made only when it is asked for
 
-    def section(self, name: str) -> views.Data:
-        """One section of the confirmed answer's report, or else the first; and the names of them all."""
-        with self._lock:
-            answer = self._confirmed()
-        made = self._sections
-        if not made or made[0] is not answer:
-            self._sections = made = answer, sections(answer.findings)
-        chosen = next((section for section in made[1] if section.name == name), made[1][0])
-        names = [section.name for section in made[1]]
-        return {"question": answer.question.number, "names": names, "name": chosen.name, "html": fragment(chosen)}
+    def section(self, name: str) -> Future[views.Data]:
+        return self._worker.after_answer("Writing the section", partial(self._sections.view, name))
 
-    def design(self, text: str) -> Future[views.Data]:
-        """The design with this number, worked through."""
-
-        def worked(workbench: Workbench, answer: Answer) -> views.Data:
-            findings, size = answer.findings, answer.findings.basis.population.size
-            if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= size):
-                raise InputError(f"The designs have the numbers 1 to {size:,}.")
-            title = f"Under the {findings.proposed} factors" if findings.basis.factors else "Worked through"
-            blocks = design_blocks(findings, workbench.worked(findings.proposed, int(text) - 1, title))
-            html = fragment(Section("Worked", "", list(blocks)), titled=False)
-            return {"question": answer.question.number, "html": html}
-
-        return self._worker.after_answer("Working the design through", worked)
-
-    def _problem(self) -> Source:
-        with self._lock:
-            return with_pins_as_scenarios(self._settings, self._pins)
+    def design(self, number: str, set_name: str) -> Future[views.Data]:
+        return self._worker.after_answer("Working the design through", partial(worked_design, number, set_name))
 
     def problem_file(self, kind: str) -> downloads.Download:
-        return downloads.problem_file(kind, self._stem, self._problem())
+        return downloads.problem_file(kind, self._stem, source_of(self._content))
 
     def report_file(self, kind: str) -> Future[downloads.Download]:
         # Under the lock, no newer question can come between the problem and the request for its report.
         with self._lock:
-            write = partial(downloads.report_file, kind, self._stem, self._problem())
-            return self._worker.after_answer("Writing the report", lambda workbench, _: write(workbench))
+            write = partial(downloads.report_file, kind, self._stem, source_of(self._content))
+            return self._worker.after_answer("Writing the report", write)

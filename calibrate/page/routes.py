@@ -2,24 +2,28 @@
 
 import asyncio
 import json
+from concurrent.futures import Future
 from functools import cache
 from importlib import resources
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Mount, Route
 
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.page import downloads
-from calibrate.page.desk import UPLOAD_MEGABYTES, Desk
+from calibrate.page.loader import UPLOAD_MEGABYTES, ProblemLoader
 from calibrate.page.meeting import ACTIONS
+from calibrate.page.wording import reason_of
 from calibrate.report.html.page import asset, chart_library
 
+T = TypeVar("T")
 #: The seconds for which a request for news is kept waiting, and the most bytes of an action.
 _PATIENCE, _MOST_ACTION_BYTES = 20, 20_000
 _MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
@@ -37,8 +41,8 @@ def _files() -> dict[str, bytes]:
     return static | {"report.css": asset("report.css").encode(), "plotly.js": chart_library().encode()}
 
 
-def _desk(request: Request) -> Desk:
-    return request.app.state.desk
+def _loader(request: Request) -> ProblemLoader:
+    return request.app.state.loader
 
 
 async def _body(request: Request, most: int, excess: str) -> bytes:
@@ -68,48 +72,70 @@ def _file(request: Request) -> Response:
     return Response(_files()[name], media_type=_MEDIA.get(name.rpartition(".")[2]))
 
 
-def _news(request: Request) -> Response:
-    return _Json(_desk(request).board.since(request.path_params["version"], _PATIENCE))
+async def _news(request: Request) -> Response:
+    return _Json(await _loader(request).state.since(request.path_params["version"], _PATIENCE))
+
+
+async def _stop(request: Request) -> Response:
+    """It needs no thread and no lock, so nothing that waits can delay it."""
+    return _Json({"question": _loader(request).stop()})
 
 
 async def _act(request: Request) -> Response:
     if (action := request.path_params["action"]) not in ACTIONS:
         raise HTTPException(404)
     texts = await _texts(request, ACTIONS[action])
-    return _Json({"question": await run_in_threadpool(_desk(request).meeting.act, action, *texts)})
+    return _Json({"question": await run_in_threadpool(_loader(request).meeting.act, action, *texts)})
 
 
 def _open_file(request: Request) -> Response:
-    _desk(request).open_file()
+    _loader(request).open_file()
     return _Json({})
 
 
 async def _open_example(request: Request) -> Response:
-    await run_in_threadpool(_desk(request).open_example, *await _texts(request, ("name",)))
+    await run_in_threadpool(_loader(request).open_example, *await _texts(request, ("name",)))
+    return _Json({})
+
+
+async def _open_meeting(request: Request) -> Response:
+    await run_in_threadpool(_loader(request).open_meeting, *await _texts(request, ("name",)))
     return _Json({})
 
 
 async def _open_upload(request: Request) -> Response:
+    """The body has the files one after the other. The query has each `name`, and the `size` of all but the last."""
     excess = f'An upload can have {UPLOAD_MEGABYTES} MB. Open a larger file with "calibrate serve FILE".'
     content = await _body(request, UPLOAD_MEGABYTES * 10**6, excess)
-    await run_in_threadpool(_desk(request).open_upload, request.query_params.get("name", ""), content)
+    names, sizes = request.query_params.getlist("name") or [""], request.query_params.getlist("size")
+    if len(sizes) != len(set(names)) - 1 or not all(size.isdecimal() and len(size) < 10 for size in sizes):
+        raise HTTPException(400, "Each file needs a name of its own, and all but the last a size.")
+    ends = pairwise([0, *accumulate(map(int, sizes)), len(content)])
+    files = {name: content[start:end] for name, (start, end) in zip(dict.fromkeys(names), ends, strict=True)}
+    await run_in_threadpool(_loader(request).open_upload, files)
     return _Json({})
 
 
-def _section(request: Request) -> Response:
-    return _Json(_desk(request).meeting.section(request.query_params.get("name", "")))
+async def _result(future: Future[T]) -> T:
+    """It waits without a thread. The worker finishes its task even if the browser has gone."""
+    return await asyncio.shield(asyncio.wrap_future(future))
 
 
-def _design(request: Request) -> Response:
-    return _Json(_desk(request).meeting.design(request.query_params.get("number", "").strip()).result())
+async def _section(request: Request) -> Response:
+    return _Json(await _result(_loader(request).meeting.section(request.query_params.get("name", ""))))
+
+
+async def _design(request: Request) -> Response:
+    number, set_name = (request.query_params.get(key, "").strip() for key in ("number", "set"))
+    return _Json(await _result(_loader(request).meeting.design(number, set_name)))
 
 
 async def _download(request: Request) -> Response:
-    kind, meeting = request.path_params["kind"], _desk(request).meeting
+    kind, meeting = request.path_params["kind"], _loader(request).meeting
     if kind in downloads.PROBLEMS:
         download = await run_in_threadpool(meeting.problem_file, kind)
     elif kind in downloads.REPORTS:
-        download = await asyncio.shield(asyncio.wrap_future(await run_in_threadpool(meeting.report_file, kind)))
+        download = await _result(await run_in_threadpool(meeting.report_file, kind))
     else:
         raise HTTPException(404)
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(download.name, errors='replace')}"}
@@ -119,23 +145,28 @@ async def _download(request: Request) -> Response:
 def _explained(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return _Json({"error": error.detail}, error.status_code)
-    return _Json({"error": str(error)}, 422)
+    if isinstance(error, ClientDisconnect):
+        return _Json({"error": "The connection was broken before the request was whole."}, 400)
+    return _Json({"error": reason_of(error)}, 422)
 
 
-def application(desk: Desk, token: str) -> Starlette:
+def application(loader: ProblemLoader, token: str) -> Starlette:
     routes = [
         Route("/", _file),
         Route("/static/{name}", _file),
         Route("/news/{version:int}", _news),
+        Route("/do/stop", _stop, methods=["POST"]),
         Route("/do/{action}", _act, methods=["POST"]),
         Route("/open/file", _open_file, methods=["POST"]),
         Route("/open/example", _open_example, methods=["POST"]),
+        Route("/open/meeting", _open_meeting, methods=["POST"]),
         Route("/open/upload", _open_upload, methods=["POST"]),
         Route("/section", _section),
         Route("/design", _design),
         Route("/download/{kind}", _download),
     ]
-    handlers: dict[Any, Any] = dict.fromkeys((InputError, NoAnswerError, HTTPException), _explained)
+    explained = (InputError, NoAnswerError, HTTPException, MemoryError, ClientDisconnect)
+    handlers: dict[Any, Any] = dict.fromkeys(explained, _explained)
     app = Starlette(routes=[Mount(f"/{token}", routes=routes)], exception_handlers=handlers)
-    app.state.desk = desk
+    app.state.loader = loader
     return app

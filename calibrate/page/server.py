@@ -8,8 +8,8 @@ from pathlib import Path
 import uvicorn
 
 from calibrate.errors import InputError
-from calibrate.page.desk import Desk
 from calibrate.page.guard import Guard
+from calibrate.page.loader import ProblemLoader
 from calibrate.page.routes import application
 
 _HOST = "127.0.0.1"
@@ -34,13 +34,13 @@ class PageServer(uvicorn.Server):
     def __init__(self, file: Path | None, port: int, examples: Mapping[str, Path]) -> None:
         self._listener = _listener(port)
         try:
-            self._desk = Desk(file, examples)
+            self._loader = ProblemLoader(file, examples)
         except BaseException:
             self._listener.close()
             raise
         token, port = secrets.token_urlsafe(24), self._listener.getsockname()[1]
         self.address = f"http://{_HOST}:{port}/{token}/"
-        app = Guard(application(self._desk, token), token, port)
+        app = Guard(application(self._loader, token), token, port)
         quiet = {"log_config": None, "access_log": False, "server_header": False, "proxy_headers": False}
         super().__init__(uvicorn.Config(app, lifespan="off", ws="none", timeout_graceful_shutdown=3, **quiet))  # type: ignore[arg-type]
 
@@ -50,5 +50,5 @@ class PageServer(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # The browser is always waiting for news, and the server would wait for that request.
-        self._desk.close()
+        self._loader.close()
         await super().shutdown(sockets)

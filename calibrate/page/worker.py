@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import importlib
 import time
-import traceback
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from threading import Condition, Thread
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from calibrate.errors import InputError, NoAnswerError
+from calibrate.cancellation import cancellable
+from calibrate.errors import InputError, NoAnswerError, listed
 from calibrate.findings.records import Detail, Findings
 from calibrate.page.settings import Settings
+from calibrate.page.wording import in_page_words, reason_of
+from calibrate.report.content.notation import symbol
 from calibrate.workbench import CancelledError, Workbench
 
 T = TypeVar("T")
-#: The profiles and the sheet What if are left to the downloads.
+#: What only a report shows is left until a section or a download is asked for.
 _ON_THE_PAGE = Detail(designs=True, report=False, what_if=False)
 #: In seconds: the wait for another move of a slider before the real method starts, and between reports of progress.
 _PAUSE, _PROGRESS_EVERY = 0.3, 0.15
@@ -40,9 +43,13 @@ class Answer:
     #: Its last set is the one that is shown.
     findings: Findings
 
+    @property
+    def is_rounded(self) -> bool:
+        return self.question.settings.shown == "rounded"
+
 
 @dataclass(frozen=True)
-class _Errand:
+class _Task:
     stage: str
     run: Callable[[Workbench, Answer], Any]
     future: Future[Any]
@@ -54,20 +61,39 @@ class Listener(Protocol):
     def working(self, work: dict[str, Any] | None) -> None:
         """With a `stage`, its `done` and `total`; or an `error`; or `stopped`. None when there is nothing to do."""
 
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, InputError | NoAnswerError):
-        return str(error)
-    traceback.print_exception(error)
-    return f"calibrate itself has failed ({type(error).__name__}: {error}). The terminal has the details."
+    def idle_job(self) -> Callable[[], None] | None:
+        """Something to do while no question or task waits. If it is cancelled, it should be given again."""
 
 
-def _as_shown(findings: Findings, settings: Settings) -> Findings:
-    if settings.shown == "rounded":
+def _reason(error: Exception, settings: Settings | None = None) -> str:
+    """With `settings`, it is that of their calibration or their assessment."""
+    reason = in_page_words(reason_of(error))
+    held = [symbol(name) for name in settings.hold_words() if name in settings.held] if settings else []
+    if held and settings and not settings.is_trial and isinstance(error, NoAnswerError):
+        return f"{reason.removesuffix('.')}. It may also help to release the hold on {listed(held)}."
+    return reason
+
+
+def _findings(workbench: Workbench, settings: Settings) -> Findings:
+    """A new job. A calibration is rounded, whatever is shown."""
+    if not settings.is_trial:
+        return workbench.run(_ON_THE_PAGE)
+    if settings.is_moved:
+        return workbench.assess_factors(settings.factors, "trial", _ON_THE_PAGE)
+    return workbench.assess(_ON_THE_PAGE)
+
+
+def _as_shown(findings: Findings, workbench: Workbench, settings: Settings) -> Findings:
+    """Of the `findings` of the workbench's last job."""
+    if settings.shown != "calibrated" or findings.rounding_proven is None:
         return findings
-    sets = {name: factor_set for name, factor_set in findings.sets.items() if name != "rounded"}
-    checks = {name: check for name, check in findings.self_checks.items() if name in sets}
-    return replace(findings, sets=sets, self_checks=checks)
+    return workbench.findings(_ON_THE_PAGE, rounds=False)
+
+
+def findings_afresh(settings: Settings) -> Findings:
+    """On a workbench of their own."""
+    workbench = Workbench(settings.source)
+    return _as_shown(_findings(workbench, settings), workbench, settings)
 
 
 class Worker:
@@ -77,7 +103,8 @@ class Worker:
         self._opened: tuple[str, dict[str, float] | None] = settings.assumed.fingerprint, None
         self._changed, self._is_closed, self._last_progress = Condition(), False, 0.0
         self._waiting: Question | None = None
-        self._errands: list[_Errand] = []
+        self._tasks: list[_Task] = []
+        self._may_have_idle_job = False
         #: The settings that are being worked on, and whether that is only the estimate of a trial so far.
         self._running: Settings | None = None
         self._is_sketching = False
@@ -94,25 +121,30 @@ class Worker:
             follows_slider = self._is_sketching and asked.is_trial and running and running.assumed is asked.assumed
             if not (follows_slider or (running and running.job == asked.job)):
                 self._workbench.cancel()
-            self._drop_errands()
-            self._waiting = question
+            self._drop_tasks()
+            self._waiting, self._may_have_idle_job = question, True
             self._changed.notify()
 
-    def after_answer(self, stage: str, errand: Callable[[Workbench, Answer], T]) -> Future[T]:
+    def look_for_idle_jobs(self) -> None:
+        with self._changed:
+            self._may_have_idle_job = True
+            self._changed.notify()
+
+    def after_answer(self, stage: str, task: Callable[[Workbench, Answer], T]) -> Future[T]:
         """Do something with the confirmed answer to the newest question, once there is one."""
         future: Future[T] = Future()
         with self._changed:
-            self._errands.append(_Errand(stage, errand, future))
+            self._tasks.append(_Task(stage, task, future))
             if self._is_closed:
-                self._drop_errands()
+                self._drop_tasks()
             self._changed.notify()
         return future
 
     def stop(self) -> None:
         with self._changed:
             self._workbench.cancel()
-            self._drop_errands()
-            was_waiting, self._waiting = self._waiting, None
+            self._drop_tasks()
+            was_waiting, self._waiting, self._may_have_idle_job = self._waiting, None, False
             if was_waiting:
                 self._confirmed = None
             self._changed.notify()
@@ -124,9 +156,9 @@ class Worker:
             self._is_closed = True
         self.stop()
 
-    def _drop_errands(self) -> None:
-        while self._errands:
-            self._errands.pop().future.set_exception(NoAnswerError(_DROPPED))
+    def _drop_tasks(self) -> None:
+        while self._tasks:
+            self._tasks.pop().future.set_exception(NoAnswerError(_DROPPED))
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         if (now := time.monotonic()) > self._last_progress + _PROGRESS_EVERY:
@@ -135,25 +167,33 @@ class Worker:
 
     def _serve(self) -> None:
         # Pyomo takes long to import. The browser is still starting now, and later someone would be waiting.
-        importlib.import_module("calibrate.calibration.stages")
-        while True:
-            with self._changed:
-                self._running = None
-                self._changed.wait_for(lambda: self._waiting or self._errands or self._is_closed)
-                if self._is_closed:
-                    return
-                self._workbench.resume()
-                question, self._waiting, errand = self._waiting, None, None
-                if question:
-                    self._running, self._confirmed = question.settings, None
-                    self._is_sketching = question.settings.is_trial
-                else:
-                    errand = self._errands.pop(0)
+        importlib.import_module("calibrate.calibration.grouping.search")
+        while (job := self._next_job()) is not None:
             self._last_progress = time.monotonic()
-            if question:
-                self._take(question)
-            elif errand:
-                self._run_errand(errand)
+            job()
+
+    def _next_job(self) -> Callable[[], None] | None:
+        """It waits for one: the newest question, or else a task, or else an idle job. None once it is closed."""
+        with self._changed:
+            self._running = None
+            self._changed.wait_for(lambda: self._waiting or self._tasks or self._may_have_idle_job or self._is_closed)
+            if self._is_closed:
+                return None
+            self._workbench.resume()
+            if question := self._waiting:
+                self._waiting, self._running, self._confirmed = None, question.settings, None
+                self._is_sketching = question.settings.is_trial
+                return partial(self._take, question)
+            if self._tasks:
+                return partial(self._run_task, self._tasks.pop(0))
+            self._may_have_idle_job = False
+            return self._run_idle_job
+
+    def _run_idle_job(self) -> None:
+        if job := self._listener.idle_job():
+            with suppress(CancelledError), cancellable(self._workbench.require_running):
+                job()
+                self.look_for_idle_jobs()
 
     def _take(self, question: Question) -> None:
         outcome: dict[str, Any] | None = None
@@ -162,7 +202,7 @@ class Worker:
         except CancelledError:
             outcome = {"stopped": True}
         except Exception as error:
-            outcome = {"error": _reason(error)}
+            outcome = {"error": _reason(error, question.settings)}
         if not self._waiting:
             self._listener.working(outcome and outcome | {"question": question.number})
 
@@ -181,8 +221,8 @@ class Worker:
                 self._is_sketching = False
             workbench.require_running()
             self._listener.working({"stage": "Confirming" if settings.is_trial else "Calibrating"})
-            self._finished = settings.job, self._findings(settings)
-        answer = Answer(question, _as_shown(self._finished[1], settings))
+            self._finished = settings.job, _findings(workbench, settings)
+        answer = Answer(question, _as_shown(self._finished[1], workbench, settings))
         with self._changed:
             self._confirmed = answer
         self._listener.answered(answer)
@@ -192,7 +232,7 @@ class Worker:
         wanted = settings.assumed.fingerprint, settings.held
         if wanted[0] != self._opened[0] or (wanted != self._opened and not settings.is_trial):
             self._workbench.open(settings.source)
-            self._opened = wanted if settings.has_free_factor else (wanted[0], None)
+            self._opened = wanted
 
     def _estimate(self, settings: Settings) -> Findings | None:
         """None where the curves have no answer. The real method then gives one, or the reason."""
@@ -205,21 +245,14 @@ class Worker:
                     return workbench.estimate(preview, name)
         return None
 
-    def _findings(self, settings: Settings) -> Findings:
-        if not settings.is_trial:
-            return self._workbench.run(_ON_THE_PAGE)
-        if settings.is_moved:
-            return self._workbench.assess_factors(settings.factors, "trial", _ON_THE_PAGE)
-        return self._workbench.assess(_ON_THE_PAGE)
-
-    def _run_errand(self, errand: _Errand) -> None:
-        future = errand.future
+    def _run_task(self, task: _Task) -> None:
+        future = task.future
         if not (answer := self._confirmed):
             future.set_exception(NoAnswerError("There is no confirmed result for the present inputs."))
             return
-        self._listener.working({"stage": errand.stage})
+        self._listener.working({"stage": task.stage})
         try:
-            future.set_result(errand.run(self._workbench, answer))
+            future.set_result(task.run(self._workbench, answer))
         except CancelledError:
             future.set_exception(NoAnswerError(_DROPPED))
         except Exception as error:

@@ -11,7 +11,7 @@ from calibrate.problem.table import Column, Table, label_of
 
 #: In a factor's table by label, this entry serves the labels that have none.
 OTHER_LABELS = "*"
-BY_LABEL = ("value", "min", "max", "step")
+BY_LABEL = ("value", "min", "max", "step", "held")
 
 
 def name_and_label(text: str) -> tuple[str, str] | None:

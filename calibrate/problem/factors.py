@@ -30,6 +30,8 @@ class FactorKeys(Section):
     #: The most different values that its labels may have.
     groups: Count | None = None
     fixed: Annotated[bool | list[str], PlainValidator(_fixed)] = False
+    #: The value that a calibration keeps, while `value` stays that of the current code.
+    held: ByLabel | None = None
     source: Text = ""
     description: Text = ""
 

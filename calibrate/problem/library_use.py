@@ -8,6 +8,7 @@ from typing import Any
 from calibrate.errors import Faults, InputError, unknown
 from calibrate.library import Entries, built_in
 from calibrate.problem.document import Document, join_key
+from calibrate.problem.table import label_of
 from calibrate.problem.variables import displaced_by
 
 _NO_STATISTICS = ("use", "companion", "alpha", "unit", "description", "source")
@@ -50,6 +51,9 @@ def _laid_over(entry: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
     taken = {key: value for key, value in entry.items() if key not in dropped}
     changed = [key for key in keys if key not in _NO_STATISTICS]
     origin = f"library entry {keys['use'].strip()}" + (f", with {' and '.join(changed)} given here" if changed else "")
+    replaced = [key for key in entry if key != "valid_for" and (key in dropped or key in changed)]
+    if replaced:
+        origin += " in the place of its " + " and ".join(f"{key} = {label_of(entry[key])}" for key in replaced)
     sources = [keys.get("source"), f"{entry['source']} ({origin})" if entry.get("source") else origin]
     description = ". ".join(str(entry[key]) for key in ("description", "valid_for") if entry.get(key))
     return {**taken, "description": description, **keys, "source": "; ".join(map(str, filter(None, sources)))}

@@ -10,6 +10,7 @@ from calibrate.problem.design import Design, Parameter
 from calibrate.problem.external_models import ExternalModelKeys
 from calibrate.problem.factors import FactorKeys
 from calibrate.problem.frame import Frame
+from calibrate.problem.meeting import OnView
 from calibrate.problem.population import Axis
 from calibrate.problem.practical import Practical
 from calibrate.problem.reliability import Reliability
@@ -62,6 +63,7 @@ class Problem(Section):
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     robust: Robust | None = None
     uncertainty: Uncertainty | None = None
+    meeting: OnView | None = None
     #: The reader of a file takes `libraries` out, and puts the entries that are used under `library`.
     libraries: Annotated[Texts, PlainValidator(_only_at_the_top)] = []
     library: dict[str, LibraryEntry] = {}

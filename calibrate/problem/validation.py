@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from calibrate.errors import InputError, unknown
 from calibrate.problem.document import Document, join_key
 from calibrate.problem.library_use import with_entries_applied
+from calibrate.problem.meeting import PIN, OnView
 from calibrate.problem.schema import Problem
 from calibrate.problem.values import Section
 
@@ -54,3 +55,13 @@ def validated(document: Document) -> Problem:
         return Problem.model_validate(data)
     except ValidationError as error:
         raise InputError(*dict.fromkeys(_fault(fault) for fault in error.errors())) from None
+
+
+def on_view(keys: Any) -> OnView:
+    """Of a scenario's `pin`."""
+    try:
+        return OnView.model_validate(keys)
+    except ValidationError as error:
+        # A pin has the keys of that section.
+        faults = ({**fault, "loc": ("meeting", *fault["loc"])} for fault in error.errors())
+        raise InputError(*(PIN + _fault(fault).removeprefix("meeting") for fault in faults)) from None

@@ -10,13 +10,15 @@ from typing import Any
 from calibrate.errors import Faults, InputError, located, unknown
 from calibrate.problem.document import Document, Key, join_key, leaves, merged, split_key, with_value
 from calibrate.problem.fingerprint import fingerprint
+from calibrate.problem.meeting import PIN, OnView
 from calibrate.problem.schema import Problem
 from calibrate.problem.table import Table, label_of
-from calibrate.problem.validation import validated
+from calibrate.problem.validation import on_view, validated
 
 BASE = "base"
 MAX_SCENARIOS = 10_000
-_STUDY_KEYS = ("scenarios", "sweep", "robust", "uncertainty")
+#: The sections that belong to the file as a whole, and to none of its scenarios.
+STUDY_KEYS = ("scenarios", "sweep", "robust", "uncertainty", "meeting")
 #: In a scenario: the dotted keys of the base problem that it does without.
 WITHOUT = "without"
 
@@ -28,6 +30,8 @@ class Scenario:
     #: What it changes, by dotted key.
     changes: dict[str, Any]
     swept: bool = False
+    #: Of a scenario that was pinned on the page.
+    pin: OnView | None = None
 
 
 def sweep_curves(key: str, points: Mapping[str, Mapping[str, Any]]) -> dict[str, list[str]]:
@@ -69,6 +73,10 @@ def without_key(document: Document, key: Key) -> Document:
 
 def applied(base: Document, changes: Document) -> Document:
     """The problem that a scenario stands for."""
+    if PIN in changes:
+        # The reader keeps the library entries of all scenarios at the top of the file.
+        of_file = {key: base[key] for key in ("format", "library") if key in base}
+        return of_file | {key: value for key, value in changes.items() if key != PIN}
     texts = changes.get(WITHOUT, [])
     with located(WITHOUT):
         for text in texts if isinstance(texts, list) else [texts]:
@@ -81,7 +89,7 @@ def applied(base: Document, changes: Document) -> Document:
 def _is_same(first: Any, second: Any) -> bool:
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(_is_same(first[key], second[key]) for key in first)
-    return fingerprint(first) == fingerprint(second)
+    return first == second or fingerprint(first) == fingerprint(second)
 
 
 def _differences(base: Document, other: Document, above: Key = ()) -> tuple[list[str], Document]:
@@ -97,28 +105,24 @@ def _differences(base: Document, other: Document, above: Key = ()) -> tuple[list
     return lacking, changes
 
 
-def scenario_between(base: Document, other: Document) -> Document:
-    """The scenario that turns the problem `base` into `other`."""
-    lacking, changes = list[str](), dict[str, Any]()
-    for section in (key for key in base | other if key not in _STUDY_KEYS):
-        before, after = ({section: each[section]} if section in each else {} for each in (base, other))
-        its_lacking, its_changes = _differences(before, after)
-        if not _is_same(applied(before, {WITHOUT: its_lacking} | its_changes), after):
-            # A merge reads some changes in its own way, as an axis of another kind. The section then stands whole.
-            its_lacking, its_changes = [section], after
-        lacking, changes = lacking + its_lacking, changes | its_changes
-    return ({WITHOUT: lacking} if lacking else {}) | changes
+def _pinned(name: str, base: Document, keys: Document) -> Scenario:
+    lacking, changes = _differences(base, document := applied(base, keys))
+    changed = {join_key(key): shown(value) for key, value in leaves(changes) if key and key[-1] != "source"}
+    return Scenario(name, document, ({WITHOUT: lacking} if lacking else {}) | changed, pin=on_view(keys[PIN]))
 
 
 def scenarios_of(document: Document, problem: Problem) -> list[Scenario]:
-    base, faults = {key: value for key, value in document.items() if key not in _STUDY_KEYS}, Faults()
+    base, faults = {key: value for key, value in document.items() if key not in STUDY_KEYS}, Faults()
     scenarios = [Scenario(BASE, base, {})]
     for name, changes in problem.scenarios.items():
-        if name == BASE or changes.keys() & set(_STUDY_KEYS):
+        if name == BASE or changes.keys() & set(STUDY_KEYS):
             faults.add(
-                join_key(("scenarios", name)), f'a scenario cannot be called "{BASE}", or hold {", ".join(_STUDY_KEYS)}'
+                join_key(("scenarios", name)), f'a scenario cannot be called "{BASE}", or hold {", ".join(STUDY_KEYS)}'
             )
         with faults.at(join_key(("scenarios", name))):
+            if PIN in changes:
+                scenarios.append(_pinned(name, base, changes))
+                continue
             changed = {join_key(key): shown(value) for key, value in leaves(changes)}
             scenarios.append(Scenario(name, applied(base, changes), changed))
     if math.prod(map(len, problem.sweep.values())) > MAX_SCENARIOS:

@@ -6,12 +6,13 @@ from typing import Any
 
 from calibrate.calibration.jobs import FactorSets
 from calibrate.calibration.requirements import require_calibration
-from calibrate.errors import Caution
+from calibrate.errors import Caution, InputError
 from calibrate.executors import Progress, in_turn, on_cluster, on_processes
 from calibrate.model.model import Model
-from calibrate.problem.document import Document
+from calibrate.problem.document import Document, join_key
 from calibrate.problem.fingerprint import fingerprint
 from calibrate.problem.schema import FORMAT
+from calibrate.problem.sources import departures, source_of
 from calibrate.studies import tasks
 from calibrate.studies.checkpoints import Checkpoints
 from calibrate.studies.doubts import gather_doubts
@@ -80,21 +81,64 @@ def _cross_table(named: list[Scenario], results: dict[str, Data], how: Execution
     }
 
 
+def _can_be_calibrated(model: Model) -> bool:
+    try:
+        require_calibration(model)
+    except InputError:
+        return False
+    return True
+
+
+def _task_of(scenario: Scenario, is_base_calibrated: bool, solver: str, digest: Callable[[FactorSets], Data]) -> Task:
+    if scenario.pin and scenario.pin.shown == "trial":
+        return tasks.assess_scenario, (scenario.document, scenario.pin.factors, digest)
+    if scenario.name == BASE and not is_base_calibrated:
+        return tasks.assess_scenario, (scenario.document, {}, digest)
+    return tasks.run_scenario, (scenario.document, solver, digest)
+
+
+def _about_pins(scenarios: Sequence[Scenario], results: Mapping[str, Data]) -> Iterator[Caution]:
+    for scenario in scenarios:
+        if scenario.pin and "error" not in (result := results[scenario.name]):
+            factors = (result.get(scenario.pin.shown) or result["calibrated"])["factors"]
+            if words := scenario.pin.differences_from(factors):
+                yield Caution("pin_changed", f"{scenario.name}: {words}")
+
+
+def _departures(scenarios: Sequence[Scenario]) -> dict[str, list[str]]:
+    """By scenario, in words: the values that differ from those of the base's sources."""
+    base = scenarios[0].document
+    found = {each.name: departures(base, each.document) for each in scenarios[1:] if not each.pin}
+    return {
+        name: [
+            f"{source_of(base, holder)} ({join_key(holder) or 'the problem'}): {'; '.join(changes[:8])}"
+            for holder, changes in by_holder.items()
+        ]
+        for name, by_holder in found.items()
+        if by_holder
+    }
+
+
 def run_study(document: Document, model: Model, digest: Callable[[FactorSets], Data], how: Execution) -> Data:
     """The study's JSON. `digest` gives that of one run, and must be able to travel to another process."""
     problem, here = model.problem, model.runs_python
     scenarios = scenarios_of(document, problem)
-    require_calibration(model)
+    # The pins of a meeting are worth a study even where its own problem has nothing to calibrate.
+    is_calibrated = not any(scenario.pin for scenario in scenarios) or _can_be_calibrated(model)
+    if is_calibrated:
+        require_calibration(model)
     documents = {scenario.name: scenario.document for scenario in scenarios}
-    runs = {("scenario", name): (tasks.run_scenario, (each, how.solver, digest)) for name, each in documents.items()}
-    draws = draws_by_task(model)
+    runs = {("scenario", each.name): _task_of(each, is_calibrated, how.solver, digest) for each in scenarios}
+    draws = draws_by_task(model) if is_calibrated else []
     total = len(runs) + 1 + bool(problem.robust) + len(draws)
     with tasks.working_here(how.progress):
         # The base goes first: the sensitivities start from its factors.
         finished = _performed({("scenario", BASE): runs.pop(("scenario", BASE))}, how, here, 0, total)
         base_factors = finished["scenario", BASE].get("calibrated", {}).get("factors")
         # Then come the longest tasks, so that no worker is left alone with one at the end.
-        work: dict[Name, Task] = {("sensitivities", ""): (tasks.sensitivities, (documents[BASE], base_factors))}
+        work: dict[Name, Task] = {}
+        if is_calibrated:
+            work["sensitivities", ""] = tasks.sensitivities, (documents[BASE], base_factors)
         if keys := problem.robust:
             weights = None if keys.combine == "worst" else keys.weights or [1.0] * len(keys.scenarios)
             work["robust", ""] = tasks.robust, ({name: documents[name] for name in keys.scenarios}, weights, how.solver)
@@ -106,7 +150,7 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
                 work["resamples", str(number)] = tasks.resamples, arguments
         finished |= _performed(work | runs, how, here, 1, total)
     results = {name: finished["scenario", name] for name in documents}
-    robust, moved = finished.get(("robust", "")), finished["sensitivities", ""]
+    robust, moved = finished.get(("robust", "")), finished.get(("sensitivities", ""), {})
 
     named, outcomes = (
         [scenario for scenario in scenarios if not scenario.swept],
@@ -114,6 +158,7 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
     )
     warnings = [Caution("scenario_failed", f"{name}: {data['error']}") for name, data in outcomes if "error" in data]
     warnings += gather_doubts(model, scenarios, results)
+    warnings += _about_pins(scenarios, results)
     if len(named) > MOST_CROSSED + 1:
         warnings.append(Caution("cross_table_cut", f"The cross table covers the first {MOST_CROSSED} named scenarios."))
     if "error" in moved:
@@ -131,6 +176,7 @@ def run_study(document: Document, model: Model, digest: Callable[[FactorSets], D
         "warnings": [asdict(caution) for caution in warnings],
         "scenarios": results,
         "changes": {scenario.name: scenario.changes for scenario in scenarios},
+        "departures": _departures(scenarios),
         "sweep": [scenario.name for scenario in scenarios if scenario.swept],
         "cross": _cross_table(named, results, how, here),
         "robust": robust,

@@ -9,7 +9,7 @@ from typing import Any
 from calibrate.assessment.approximations import approximation_for
 from calibrate.assessment.assessor import Assessment, Assessor
 from calibrate.assessment.cache import Cache
-from calibrate.calibration.jobs import FactorSets, calibrate
+from calibrate.calibration.jobs import FactorSets, assess_trial, calibrate
 from calibrate.calibration.requirements import require_calibration
 from calibrate.errors import InputError, NoAnswerError, listed
 from calibrate.executors import Progress, silent
@@ -58,6 +58,13 @@ def _assessor(document: Document) -> Assessor:
 def run_scenario(document: Document, solver: str, digest: Callable[[FactorSets], Data]) -> Data:
     assessor = _assessor(document)
     return digest(calibrate(assessor, solver, _worker.cache.of(document, assessor.model.sites_left_out)))
+
+
+def assess_scenario(document: Document, factors: Mapping[str, float], digest: Callable[[FactorSets], Data]) -> Data:
+    """Factors that no calibration has chosen. They stand in the place of the calibrated and the rounded ones."""
+    data = digest(assess_trial(_assessor(document), factors))
+    trial = data.pop("trial")
+    return data | {"calibrated": trial, "rounded": trial, "set_by_hand": True}
 
 
 def sensitivities(document: Document, factors: Mapping[str, float] | None) -> Data:

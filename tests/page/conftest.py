@@ -1,5 +1,6 @@
 """A server for each test, on a thread of this process, and a browser on its page."""
 
+import re
 import shutil
 import threading
 import time
@@ -70,12 +71,14 @@ def browse(serve, chromium):
     expect.set_options(timeout=20_000)
     faults, pages = [], []
 
-    def open_page(file=None):
-        address = serve(file).address.geturl()
-        pages.append(page := chromium.new_page(viewport={"width": 1366, "height": 768}))
+    def open_page(file=None, address=None):
+        """With an `address`, it is another window on a server that runs already."""
+        address = address or serve(file).address.geturl()
+        pages.append(page := chromium.new_page(viewport={"width": 1280, "height": 720}))
         page.on("request", lambda request: request.url.startswith((address, "blob:")) or faults.append(request.url))
-        # The browser also logs each refusal of bad input.
-        page.on("console", lambda line: line.type != "error" or " 422 " in line.text or faults.append(line.text))
+        # The browser also logs each refusal of bad input, and each broken connection.
+        expected = re.compile(" 422 |net::ERR_")
+        page.on("console", lambda line: line.type != "error" or expected.search(line.text) or faults.append(line.text))
         page.on("pageerror", faults.append)
         page.goto(address)
         return page

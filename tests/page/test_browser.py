@@ -3,60 +3,11 @@
 import json
 
 import pytest
+from browser_steps import assert_shows, box, download, drawn, enter, pin, settings, standing
 from playwright.sync_api import expect
 from support import command, edit, json_of, text_of
 
 from calibrate.files.workbook.layout import SETTINGS
-
-
-def standing(page, name):
-    expect(page.locator("body")).to_have_attribute("data-standing", name)
-
-
-def box(page, label):
-    return page.get_by_label(label, exact=True)
-
-
-def enter(page, label, text):
-    box(page, label).fill(text)
-    box(page, label).press("Enter")
-
-
-def settings(*texts):
-    return [word for text in texts for word in ("--set", text)]
-
-
-def assert_shows(page, factor_set, material=True):
-    """Once it is confirmed, the page has the figures and the factors of a set in the command's JSON."""
-    standing(page, "confirmed")
-    figures = {"mean": factor_set["beta"]["mean"], "min": factor_set["beta"]["min"]}
-    for key, value in (figures | ({"material": factor_set["material"]} if material else {})).items():
-        assert float(page.locator(f"#figure-{key}").get_attribute("data-value")) == pytest.approx(value, abs=1e-4)
-    for key, value in figures.items():
-        assert float(page.inner_text(f"#figure-{key}")) == pytest.approx(value, abs=0.0051)
-    for name, value in factor_set["factors"].items():
-        assert float(box(page, name).input_value()) == pytest.approx(value, abs=6e-4)
-
-
-def pin(page, name):
-    standing(page, "confirmed")
-    enter(page, "Name of the pin", name)
-    expect(box(page, "Name of the pin")).to_have_value("")
-
-
-def download(page, folder, words):
-    page.get_by_role("button", name="Take it home").click()
-    with page.expect_download() as waiting:
-        page.get_by_role("button", name=words).click()
-    waiting.value.save_as(path := folder / waiting.value.suggested_filename)
-    return path
-
-
-def drawn(page, series):
-    """The β that the first chart has drawn in a series."""
-    expect(page.locator("#charts .chart[data-drawn=false]")).to_have_count(0)
-    traces = page.locator("#charts .chart").first.evaluate("chart => chart.data.map(({name, y}) => [name, y])")
-    return next(y for name, y in traces if name.endswith(series))
 
 
 def test_a_factor_is_moved_by_typing_by_keys_and_by_dragging(browse, beams, capsys):
@@ -146,7 +97,7 @@ def test_bad_input_is_explained_at_its_field_and_loses_nothing(browse, beams):
     mean = page.inner_text("#figure-mean")
     page.click("#tab-statistics")
     for label, text, reason in [
-        ("Target", "3,5", "decimal point"),
+        ("Target", "3,500", "two ways"),
         ("Floor", "ratoi", 'did you mean "ratio"'),
         ("L: cov", "-0.2", "must be 0 or more"),
         ("gamma_L", "much", "must be a number"),
@@ -155,19 +106,21 @@ def test_bad_input_is_explained_at_its_field_and_loses_nothing(browse, beams):
         enter(page, label, text)
         expect(box(page, label)).to_have_attribute("aria-invalid", "true")
         expect(page.locator(f"#{box(page, label).get_attribute('aria-describedby')}")).to_contain_text(reason)
-    standing(page, "confirmed")
+    standing(page, "differs")
     assert page.inner_text("#figure-mean") == mean
     expect(page.locator("#changes span")).to_have_text(["Target: 3 → 3.2"])
-    expect(box(page, "Target")).to_have_value("3,5")
+    expect(box(page, "Target")).to_have_value("3,500")
     box(page, "Target").press("Escape")
     expect(box(page, "Target")).to_have_value("3.2")
     expect(box(page, "Target")).to_have_attribute("aria-invalid", "false")
+    page.get_by_role("button", name="Put back").click()
+    standing(page, "confirmed")
 
     enter(page, "Floor", "9")
     expect(page.locator("#warning-count")).to_have_text("⚠ 1 warning")
-    expect(page.locator("#warnings")).to_contain_text("14 of 14 designs are below min_beta")
+    expect(page.locator("#warnings")).to_contain_text("14 of 14 designs are below the floor")
     page.click("#calibrate")
-    expect(page.locator("#failure")).to_contain_text("min_beta")
+    expect(page.locator("#failure")).to_contain_text("Floor: cannot be reached")
     standing(page, "stale")
     page.click("#undo")
     standing(page, "confirmed")

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 import tomli_w
 from data_problems import pile_tests, strength_problem
+from group_problems import Materials
 from hazard_problems import over_sites, site_rows
 from member_problems import following, member
 from model_problems import two_factors, with_runs
@@ -83,6 +84,8 @@ KINDS = {
         560.0,
     ),
     "runs": (with_runs(two_factors(), 60), "gamma", 1.93),
+    "groups": (Materials.seeded(0, 5).problem(2, shared=True, step=0.05), "gamma[m1]", 1.93),
+    "cost": (document("cost_target"), "gamma_Q", 1.63),
     "time": (in_time(), "gamma_L", 1.75),
     "series": (with_companions() | {"reliability": {"combine": "series", "true_beta": False}}, "gamma_L", 1.75),
 }
@@ -100,7 +103,7 @@ def test_the_command_gives_the_pages_numbers_from_the_problem_taken_home(kind, s
     assert estimate["is_estimate"] and figures(estimate)["mean"] == pytest.approx(figures(trial)["mean"], abs=2e-3)
     assert "could not be made" not in client.fetch("download/report.html").decode().partition("<script>")[0]
     scenarios = tomllib.loads(client.fetch("download/problem.toml").decode())["scenarios"]
-    assert list(scenarios) == ["as shown"]
+    assert list(scenarios) == [*problem.get("scenarios", ()), "as shown"]
     client.act("pin", name="by hand")
 
     client.act("hold", name=factor)
@@ -111,6 +114,10 @@ def test_the_command_gives_the_pages_numbers_from_the_problem_taken_home(kind, s
     assert_agree(rounded, scenarios["base"]["rounded"])
     assert_agree(trial, scenarios["by hand"]["calibrated"])
     assert {each["code"] for each in rounded["warnings"]} == {each["code"] for each in scenarios["base"]["warnings"]}
+
+    client.fetch("open/upload?name=home.xlsx", home.read_bytes())
+    assert client.answer()["factors"] == rounded["factors"]
+    assert_agree(client.answer(client.act("restore", name="by hand")), scenarios["by hand"]["calibrated"])
 
 
 def test_a_problem_without_factors_is_assessed_and_cannot_be_calibrated(serve, tmp_path):
@@ -135,8 +142,8 @@ def test_factors_set_by_hand_are_held_against_the_floor_and_the_constraints(serv
 
     assert "trial" not in said("gamma_L", "1.7")
     assert 'do not keep "phi[concrete] <= phi[steel]"' in (words := said("phi[steel]", "0.85"))
-    assert "mean_beta" not in words and "min_beta" not in words
-    assert 'do not keep "mean_beta >= 2.4"' in (words := said("gamma_L", "1.1")) and "are below min_beta" in words
+    assert "mean_beta" not in words and "floor" not in words
+    assert 'do not keep "mean_beta >= 2.4"' in (words := said("gamma_L", "1.1")) and "are below the floor" in words
     assert {"below_floor", "constraint_broken"} <= {warning["code"] for warning in client.answer()["warnings"]}
     workbook = taken_home(client, tmp_path, "report.xlsx")
     assert "The trial factors give" in text_of(workbook, "Summary") and "are below min_beta" in text_of(
@@ -157,17 +164,19 @@ def test_a_changed_cell_never_lands_in_another_row_of_a_table_that_was_saved_aga
     rows = '[{material="steel", bias_R=1.07, cov_R=0.2, weight=1}, '
     rows += '{material="concrete", bias_R=1.12, cov_R=0.13, weight=3}]'
     ratios = "--set", "population.ratio=[1, 2, 6]"
-    assert_agree(
-        client.answer(),
-        json_of(capsys, "assess", file, *ratios, "--set", f"population.material={{rows={rows}}}")["current"],
-    )
+    changed = json_of(capsys, "assess", file, *ratios, "--set", f"population.material={{rows={rows}}}")["current"]
+    assert_agree(client.answer(), changed)
     client.act("pin", name="before")
 
     table.write_text("material,bias_R,cov_R\nconcrete,1.12,0.13\nsteel,1.07,0.13\n\n")
     parts = client.until(lambda parts: parts["notice"])
-    assert "dropped: cov_R of material steel (row 1): 0.13 → 0.2; weight" in parts["notice"]["text"]
     assert "an earlier version" in parts["pins"]["html"]
-    assert_agree(client.answer(), json_of(capsys, "assess", file, *ratios)["current"])
+    assert_agree(client.answer(), changed)
+    assert client.parts["controls"]["changes"][0]["words"] == "cov_R of material steel (row 2): 0.13 → 0.2"
+
+    table.write_text("material,bias_R,cov_R\nconcrete,1.12,0.13\nsteel,1.07,0.15\n")
+    (notice,) = client.until(lambda parts: parts["dropped"])["dropped"]
+    assert notice["text"].endswith("dropped: cov_R of material steel (row 2): 0.13 → 0.2.")
 
 
 def test_a_workbook_is_followed_and_its_fault_names_the_cell(serve, tmp_path, capsys):

@@ -121,7 +121,7 @@ def _printable_values(state: SearchState, factor: GroupedFactor, at: Values) -> 
         values = np.unique(grid.at_steps_above_low(np.arange(grid.lengths.max())[:, None]))
     else:
         values = np.unique(grid.nearest(_values_to_try(factor, at)[:, None]))
-    held = [each.value for each in factor.entries if not each.free]
+    held = [low for low, high in (range_of([each]) for each in factor.entries) if low == high]
     values = np.union1d(values, held)
     is_printable = np.ones((len(factor.entries), len(values)), bool)
     is_printable[[each.free for each in factor.entries]] = (grid.nearest(values[:, None]) == values[:, None]).T

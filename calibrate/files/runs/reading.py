@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from calibrate.errors import Caution, Faults, InputError
+from calibrate.files.access import exists, named_file, read_bytes
 from calibrate.files.tables.columns import NoRowsError, table_of
 from calibrate.files.tables.grid import Grid, Names
 from calibrate.files.tables.reader import is_workbook, read_table
-from calibrate.files.text import named_file, read_bytes
 from calibrate.problem.document import Key, RunsFile, Source, join_key, leaves, value_at, with_value
 from calibrate.problem.external_models import FAILED, rows_by_state, table_of_runs
 from calibrate.problem.table import Table, header_in, label_of
@@ -36,7 +36,7 @@ def _beside(path: Path, label: str | None) -> Path:
 
 def _table_in(path: Path, sheet: str | None, names: Names, encoding: str | None) -> Table | None:
     """None if the file is not there yet, or has no rows."""
-    if not path.exists() or not read_bytes(path).strip(b"\xef\xbb\xbf \t\r\n"):
+    if not exists(path) or not read_bytes(path).strip(b"\xef\xbb\xbf \t\r\n"):
         return None
     try:
         return read_table(path, sheet, names, encoding, of_tests=True)
@@ -84,7 +84,7 @@ class _RunsReader:
         self.files.append(path)
         sheet, encoding = (label_of(keys[key]) if key in keys else None for key in ("sheet", "encoding"))
         table = _table_in(path, sheet, names, encoding)
-        if is_workbook(read_bytes(path) if path.exists() else b"", path):
+        if is_workbook(read_bytes(path) if exists(path) else b"", path):
             return table, RunsFile(_beside(path, sheet)), True
         return table, RunsFile(path, encoding), False
 

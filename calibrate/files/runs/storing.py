@@ -16,12 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from calibrate.errors import InputError
+from calibrate.files.access import read_bytes
 from calibrate.files.encodings import CODE_PAGES, table_text
 from calibrate.files.runs.reading import wanted_of_runs
 from calibrate.files.tables.columns import NoRowsError, table_of
 from calibrate.files.tables.delimited import csv_grid
 from calibrate.files.tables.grid import letters
-from calibrate.files.text import plain_lines, read_bytes
+from calibrate.files.text import plain_lines
 from calibrate.files.writing import write_files
 from calibrate.problem.document import RunsFile
 from calibrate.problem.external_models import rows_by_state

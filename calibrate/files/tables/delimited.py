@@ -6,6 +6,7 @@ import re
 from itertools import islice
 from pathlib import Path
 
+from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError
 from calibrate.files.encodings import table_text
 from calibrate.files.tables.grid import HEADER_ROWS, Grid, Names
@@ -16,6 +17,7 @@ MAX_ROWS = 5_000_000
 #: What is left of headers such as 0,1;0,2 if they are split at their decimal commas.
 _NUMBERS_RUN_TOGETHER = re.compile(r"[0-9]+[;\t](poe-)?[0-9]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_ROWS_BETWEEN_CHECKPOINTS = 1000
 
 
 def _grid(text: str, separator: str, path: Path, most: int | None = None) -> Grid:
@@ -23,6 +25,8 @@ def _grid(text: str, separator: str, path: Path, most: int | None = None) -> Gri
     rows, number = {}, 0
     try:
         for number, row in enumerate(islice(reader, most), 1):
+            if not number % _ROWS_BETWEEN_CHECKPOINTS:
+                checkpoint()
             cells = [cell if cell.strip() else None for cell in row]
             if any(cells):
                 rows[number] = cells

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from calibrate.errors import Faults, InputError, located
+from calibrate.files.access import named_file, read_bytes
 from calibrate.files.tables.columns import table_of
 from calibrate.files.tables.delimited import csv_grid
 from calibrate.files.tables.grid import HEADER_ROWS, Grid, Names
 from calibrate.files.tables.numbers import is_number
 from calibrate.files.tables.wanted import wanted_by, wanted_of_catalogue
 from calibrate.files.tables.wanted_of_data import wanted_of_data
-from calibrate.files.text import named_file, read_bytes
 from calibrate.problem.document import Document, Key, in_short_form, is_data_key, join_key, leaves, split_key, value_at
 from calibrate.problem.table import Table, is_blank, label_of
 

@@ -74,7 +74,7 @@ def _is_formula(key: Key) -> bool:
             return False
         case ("variables", _, "data", *_):
             return False
-        case ("calibration", "material" | "limit_states"):
+        case ("calibration", "material" | "limit_states") | ("meeting" | "pin", *_):
             return False
     return key[-1] not in _PROSE
 

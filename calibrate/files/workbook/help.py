@@ -46,6 +46,7 @@ FACTOR = {
     "by": "A column, or two with a comma: one factor for each label or pair",
     "groups": "The most different values that its labels may have",
     "fixed": "TRUE holds the factor at its value",
+    "held": "Another value that the calibration must keep",
     "description": "What it stands for",
     "source": "Where the value comes from",
 }
@@ -174,6 +175,8 @@ _SETTINGS = {
     "report.x": "The column against which β is charted; guessed if empty",
     "report.panels": 'The column whose labels each have a panel, or "none"; guessed if empty',
     "report.lines": 'The column whose labels each have a line, or "none"; guessed if empty',
+    "scenarios.*.pin.*": "This scenario is a whole problem, pinned on the page with these factors",
+    "meeting.*": "What the page had on view",
     "scenarios.*": "What this scenario changes",
     "sweep.*": "The values that this key takes in turn",
     "robust.scenarios": "The scenarios that one set of factors must serve",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calibrate.errors import InputError
-from calibrate.files.text import read_bytes
+from calibrate.files.access import read_bytes
 from calibrate.files.workbook import layout
 from calibrate.problem.table import label_of
 

@@ -19,9 +19,11 @@ from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 from openpyxl.utils.datetime import from_excel
 from openpyxl.xml.constants import SHARED_STRINGS
 
+from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError, listed
+from calibrate.files.access import MAX_BYTES
 from calibrate.files.tables.grid import Date, Grid, Truth, Unreadable
-from calibrate.files.text import MAX_BYTES, readable
+from calibrate.files.text import readable
 from calibrate.files.xlsx.escapes import unescaped
 
 _NO_VALUE = Unreadable("is a formula without a stored value. Open the workbook in Excel or LibreOffice, and save it")
@@ -129,6 +131,7 @@ class Book:
             # The size that a sheet declares may be wrong.
             sheet.reset_dimensions()
             for number, row in enumerate(sheet.iter_rows(max_row=most_rows), 1):
+                checkpoint()
                 cells = [_value(cell) for cell in row]
                 while cells and cells[-1] is None:
                     cells.pop()

@@ -1,11 +1,11 @@
 // The report's sections, with their charts at the size of the page's text.
 
-import { element } from "./dom.js";
+import { byId, element } from "./dom.js";
 
-const OPTIONS = { responsive: true, displayModeBar: false };
+const OPTIONS = { displayModeBar: false };
 
-function enlarged({ data, layout }) {
-  const size = 0.9 * parseFloat(getComputedStyle(document.documentElement).fontSize);
+function atTextSize({ data, layout }, chart) {
+  const size = parseFloat(getComputedStyle(chart).fontSize);
   const scale = size / layout.font.size;
   layout.font.size = layout.hoverlabel.font.size = size;
   for (const side in layout.margin) layout.margin[side] *= scale;
@@ -13,24 +13,65 @@ function enlarged({ data, layout }) {
     trace.line.width *= scale;
     trace.marker.size *= scale;
   }
-  return { data, layout };
+  return { data, layout: { ...layout, width: chart.clientWidth, height: chart.clientHeight } };
 }
 
+// A chart is drawn again when its place changes size.
+const resizing = new ResizeObserver((entries) => {
+  for (const { target: chart } of entries) {
+    const isSame = chart.layout?.width === chart.clientWidth && chart.layout?.height === chart.clientHeight;
+    if (isSame || !chart.clientWidth) continue;
+    chart.dataset.drawn = "false";
+    drawAll(chart.closest(".calibrate"));
+  }
+});
+
 async function draw(chart) {
-  const { data, layout } = enlarged(JSON.parse(chart.dataset.figure));
+  const { data, layout } = atTextSize(JSON.parse(chart.dataset.figure), chart);
   if (chart.closest("#charts .across-3")) {
     // The caption over these small charts names their upright axis.
     layout.yaxis.title.text = "";
     layout.margin.l /= 2;
   }
   const isNew = !chart.data;
-  await Plotly.react(chart, data, layout, OPTIONS);
   chart.dataset.drawn = "true";
+  await Plotly.react(chart, data, layout, OPTIONS);
   if (!isNew) return;
-  chart.on("plotly_click", ({ points: [{ customdata: row }] }) => {
-    if (row >= 0) document.dispatchEvent(new CustomEvent("design", { detail: row + 1 }));
+  resizing.observe(chart);
+  chart.on("plotly_click", ({ points: [{ customdata: row, data: trace }] }) => {
+    if (!(row >= 0)) return;
+    byId("large").close();
+    document.dispatchEvent(new CustomEvent("design", { detail: { number: row + 1, set: trace.meta } }));
   });
 }
+
+// The chart that fills the screen: the element that holds its section, and its place among the charts there.
+let large = null;
+
+// It follows its chart as the result changes.
+function showLarge() {
+  const chart = large?.root.querySelectorAll(".chart")[large.place];
+  if (!chart) return byId("large").close();
+  const figure = chart.closest("figure");
+  const parts = [figure.querySelector("figcaption"), chart.parentElement.querySelector("h4"), figure.querySelector(".key")];
+  const copy = element("div", { className: "chart", role: "img", ariaLabel: chart.ariaLabel });
+  copy.dataset.figure = chart.dataset.figure;
+  showSection(byId("large-chart"), `<figure>${[...parts, copy].map((part) => part?.outerHTML ?? "").join("")}</figure>`);
+}
+
+function offerEnlarging(root) {
+  root.querySelectorAll(".chart").forEach((chart, place) => {
+    const onclick = () => {
+      large = { root, place };
+      byId("large").showModal();
+      showLarge();
+    };
+    chart.before(element("button", { className: "enlarge", ariaLabel: `Enlarge ${chart.ariaLabel}`, title: "Fill the screen", onclick }, "⤢"));
+  });
+}
+
+byId("close-large").addEventListener("click", () => byId("large").close());
+byId("large").addEventListener("close", () => byId("large").open || (large = null));
 
 // One chart at a time, so that a slider still answers while they are drawn.
 async function drawAll(root) {
@@ -38,10 +79,10 @@ async function drawAll(root) {
   root.isDrawing = true;
   try {
     // It goes round, or the last charts would never follow a slider that is being dragged.
-    for (let turn = 0; root.querySelector(".chart[data-drawn=false]") && root.offsetParent; turn++) {
+    for (let turn = 0; root.querySelector(".chart[data-drawn=false]") && root.clientWidth; turn++) {
       await new Promise((resolve) => setTimeout(resolve));
       const charts = root.querySelectorAll(".chart"), chart = charts[turn % charts.length];
-      if (chart?.dataset.drawn === "false") await draw(chart);
+      if (chart?.dataset.drawn === "false" && root.clientWidth) await draw(chart);
     }
   } finally {
     root.isDrawing = false;
@@ -64,7 +105,12 @@ export function showSection(root, html) {
       chart.dataset.drawn = "false";
     });
     root.replaceChildren(section);
-    before.filter((chart) => !chart.isConnected).forEach((chart) => Plotly.purge(chart));
+    for (const chart of before.filter((each) => !each.isConnected)) {
+      resizing.unobserve(chart);
+      Plotly.purge(chart);
+    }
+    if (root !== byId("large-chart")) offerEnlarging(root);
+    if (root === large?.root) showLarge();
   }
   drawAll(root);
 }

@@ -15,7 +15,9 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
   const box = element("input", { className: "value", ariaLabel: name, inputMode: "decimal", autocomplete: "off" });
   const hold = element("input", { type: "checkbox", ariaLabel: `Hold ${name}` });
   const fault = faultOf(box);
-  const showInBox = editable(box, fault, (text) => act("move", { name, text }));
+  const holdFault = faultOf(hold);
+  let lastMove = null;
+  const showInBox = editable(box, fault, (text) => (lastMove = act("move", { name, text })));
 
   // A slider is quicker than the server, so only its newest place is sent.
   let isSending = false;
@@ -31,14 +33,18 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
     showFactors();
   });
   hold.addEventListener("change", async () => {
-    fault.textContent = await act(hold.checked ? "hold" : "free", { name });
+    const action = hold.checked ? "hold" : "free";
+    // What was typed is sent first. If that is refused, the value in use is not the one on view.
+    await lastMove;
+    if (action === "hold" && box.ariaInvalid === "true") hold.checked = false;
+    else holdFault.textContent = await act(action, { name });
   });
 
   const mark = element("span", { className: "current-mark", title: `The current code has ${current}` });
   mark.style.setProperty("--share", (current - low) / (high - low));
   const symbol = element("span", { className: "symbol", innerHTML: symbol_html, title: name });
   const row = element("div", { className: "factor" }, symbol, element("span", { className: "track" }, mark, slider));
-  row.append(element("span", { className: "box" }, box), hold, fault);
+  row.append(element("span", { className: "box" }, box), hold, fault, holdFault);
   const show = (value, isHeld, isCalibrated) => {
     if (!state.unanswered) hold.checked = isHeld;
     row.classList.toggle("calibrated", isCalibrated);
@@ -51,7 +57,7 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
 
 export function showFactors() {
   const { controls, answer, problem } = state;
-  const wanted = JSON.stringify([problem.opening, controls.factors.map((f) => [f.name, f.current, f.low, f.high])]);
+  const wanted = JSON.stringify([problem.opening, controls.factors.map((f) => [f.name, f.current, f.low, f.high, f.notch])]);
   if (wanted !== layout) {
     layout = wanted;
     rows = new Map(controls.factors.map((factor) => [factor.name, rowOf(factor)]));

@@ -1,7 +1,7 @@
 // The figures of the answer, how far they can be trusted, their warnings, and the work that is going on.
 
-import { byId, element, setText } from "./dom.js";
-import { act, standing, state } from "./server.js";
+import { byId, differingBoxes, element, restoreBoxes, setText } from "./dom.js";
+import { act, standing, state, stop } from "./server.js";
 
 function tileOf({ key, label, value, text, notes }, isEstimate) {
   const figure = element("strong", { id: `figure-${key}` }, isEstimate ? `≈ ${text}` : text);
@@ -11,10 +11,13 @@ function tileOf({ key, label, value, text, notes }, isEstimate) {
 }
 
 export function showAnswer() {
-  const { tiles = [], warnings = [], subject = "", basis = "", is_estimate } = state.answer ?? {};
+  const { tiles = [], details_html = [], warnings = [], subject = "", basis = "", is_estimate } = state.answer ?? {};
   byId("subject").textContent = subject;
   byId("basis").textContent = basis;
   byId("tiles").replaceChildren(...tiles.map((tile) => tileOf(tile, is_estimate)));
+  // An estimate has no details. Their place stays, so that the charts do not move.
+  if (!is_estimate) byId("details").replaceChildren(...details_html.map((innerHTML) => element("li", { innerHTML })));
+  byId("details").style.visibility = is_estimate ? "hidden" : "";
   const items = warnings.map(({ code, message }) => element("li", {}, `${message} [${code}]`));
   if (is_estimate) items.push(element("li", { className: "pending" }, "The warnings about β come with the confirmed result."));
   else if (state.answer && !items.length) items.push(element("li", { className: "pending" }, "No warnings."));
@@ -26,10 +29,20 @@ export function showAnswer() {
 function standingWords() {
   return {
     none: "No result yet",
+    differs: "⚠ Not for what is typed",
     stale: "⧖ Stale: from earlier inputs",
     estimate: "≈ Estimate, not yet confirmed",
     confirmed: `✓ Confirmed by ${state.answer?.method}`,
   }[standing()];
+}
+
+function showDifferences() {
+  const boxes = differingBoxes();
+  byId("differences").hidden = !boxes.length;
+  setText(byId("differing"), `The result does not use what stands in: ${boxes.map((box) => box.ariaLabel).join("; ")}.`);
+  for (const tab of document.querySelectorAll("[role=tab]")) {
+    tab.classList.toggle("differs", boxes.some((box) => byId(tab.getAttribute("aria-controls")).contains(box)));
+  }
 }
 
 // The question whose work has been told to stop, and has not yet come to a step at which it can.
@@ -42,7 +55,9 @@ export function showStanding() {
   const isWorking = Boolean(work?.stage) && !isLost;
   if (standing() !== document.body.dataset.standing) byId("pin-fault").textContent = "";
   document.body.dataset.standing = standing();
+  showDifferences();
   setText(byId("standing"), standingWords() + (work?.stopped ? ". Stopped" : ""));
+  setText(byId("large-standing"), `${state.answer?.subject ?? ""} · ${standingWords()}`);
   setText(byId("failure"), work?.error ? `There is no result for these inputs.\n${work.error}` : "");
   byId("work").hidden = !isWorking;
   // One button does both, so that it keeps the focus.
@@ -57,9 +72,14 @@ export function showStanding() {
 }
 
 byId("stop").addEventListener("click", () => {
-  if (byId("stop").value === "stop") stopping = state.controls.question;
-  act(byId("stop").value);
+  if (byId("stop").value === "resume") return act("resume");
+  stopping = state.controls.question;
+  stop();
+  showStanding();
 });
+// The box would otherwise lose the focus first, and so send what is to be taken back.
+byId("restore-boxes").addEventListener("mousedown", (event) => event.preventDefault());
+byId("restore-boxes").addEventListener("click", restoreBoxes);
 byId("warning-count").addEventListener("click", ({ target }) => (target.ariaExpanded = String(target.ariaExpanded !== "true")));
 byId("pin-form").addEventListener("submit", async (event) => {
   event.preventDefault();

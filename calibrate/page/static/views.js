@@ -1,7 +1,7 @@
 // The tabs under the result. The address keeps the open one, its design and its section, so a reload does too.
 
 import { showSection } from "./charts.js";
-import { byId, element } from "./dom.js";
+import { button, byId, element } from "./dom.js";
 import { act, request, state } from "./server.js";
 
 const tabs = [...document.querySelectorAll("[role=tab]")];
@@ -21,8 +21,11 @@ async function fetched(root, address, onData, onFault) {
   root.classList.toggle("outdated", root.shown !== wanted || Boolean(state.notice?.is_unread));
   if (!answer || answer.is_estimate || answer.question !== controls.question || root.asked === wanted) return;
   root.asked = wanted;
+  // A request that is no longer wanted would keep one of the browser's few connections.
+  root.request?.abort();
+  root.request = new AbortController();
   try {
-    const data = await (await request(address)).json();
+    const data = await request(address, { signal: root.request.signal });
     if (root.asked !== wanted || data.question !== answer.question) return;
     root.shown = wanted;
     onData(data);
@@ -33,13 +36,25 @@ async function fetched(root, address, onData, onFault) {
   }
 }
 
+// The list names the design that is shown, even if it is not among the weakest.
+function listDesigns(number, words) {
+  const weakest = state.answer.weakest.map((each) => element("option", { value: each.row + 1 }, each.words));
+  const isListed = !place.get("set") && weakest.some((option) => option.value === String(number));
+  const shown = isListed ? [] : [element("option", { value: number }, words)];
+  byId("weakest").replaceChildren(...shown, element("optgroup", { label: "The weakest designs" }, ...weakest));
+  byId("weakest").value = number;
+}
+
 function showDesign() {
   const number = place.get("design") || (state.answer?.weakest[0]?.row ?? 0) + 1;
-  const onData = () => {
+  const onData = ({ set, words }) => {
     byId("design-fault").textContent = "";
     byId("design-number").value = number;
+    byId("design-current").checked = set === "current";
+    byId("design-current").disabled = state.answer.set === "current";
+    listDesigns(number, words);
   };
-  const address = `design?${new URLSearchParams({ number })}`;
+  const address = `design?${new URLSearchParams({ number, set: place.get("set") ?? "" })}`;
   fetched(byId("design"), address, onData, (reason) => (byId("design-fault").textContent = reason));
 }
 
@@ -57,24 +72,15 @@ function showReport() {
 }
 
 function listPins() {
-  const button = (words, action, name, disabled = false) => {
-    const onclick = async () => (byId("pins-fault").textContent = await act(action, { name }));
-    return element("button", { ariaLabel: `${words} ${name}`, disabled, onclick }, words);
-  };
-  const items = state.pins.pins.map(({ name, can_restore }) => {
-    const buttons = [button("Return to", "restore", name, !can_restore), button("Remove", "unpin", name)];
-    return element("li", {}, element("strong", {}, name), ...buttons);
-  });
+  const pinButton = (words, action, name) =>
+    button(words, { ariaLabel: `${words} ${name}` }, async () => (byId("pins-fault").textContent = await act(action, { name })));
+  const item = (name, ...buttons) => element("li", {}, element("strong", { title: name }, name), ...buttons);
+  const items = state.pins.pins.map(({ name }) => item(name, pinButton("Return to", "restore", name), pinButton("Remove", "unpin", name)));
   const none = element("li", { className: "hint" }, "Give a confirmed result a name above, and pin it. The pins are compared here.");
   byId("pins").replaceChildren(...(items.length ? items : [none]));
+  byId("removed").replaceChildren(...state.pins.removed.map((name) => item(name, pinButton("Bring back", "bring_back", name))));
+  byId("removed-part").hidden = !state.pins.removed.length;
   byId("tab-pins").textContent = items.length ? `Pins (${items.length})` : "Pins";
-}
-
-function listWeakest() {
-  const options = (state.answer?.weakest ?? []).map(({ row, words }) => element("option", { value: row + 1 }, words));
-  byId("weakest").replaceChildren(element("option", { value: "" }, "The weakest design"), ...options);
-  const isListed = options.some((option) => option.value === place.get("design"));
-  byId("weakest").value = isListed ? place.get("design") : "";
 }
 
 let opening = null;
@@ -82,11 +88,11 @@ let opening = null;
 export function showViews(changed) {
   if (opening !== null && opening !== state.problem.opening) {
     place.delete("design");
+    place.delete("set");
     for (const id of ["design", "section"]) showSection(byId(id), "");
   }
   opening = state.problem.opening;
   if (changed.includes("pins")) listPins();
-  if (changed.includes("answer")) listWeakest();
   const view = openView();
   for (const tab of tabs) {
     const isOpen = tab.id === `tab-${view}`;
@@ -109,8 +115,11 @@ tabs.forEach((tab, index) => {
     tabs.at(next).click();
   });
 });
-document.addEventListener("design", ({ detail }) => goTo({ view: "design", design: detail }));
-byId("weakest").addEventListener("change", () => goTo({ design: byId("weakest").value }));
+document.addEventListener("design", ({ detail: { number, set } }) => {
+  goTo({ view: "design", design: number, set: set === "current" && state.answer.set !== "current" ? set : "" });
+});
+byId("design-current").addEventListener("change", ({ target }) => goTo({ set: target.checked ? "current" : "" }));
+byId("weakest").addEventListener("change", () => goTo({ design: byId("weakest").value, set: "" }));
 byId("design-form").addEventListener("submit", (event) => {
   event.preventDefault();
   byId("design").asked = null;

@@ -83,7 +83,7 @@ def spread_chart(findings: Findings) -> Chart:
         notes = [_design_note(basis, findings.sets[name], row) if row >= 0 else "" for row in noted]
         below, is_proposed = weight_below(values, basis.population.weights, levels), name == findings.proposed
         look: Look = "line" if is_proposed else "dashed"
-        series.append(Series(name.capitalize(), below, int(is_proposed), look, notes, rows))
+        series.append(Series(name.capitalize(), below, int(is_proposed), look, notes, rows, name))
     for name, place in upright.items():
         ends = np.full(len(levels), np.nan)
         ends[np.flatnonzero(levels == place)[:2]] = 0, 1
@@ -140,13 +140,15 @@ class _Plotter:
                 look = "points" if is_proposed else "crosses"
             notes = self._notes(name, figures, "The mean of {:,} designs. The weakest is ")
             title = joined(label, f", {name}" * self._findings.is_calibration)
-            series.append(Series(title, figures.mean, style, look, notes, self._weakest_rows(figures)))
+            series.append(Series(title, figures.mean, style, look, notes, self._weakest_rows(figures), name))
         return series
 
     def weakest(self) -> Series:
         name = self._findings.proposed
         figures, title = self._figures(name, True), "Weakest design" + f", {name}" * self._findings.is_calibration
-        return Series(title, figures.least, 0, "crosses", self._notes(name, figures, ""), self._weakest_rows(figures))
+        return Series(
+            title, figures.least, 0, "crosses", self._notes(name, figures, ""), self._weakest_rows(figures), name
+        )
 
     def chart(self, title: str, series: list[Series]) -> Chart:
         """With the target, and with the floor if these designs share one."""

@@ -90,6 +90,8 @@ class Series:
     notes: Sequence[str] = ()
     #: The row of the design that each note names, or −1. A click on the value can lead to it.
     rows: Sequence[int] = ()
+    #: The name of the set of factors that those designs are under.
+    factor_set: str = ""
 
     @property
     def colour(self) -> str:

@@ -72,7 +72,7 @@ def least_cost_blocks(findings: Findings) -> Iterator[Block]:
             )
         if isinstance(least_cost.curves, str):
             yield Paragraph(least_cost.curves, "alert")
-        else:
+        elif least_cost.curves:
             which = ", in the designs with the lowest, the median and the highest target" * (len(least_cost.curves) > 2)
             charts = [_chart(curve, basis) for curve in least_cost.curves]
             yield Panels(f"The expected cost against β{which}", charts, same_scale=False)

@@ -143,6 +143,15 @@ def equation_blocks(basis: Basis, factors: Mapping[str, float]) -> Iterator[Bloc
         yield from _values(basis, factors)
 
 
+def _freedom(factor: Factor) -> list[float | str | None]:
+    """Its bounds and its step."""
+    if not factor.free:
+        return ["fixed", None, None]
+    return (
+        [f"held at {factor.low:g}", None, None] if factor.low == factor.high else [factor.low, factor.high, factor.step]
+    )
+
+
 def freedom_blocks(basis: Basis) -> Iterator[Block]:
     """What a calibration was free to choose."""
     if not basis.factors:
@@ -152,7 +161,7 @@ def freedom_blocks(basis: Basis) -> Iterator[Block]:
         [
             symbol(factor.name),
             factor.value,
-            *([factor.low, factor.high, factor.step] if factor.free else ["fixed", None, None]),
+            *_freedom(factor),
             basis.problem.factors[factor.key].source or "not stated",
         ]
         for factor in basis.factors

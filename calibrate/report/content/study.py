@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calibrate.arrays import Array
-from calibrate.errors import Caution
+from calibrate.errors import Caution, listed
 from calibrate.findings.records import Basis
 from calibrate.report.content.blocks import Block, Chart, Heading, Look, Number, Panels, Paragraph, Series, Table
 from calibrate.report.content.notation import symbol
@@ -19,7 +19,7 @@ from calibrate.report.study import FIGURES, cross_frame, scenario_factors, scena
 from calibrate.studies.scenarios import spelt, sweep_curves
 from calibrate.studies.sensitivities import STEPS, method_for_sensitivities, swing
 
-_MOST_BARS, _MOST_CURVES, _MOST_INPUTS = 10, 7, 25
+_MOST_BARS, _MOST_CURVES, _MOST_INPUTS, _MOST_DEPARTURES = 10, 7, 25, 40
 
 
 def study_warnings(study: Data) -> list[Caution]:
@@ -44,6 +44,12 @@ def scenario_blocks(study: Data, basis: Basis) -> Iterator[Block]:
     ]
     if changes:
         yield Table(["Scenario", "What it changes"], changes)
+    if departures := [[name, words] for name, each in study["departures"].items() for words in each]:
+        yield Table(["Scenario", "Where it departs from a source"], departures[:_MOST_DEPARTURES])
+    if by_hand := [name for name, scenario in study["scenarios"].items() if scenario.get("set_by_hand")]:
+        yield Paragraph(
+            f"The factors of {listed(by_hand, 10)} were set by hand, and no calibration has chosen them.", "alert"
+        )
     for name, scenario in study["scenarios"].items():
         if "error" in scenario:
             yield Paragraph(f"{name}: FAILED. {scenario['error']}", "alert")

@@ -8,6 +8,7 @@ from scipy import special
 from calibrate.findings.pieces import pieces_of
 from calibrate.findings.records import Basis, Findings, WorkedDesign, WorkedSize, Working
 from calibrate.problem.table import label_of
+from calibrate.report.content.assumptions import definition
 from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Table
 from calibrate.report.content.notation import symbol, typeset
 from calibrate.report.content.text import joined, number_text
@@ -113,6 +114,39 @@ def _time_in_words(basis: Basis, design: WorkedDesign) -> list[str]:
     return sentences
 
 
+def _evidence(basis: Basis, design: WorkedDesign) -> Iterator[Block]:
+    if design.evidence and np.isfinite(design.form_beta):
+        yield Paragraph("The design point is the likeliest that fails and agrees with the evidence:")
+        yield from (
+            Equation(each.name, [typeset(each.formula), *_with_numbers(basis, each)]) for each in design.evidence
+        )
+
+
+def _from_form_to_beta(basis: Basis, design: WorkedDesign, beta: float) -> Iterator[Block]:
+    """The steps by which a design's β differs from the distance to one design point."""
+    if design.in_series:
+        yield Paragraph("The limit states form a series system, which fails if any of them does.")
+        weakest = sorted(design.in_series, key=design.case_betas.__getitem__)[:_MOST_CASES]
+        rows = (
+            [str(basis.cases[case]), design.case_betas[case], special.ndtr(-design.case_betas[case])]
+            for case in weakest
+        )
+        yield Table.of(["Limit state", "β", "Pf"], rows, ["", ".3f", ".3e"])
+        if np.isfinite(design.pf_bounds).all():
+            lower, upper = design.pf_bounds
+            yield Paragraph(
+                f"They may fail together, so the system's Pf is less than their sum. It lies from {lower:.3e} to "
+                f"{upper:.3e} (Ditlevsen's bounds)."
+            )
+    if design.evidence:
+        yield Paragraph(
+            "The distance to the design point is only a guide, as the evidence cuts off part of the region of failure. "
+            "The method finds Pf = P(failure and evidence) / P(evidence)."
+        )
+    if design.in_series or design.evidence:
+        yield Equation("The design", [f"β = −Φ⁻¹({special.ndtr(-beta):.3e}) = {number_text(beta, '.3f')}"])
+
+
 def _beta(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
     basis, factor_set, row = findings.basis, findings.sets[findings.proposed], design.row
     if np.isfinite(design.form_beta):
@@ -120,6 +154,7 @@ def _beta(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
         root = joined("−" * (design.form_beta < 0), "√(", joined(*squares or "0", separator=" + "), ")")
         yield Equation("FORM", [joined("β = ", root, f" = {number_text(design.form_beta, '.3f')}")])
     beta = factor_set.beta[row]
+    yield from _from_form_to_beta(basis, design, beta)
     sentences = [f"By {basis.method_label}, the design has β = {beta:.3f} and Pf = {special.ndtr(-beta):.2e}."]
     sentences += _time_in_words(basis, design)
     if len(basis.cases) > 1:
@@ -141,6 +176,7 @@ def design_blocks(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
     yield Heading(design.title + name)
     yield _variables(design)
     yield from _given(basis, design, factor_set.factors)
+    yield from (definition(basis, key) for key in design.other_definitions)
     for step, size in enumerate(design.sizes, 1):
         yield from _size(basis, size, step if len(design.sizes) > 1 else None)
     for words, workings in (
@@ -158,6 +194,7 @@ def design_blocks(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
             if working not in _with_nominal_values(design)
         )
         yield _limit_state(basis, design.limit_state)
+    yield from _evidence(basis, design)
     yield from _beta(findings, design)
 
 

@@ -53,7 +53,9 @@ def _trace(series: Series, chart: Chart) -> dict[str, Any]:
     hover: dict[str, Any] = {"hoverinfo": "skip" if is_guide else "none"}
     if chart.has_hover and not is_guide:
         hover = {"hoverinfo": "text", "hovertext": _hover_texts(series, chart)}
-    trace = {"name": markup(series.name), **hover} | ({"customdata": list(series.rows)} if series.rows else {})
+    trace = {"name": markup(series.name), **hover} | (
+        {"customdata": list(series.rows), "meta": series.factor_set} if series.rows else {}
+    )
     if chart.bars:
         return trace | {"type": "bar", "orientation": "h", "x": y, "y": x, "marker": {"color": series.colour}}
     width, dashes = LINES.get(series.look, (1, ""))

@@ -1,0 +1,45 @@
+"""Messages in the page's own words, and its warnings in the order in which they matter."""
+
+import re
+import traceback
+from collections.abc import Sequence
+
+from calibrate.errors import Caution, InputError, NoAnswerError
+
+#: For a key of the problem, the name beside its box.
+_NAMES_OF_BOXES = {
+    r"\bcalibration\.min_beta\b": "Floor",
+    r"\bmin_beta\b": "the floor",
+    r"\bcalibration\.targets\.(?=\w)": "Target for ",
+    r"\bcalibration\.target(?![\w.])": "Target",
+    r"\bcalibration\.penalty\b": "Penalty",
+    r"\bcalibration\.constraints\b": "Constraints",
+    r"\breliability\.method(?! =)\b": "Method",
+}
+_SETS = re.compile(r"\b[Tt]he (current|trial|calibrated|rounded)(?= factors| and the)")
+
+
+def in_page_words(message: str) -> str:
+    for key, name in _NAMES_OF_BOXES.items():
+        message = re.sub(key, name, message)
+    return message
+
+
+def reason_of(error: BaseException) -> str:
+    """Why something failed, for the room. A fault of the program also goes to the terminal."""
+    if isinstance(error, InputError | NoAnswerError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "This machine has run out of memory. Close other programs, or use fewer designs."
+    traceback.print_exception(error)
+    return f"calibrate itself has failed ({type(error).__name__}: {error}). The terminal has the details."
+
+
+def ordered(warnings: Sequence[Caution], on_view: str) -> list[Caution]:
+    """Those about the set of factors `on_view` come first, and those that are only about another set come last."""
+
+    def rank(caution: Caution) -> int:
+        sets = _SETS.findall(caution.message)
+        return 0 if on_view in sets else 2 if sets else 1
+
+    return [Caution(caution.code, in_page_words(caution.message)) for caution in sorted(warnings, key=rank)]
