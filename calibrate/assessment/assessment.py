@@ -16,7 +16,13 @@ from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.assessment.beyond_table import cautions_about_tables
 from calibrate.assessment.cautions import cautions_about_cases, cautions_about_slope
 from calibrate.assessment.expected_cost import ExpectedCost
-from calibrate.assessment.governing import governing_in_each, governing_system, of_system
+from calibrate.assessment.governing import (
+    governing_in_each,
+    governing_system,
+    of_system,
+    shortfall_below,
+    weakest_of_tied,
+)
 from calibrate.assessment.least_cost import LeastCost
 from calibrate.assessment.older_code import OlderCode
 from calibrate.assessment.size_bound import SizeBounds
@@ -72,6 +78,8 @@ class AssessorLike(Protocol):
 
     def targets_in(self, analysis: Analysis) -> Array | None: ...
 
+    def by_systems_of(self, analysis: Analysis, values: Array) -> Array: ...
+
     @property
     def older_code_errors(self) -> dict[str, SurrogateError]: ...
 
@@ -99,7 +107,10 @@ class Assessment:
     @cached_property
     def system(self) -> Array:
         """The system that governs each design."""
-        return governing_system(self.outcome.beta, self.assessor.targets)
+        beta, targets = self.outcome.beta, self.assessor.targets
+        if self.assessor.model.costs and targets is not None:
+            return weakest_of_tied(beta, targets, self.outcome.error)
+        return governing_system(beta, targets)
 
     def governing(self, values: Array) -> Array:
         """From an array by (system, …, design), each design's entry for its governing system."""
@@ -140,7 +151,8 @@ class Assessment:
 
     def _true_beta_by(self, analysis: Analysis) -> TrueBeta:
         floor = self.assessor.floor
-        margin = (self.outcome.beta - (0 if floor is None else floor)).min(axis=0)
+        margin = -shortfall_below(0.0 if floor is None else floor, self.outcome.beta)
+        floor = self.assessor.by_systems_of(analysis, floor) if np.ndim(floor) == 2 else floor
         bounds = self.assessor.size_bounds
         earlier = (bounds, self.outcome) if bounds and self.sizes else None
         targets = self.assessor.targets_in(analysis)
@@ -204,7 +216,7 @@ class Assessment:
     @cached_property
     def shortfall(self) -> Array:
         """How far each design's least β is below the floor; negative above it."""
-        return (-np.inf if self.assessor.floor is None else self.assessor.floor) - self.outcome.beta.min(axis=0)
+        return shortfall_below(self.assessor.floor, self.outcome.beta)
 
     @property
     def factors(self) -> dict[str, float]:

@@ -55,11 +55,16 @@ class Assessor:
 
     @cached_property
     def floor(self) -> Values:
-        """The least β that is allowed, by design. None if there is none."""
-        criterion = next(iter(self.least_costs.values())).life_quality if self.penalty.is_cost else None
-        if criterion is None or not criterion.exists.any():
+        """The least β that is allowed: one number, or by design, or by (system, design). None if there is none."""
+        if self.expected_cost is None:
             return self._min_beta
-        return np.fmax(criterion.beta.min(axis=0), _NO_FLOOR if self._min_beta is None else self._min_beta)
+        (least_cost,) = self.least_costs.values()
+        if least_cost.life_quality is None or not least_cost.life_quality.exists.any():
+            return self._min_beta
+        by_system = np.empty((len(self.analysis.systems), self.model.population.size))
+        for systems, beta in zip(self.expected_cost.groups, least_cost.floors, strict=True):
+            by_system[systems] = np.fmax(beta, _NO_FLOOR if self._min_beta is None else self._min_beta)
+        return by_system[0] if (by_system == by_system[0]).all() else by_system
 
     @cached_property
     def least_costs(self) -> dict[str, LeastCost]:
@@ -86,12 +91,14 @@ class Assessor:
 
     def targets_in(self, analysis: Analysis) -> Array | None:
         """The same for another analysis of these limit states, by its systems."""
-        if self.targets is None:
-            return None
+        return None if self.targets is None else self.by_systems_of(analysis, self.targets)
+
+    def by_systems_of(self, analysis: Analysis, values: Array) -> Array:
+        """From values by (system, design) that each limit state has, those of another analysis' systems."""
         systems = {
             case.limit_state: system for case, system in zip(self.analysis.cases, self.analysis.system_of, strict=True)
         }
-        return self.targets[[systems[analysis.cases[cases[0]].limit_state] for cases in analysis.systems]]
+        return values[[systems[analysis.cases[cases[0]].limit_state] for cases in analysis.systems]]
 
     @cached_property
     def penalised_groups(self) -> list[Array]:

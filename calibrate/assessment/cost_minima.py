@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -31,6 +32,9 @@ _GRID = np.linspace(-10, 10, 41)[:, None]
 #: Under evidence the guide is a polynomial of this degree, fitted to β at these steps from the last proposal.
 _DEGREE, _STENCIL = 3, np.linspace(-1, 1, 9)[:, None]
 _CORRECTIONS, _HALVINGS = 2, 30
+#: A cost that is not smooth is found at this many sizes, and then around so many of its best minima,
+#: within these shares of the gap between two sizes.
+_FINE_SIZES, _CLOSE_MINIMA, _ZOOMS = 2001, 4, (1, 0.1, 0.01, 0.001)
 
 #: From ln z by design, to β and its slope dβ/d(ln z), both by (loss, design).
 Guide = Callable[[Array], tuple[Array, Array]]
@@ -64,6 +68,9 @@ class MinimumSearch(ABC):
 
 def _start(analysis: Analysis) -> Array:
     """By design, the ln z at which FORM gives a usual β."""
+    moving = [number for number, case in enumerate(analysis.cases) if analysis.model.is_moved_by_size(case.limit_state)]
+    if 0 < len(moving) < len(analysis.cases):
+        analysis = Analysis(replace(analysis.model, cases=analysis.cases), moving, analysis.progress)
     limit_states = {case.limit_state for case in analysis.cases}
     falling = falls_with_size(analysis)
     in_balance = np.array([balanced(analysis.model, limit_state, falling) for limit_state in limit_states])
@@ -108,18 +115,43 @@ class _AlongCurves(MinimumSearch):
         return guide
 
     def minimum(self, cost: ExpectedCost, ranking: Ranking) -> Minimum:
-        log_size, designs = self._start, np.arange(len(self._start))
-        grid = self._start + self.direction * self.step * _GRID
+        found, search = None, self._by_slopes if cost.is_smooth else self._by_values
         for _ in range(_CORRECTIONS):
-            guide = self._guide(cost, log_size)
-            along_grid = [(size, *guide(size)) for size in grid]
-            values = np.array([cost.value(size, beta) for size, beta, _ in along_grid])
-            slopes = self.direction * np.array([cost.slope(*point) for point in along_grid])
-            is_minimum = (slopes[:-1] < 0) & (slopes[1:] >= 0)
-            place, is_found = _chosen(ranking(grid[1:], np.minimum(values[:-1], values[1:])), is_minimum)
-            least = _least_between(cost, guide, grid[place, designs], grid[place + 1, designs])
-            log_size = np.where(is_found, least, self._start)
-        return Minimum(np.where(is_found, log_size, np.nan), is_minimum.sum(axis=0) > 1, slopes[-1] < 0)
+            log_size = self._start if found is None else np.where(np.isnan(found.log_size), self._start, found.log_size)
+            found = search(cost, ranking, self._guide(cost, log_size))
+        assert found is not None
+        return found
+
+    def _by_values(self, cost: ExpectedCost, ranking: Ranking, guide: Guide) -> Minimum:
+        """A cost with steps or kinks can have a minimum where its slope is not 0, and in a narrow place."""
+
+        def values_at(sizes: Array) -> Array:
+            return np.array([cost.value(size, guide(size)[0]) for size in sizes])
+
+        designs, gap = np.arange(len(self._start)), self.step * np.ptp(_GRID) / (_FINE_SIZES - 1)
+        grid = self._start + self.direction * self.step * np.linspace(_GRID[0], _GRID[-1], _FINE_SIZES)
+        values = values_at(grid)
+        is_minimum = (values[1:-1] <= values[:-2]) & (values[1:-1] < values[2:])
+        ranks = np.where(is_minimum, ranking(grid[1:-1], values[1:-1]), np.inf)
+        places = ranks.argsort(axis=0)[:_CLOSE_MINIMA]
+        minima = grid[1 + places, designs]
+        for share, minimum in product(_ZOOMS, minima):
+            nearby = minimum + share * gap * np.linspace(-1, 1, 21)[:, None]
+            minimum[:] = nearby[values_at(nearby).argmin(axis=0), designs]
+        best, is_found = _chosen(ranking(minima, values_at(minima)), np.isfinite(ranks[places, designs]))
+        log_size = np.where(is_found, minima[best, designs], np.nan)
+        return Minimum(log_size, is_minimum.sum(axis=0) > 1, values[-1] < values[-2])
+
+    def _by_slopes(self, cost: ExpectedCost, ranking: Ranking, guide: Guide) -> Minimum:
+        designs = np.arange(len(self._start))
+        grid = self._start + self.direction * self.step * _GRID
+        along_grid = [(size, *guide(size)) for size in grid]
+        values = np.array([cost.value(size, beta) for size, beta, _ in along_grid])
+        slopes = self.direction * np.array([cost.slope(*point) for point in along_grid])
+        is_minimum = (slopes[:-1] < 0) & (slopes[1:] >= 0)
+        place, is_found = _chosen(ranking(grid[1:], np.minimum(values[:-1], values[1:])), is_minimum)
+        least = _least_between(cost, guide, grid[place, designs], grid[place + 1, designs])
+        return Minimum(np.where(is_found, least, np.nan), is_minimum.sum(axis=0) > 1, slopes[-1] < 0)
 
 
 class _UnderEvidence(MinimumSearch):

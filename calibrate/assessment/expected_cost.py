@@ -42,6 +42,10 @@ class ExpectedCost:
         groups = [analysis.by_limit_state.get(limit_state, every_system) for limit_state in formulas.losses]
         return cls(formulas, groups, Program(amounts + rates, [parameter]).bind(model.scope.column))
 
+    @property
+    def is_smooth(self) -> bool:
+        return self.formulas.is_smooth
+
     def take(self, rows: Array) -> ExpectedCost:
         return replace(self, _program=self._program.take(rows))
 

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibrate.arrays import Array
+from calibrate.arrays import Array, Values
+
+#: Misses of the target that differ by less than this are equal.
+_TIE = 5e-4
 
 
 def governing_system(beta: Array, targets: Array | None = None) -> Array:
@@ -18,6 +21,26 @@ def governing_system(beta: Array, targets: Array | None = None) -> Array:
     if targets is None:
         return beta.argmin(axis=0)
     return (beta - np.expand_dims(targets, tuple(range(1, beta.ndim - 1)))).argmin(axis=0)
+
+
+def weakest_of_tied(beta: Array, targets: Array, error: Array) -> Array:
+    """As `governing_system`, but of the systems that are equally far below their targets, that with the least β.
+
+    Targets by cost are all met at one size, so round-off would otherwise choose. All are by (system, design).
+    """
+    with np.errstate(invalid="ignore"):
+        misses, allowed = beta - targets, _TIE + 3 * np.nan_to_num(error).max(axis=0)
+        return np.where(misses > misses.min(axis=0) + allowed, np.inf, beta).argmin(axis=0)
+
+
+def shortfall_below(floor: Values, beta: Array) -> Array:
+    """By (…, design), how far the system that is furthest below its floor is below it; −∞ without a floor.
+
+    β is by (system, …, design). The floor is one number, or by design, or by (system, design).
+    """
+    if np.ndim(floor) < 2:
+        return (-np.inf if floor is None else floor) - beta.min(axis=0)
+    return (np.expand_dims(floor, tuple(range(1, beta.ndim - 1))) - beta).max(axis=0)
 
 
 def of_system(values: Array, system: Array) -> Array:

@@ -41,6 +41,8 @@ class LeastCost:
     economic: SizedByCost
     life_quality: SizedByCost | None
     best: SizedByCost
+    #: By (loss, design): the criterion's β where a failure takes lives and the size can change that; otherwise NaN.
+    floors: Array
 
     @property
     def is_by_life_quality(self) -> Array:
@@ -66,13 +68,18 @@ def least_cost_of(key: str, costs: Costs, analysis: Analysis) -> LeastCost:
 
     cheapest = search.minimum(cost, lambda _, values: values)
     best = economic = sized(cheapest.log_size)
-    life_quality, has_answer = None, economic.exists
+    life_quality, has_answer, floors = None, economic.exists, np.full(economic.beta.shape, np.nan)
     if costs.societal:
         societal = ExpectedCost.of(key, costs.societal, analysis)
         safest = search.minimum(societal, lambda log_sizes, _: -search.direction * log_sizes)
         advice = "cost, fatalities and life_saving_cost"
         require(~safest.still_falls, "the life quality criterion is met at no usual β", advice)
         life_quality = sized(safest.log_size)
+        moves = np.array(
+            [[analysis.model.is_system or analysis.model.is_moved_by_size(name)] for name in costs.societal.losses]
+        )
+        floors = np.where(moves & (societal.amounts(safest.log_size)[0][1:] > 0), life_quality.beta, np.nan)
+        floors[np.isinf(floors)] = np.nan
 
         def is_too_unsafe(log_sizes: Array) -> Array:
             return search.direction * (log_sizes - safest.log_size) < 0
@@ -88,4 +95,4 @@ def least_cost_of(key: str, costs: Costs, analysis: Analysis) -> LeastCost:
     require(np.isfinite(best.beta.min(axis=0)), "there is no β at the least cost")
     with located(f"{key}.failure_cost"):
         population.require((cost.amounts(best.log_size)[0][1:] >= 0).all(axis=0), "is below 0 at the best size")
-    return LeastCost(analysis, cost, search.step, economic, life_quality, best)
+    return LeastCost(analysis, cost, search.step, economic, life_quality, best, floors)

@@ -55,7 +55,7 @@ def targets_of(
             least_cost = least_costs[key]
             for limit_state, beta in zip(least_cost.cost.formulas.losses, least_cost.best.beta, strict=True):
                 # A β that no size changes would always meet itself as a target, and so hide a design that is too safe.
-                moves = np.isfinite(beta) & model.depends_on_size(model.limit_states[limit_state].formula)
+                moves = np.isfinite(beta) & model.is_moved_by_size(limit_state)
                 least = least_cost.best.beta.min(axis=0)
                 targets[analysis.by_limit_state.get(limit_state, systems)] = np.where(moves, beta, least)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibrate.arrays import Array, Values, spread, take, weighted_figures
 from calibrate.assessment.analysis import Analysis, Outcome
-from calibrate.assessment.governing import governing_system, of_system
+from calibrate.assessment.governing import governing_system, of_system, weakest_of_tied
 from calibrate.assessment.size_bound import SizeBounds
 from calibrate.model.model import Model
 from calibrate.model.targets import penalises_each
@@ -158,6 +158,8 @@ def true_beta_of(
             rows, weights, cut_short = np.delete(rows, left_out), np.delete(weights, left_out), len(left_out)
 
     governing = governing_system(systems.beta, targets)
+    if model.costs and targets is not None:
+        governing = weakest_of_tied(systems.beta, targets, systems.error)
     return TrueBeta(
         method=method,
         checked=checked[0],
@@ -170,7 +172,9 @@ def true_beta_of(
         shortfall=None if floor is None else _shortfall(systems.beta, systems.error, floor),
         cut_short=cut_short,
         limit_states={
-            name: systems.beta[each].min(axis=0) for name, each in analysis.by_limit_state.items() if needs_each
+            name: systems.beta[each].min(axis=0)
+            for name, each in analysis.by_limit_state.items()
+            if needs_each and len(each)
         },
     )
 
@@ -223,8 +227,8 @@ def _effort(analysis: Analysis, governing_only: bool) -> Effort:
 
 def _shortfall(beta: Array, error: Array, floor: Values) -> Array:
     """By design, from arrays by (system, design). A design that was calibrated onto the floor keeps it."""
-    least = governing_system(beta)
-    shortfall = floor - of_system(beta, least)
+    least = governing_system(beta - floor)
+    shortfall = of_system(floor - beta, least)
     return np.where(np.abs(shortfall) <= 2 * of_system(error, least) + _ROUND_OFF, 0, shortfall)
 
 

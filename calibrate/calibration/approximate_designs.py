@@ -163,9 +163,11 @@ class ApproximateDesigns:
             derivatives = _derivatives(self.jacobian(limit.rates[None], x), limit.designs)
             constraints.append(DesignConstraints("limit", limit.margin[limit.designs], derivatives))
         if designs.floor is not None:
-            weakest = _Governing.of(beta, slopes, np.zeros((len(beta), 1)), width)
+            weakest = _Governing.of(beta, slopes, np.broadcast_to(designs.floor, beta.shape), width)
             derivatives = _derivatives(jacobian, np.arange(len(designs)), weakest.slopes)
-            constraints.append(DesignConstraints("floor", weakest.beta - designs.floor - self.above_floor, derivatives))
+            constraints.append(
+                DesignConstraints("floor", weakest.beta - weakest.target - self.above_floor, derivatives)
+            )
         in_penalty = _penalty_amounts(designs, sizes, amounts[:1], amount_rates[:1])
         penalty = _DesignPenalties(designs, penalised, in_penalty, SETTINGS.width_in_beta * width)
         constraints += penalty.as_constraints(jacobian, slack_index)

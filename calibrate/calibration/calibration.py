@@ -141,6 +141,12 @@ class Calibration:
             for name, formula in model.quantities.items()
             if self.is_extended or name == model.problem.calibration.material or f"relative_{name}" in in_relations
         ]
+        if model.problem.calibration.penalty == "cost":
+            used += [
+                each
+                for costs in model.costs.values()
+                for each in (costs.economic.building, *costs.economic.losses.values())
+            ]
         return model.formulas_of_beta + used
 
     def widths(self, widths: Sequence[float]) -> Sequence[float]:

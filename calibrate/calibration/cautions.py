@@ -6,6 +6,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.calibration.calibration import AssessedFactors, Calibration
+from calibrate.calibration.grouping.tables import label_weights
 from calibrate.calibration.rounding.flat_ranges import flat_cautions
 from calibrate.calibration.search.state import SearchState, slight_moves
 from calibrate.calibration.size_limits import size_limit_cautions
@@ -20,8 +21,14 @@ def cautions_of(state: SearchState) -> list[Caution]:
     calibration, best = state.calibration, state.best
     assert best is not None
     if not calibration.has_derivatives:
-        return [*_at_bounds(calibration, best.x), *size_limit_cautions(state), *_about_rounding(state)]
+        return [
+            *_idle_labels(state),
+            *_at_bounds(calibration, best.x),
+            *size_limit_cautions(state),
+            *_about_rounding(state),
+        ]
     return [
+        *_idle_labels(state),
         *_not_identifiable(state),
         *_solver_stalled(state, best.solver),
         *_at_bounds(calibration, best.x),
@@ -29,6 +36,17 @@ def cautions_of(state: SearchState) -> list[Caution]:
         *_at_jump(state, best),
         *_about_rounding(state),
     ]
+
+
+def _idle_labels(state: SearchState) -> Iterator[Caution]:
+    tied = {name for group in state.calibration.grouping or () for name in group}
+    weights = label_weights(state) if tied else {}
+    if idle := [name for name in state.calibration.places if name in tied and not weights[name]]:
+        yield Caution(
+            "not_identifiable",
+            f"The designs of {listed(idle, 8)} have no weight, so the objective cannot choose their group. "
+            "Each has the allowed value that is nearest its current one. Give them a weight, or a floor.",
+        )
 
 
 def _not_identifiable(state: SearchState) -> Iterator[Caution]:

@@ -12,7 +12,7 @@ from calibrate.arrays import Array, Values, take, unique_columns
 from calibrate.assessment.amounts import RelativeAmounts
 from calibrate.assessment.assessor import Assessment, Assessor
 from calibrate.assessment.expected_cost import ExpectedCost
-from calibrate.assessment.governing import governing_in_each, governing_system, of_system
+from calibrate.assessment.governing import governing_in_each, governing_system, of_system, shortfall_below
 from calibrate.penalties.penalty import Penalty
 from calibrate.sizing.sizer import Sizer
 from calibrate.sizing.sizes import Sizes
@@ -69,7 +69,7 @@ class Designs:
     #: Of shape (systems, designs). It is 0 where the problem has no target.
     target: Array
     weights: Array
-    #: `min_beta`, or None.
+    #: As `Assessor.floor`.
     floor: Values
     amounts: RelativeAmounts
     #: Where it is the penalty.
@@ -155,12 +155,11 @@ class Designs:
         """
         penalised, target = governing_in_each(self.groups, beta, self.target)
         governing = penalised[0] if len(self.groups) == 1 else of_system(beta, governing_system(beta, self.target))
-        floor = -np.inf if self.floor is None else self.floor
         with np.errstate(invalid="ignore"):
             amounts = self.amounts.at(sizes)
             in_penalty = self.expected_cost.for_penalty(sizes.log_size)[0] if self.expected_cost else amounts[:1]
             penalty = self.penalty.total(penalised, target, list(in_penalty), self.weights)
-            shortfall = (floor - beta.min(axis=0)).max(axis=1)
+            shortfall = shortfall_below(self.floor, beta).max(axis=1)
             rows = np.array([penalty, governing @ self.weights, *(amounts @ self.weights), shortfall])
         rows[:, np.isnan(beta).any(axis=(0, 2))] = np.nan
         rows[:, ~np.isfinite(sizes.log_sizes).all(axis=(0, 2)) | np.isinf(penalised).any(axis=(0, 2))] = np.inf

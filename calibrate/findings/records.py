@@ -340,7 +340,7 @@ class Findings:
     other_optima: list[tuple[dict[str, float], float]]
     #: Whether the rest of the grid was ruled out. None where no factor has a step.
     rounding_proven: bool | None
-    #: The least β that each design may have.
+    #: As `Assessor.floor`.
     floor: Values = None
     #: What each solver did in each stage of the search.
     solver_work: list[SolverWork] = field(default_factory=list)

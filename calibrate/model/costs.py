@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from calibrate.errors import Faults, InputError, listed, located, unknown
-from calibrate.formulas.tree import ONE, ZERO, Node
+from calibrate.formulas.tree import ONE, ZERO, Node, walk
 from calibrate.model.loads.time_keys import has_time
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.targets import limit_states_with, target_keys
 from calibrate.problem.calibration import Target
 from calibrate.problem.document import join_key
 from calibrate.problem.schema import Problem
+from calibrate.sizing.switches import names_at_jumps
+
+_SMOOTH = ("name", "number", "+", "-", "*", "/", "**", "neg", "exp", "log", "log10", "sqrt")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class CostFormulas:
     building: Node
     #: By limit state. A series system has one Pf, so its first limit state stands for all.
     losses: dict[str, Node]
+    #: Whether they have no step and no kink in the size.
+    is_smooth: bool
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,9 @@ class _CostReader:
             words = "must not be below 0" if may_be_zero else "must be above 0"
             self._require(values >= 0 if may_be_zero else values > 0, words, values)
         return formula
+
+    def are_smooth(self, formulas: list[Node]) -> bool:
+        return all(item.op in _SMOOTH or self._resolver.scope.only_columns(item) for item in walk(formulas))
 
     def building(self) -> Node:
         with located(f"{self._key}.cost"):
@@ -116,17 +124,23 @@ def _costs(key: str, target: Target, problem: Problem, resolver: Resolver) -> Co
     is_system = problem.reliability.combine == "series" and len(limit_states) > 1
     reader = _CostReader(key, target, limit_states, is_system, resolver)
     building, losses = reader.building(), reader.by_limit_state("failure_cost")
+    fatalities = reader.by_limit_state("fatalities") if target.fatalities is not None else {}
+    is_smooth = reader.are_smooth([building, *losses.values(), *fatalities.values()])
+    if not is_smooth and problem.evidence:
+        raise InputError(f"{key}: under [given], the costs must be smooth in the size, without a step or a kink")
+    if fatalities and names_at_jumps([building, *fatalities.values()]).intersection(problem.parameters):
+        raise InputError(f"{key}: the life quality criterion compares slopes, so cost and fatalities can have no step")
     if target.interest is None:
-        return Costs(CostFormulas(building, losses), None)
+        return Costs(CostFormulas(building, losses, is_smooth), None)
 
     _require_annual_pf(key, target, problem)
     interest, obsolescence = reader.constant("interest"), reader.constant("obsolescence")
     present_losses = {name: loss / interest for name, loss in losses.items()}
-    economic = CostFormulas(building * (ONE + obsolescence / interest), present_losses)
+    economic = CostFormulas(building * (ONE + obsolescence / interest), present_losses, is_smooth)
     if target.fatalities is None:
         return Costs(economic, None)
 
     annual_share = reader.constant("societal_interest", default=interest) + obsolescence
     per_life = reader.constant("life_saving_cost")
-    lives = {name: fatalities * per_life for name, fatalities in reader.by_limit_state("fatalities").items()}
-    return Costs(economic, CostFormulas(building * annual_share, lives))
+    lives = {name: count * per_life for name, count in fatalities.items()}
+    return Costs(economic, CostFormulas(building * annual_share, lives, is_smooth))

@@ -27,7 +27,7 @@ _LARGEST_PF = 0.1
 def doubts_about(model: Model) -> list[Caution]:
     causes = (
         *(_only_in_checks, _unused, _other_periods, _lifetime_targets_for_a_year, _inherited_maxima),
-        *(_probabilities_as_beta, _idle_time, _maxima_that_help, _entries_without_time),
+        *(_probabilities_as_beta, _costs_without_size, _idle_time, _maxima_that_help, _entries_without_time),
         *(_large_covs, _twin_labels, _decimal_commas, _factors_in_older_codes, _sizes_that_only_harm),
     )
     return [Caution(SUSPECT, message) for cause in causes for message in cause(model)]
@@ -64,6 +64,18 @@ def _probabilities_as_beta(model: Model) -> Iterator[str]:
                 else f"For a probability, write {{ pf = {text:g} }}"
             )
             yield f"{key}: is read as β = {text:g}, at which every second design fails. {advice}."
+
+
+def _costs_without_size(model: Model) -> Iterator[str]:
+    for key, costs in (
+        model.costs.items() if model.problem.calibration.penalty != "cost" and not model.is_system else ()
+    ):
+        for name in (name for name in costs.economic.losses if not model.is_moved_by_size(name)):
+            yield (
+                f"{join_key(('limit_states', name))}: does not depend on the size, so the costs of {key} cannot choose "
+                "its β. Where it governs, a design that is too safe has no penalty. Give it a target of its own in "
+                "calibration.targets, or leave it out."
+            )
 
 
 def _other_periods(model: Model) -> Iterator[str]:

@@ -228,6 +228,9 @@ class Model:
     def depends_on_size(self, formula: Node) -> bool:
         return bool(self.sizes_behind(formula))
 
+    def is_moved_by_size(self, limit_state: str) -> bool:
+        return self.depends_on_size(self.limit_states[limit_state].formula)
+
     def continuous(self, needed_by: str) -> Model:
         """The same without its catalogue, for a job that sizes the designs to a β. It needs one size."""
         if len(self.parameters) > 1:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from calibrate.arrays import Array
+from calibrate.model.targets import has_own_targets
 from calibrate.model.usage import keys_that_use
 from calibrate.problem.document import Key, split_key
 from calibrate.problem.schema import Problem
@@ -21,12 +22,19 @@ def _sets_the_safety(key: Key, problem: Problem) -> bool:
     return bool(uses) and all(len(use) > 1 and use[0] == "calibration" and use[1] in _AIMS for use in uses)
 
 
-def _figures(factor_set: Data) -> Data:
-    """The mean and the least β; and the material and each quantity, against those under the current factors."""
+def _figures(factor_set: Data, is_by_limit_state: bool) -> Data:
+    """The mean and the least β; and the material and each quantity, against those under the current factors.
+
+    Where limit states have targets of their own, the one that governs changes along a sweep. Each then has its own β.
+    """
+    by_limit_state = factor_set.get("by_limit_state") if is_by_limit_state else None
+    betas = (
+        {f" of {name}": each for name, each in by_limit_state.items()} if by_limit_state else {"": factor_set["beta"]}
+    )
     amounts = {"material": factor_set["material"]}
     amounts |= {name: each["relative"] for name, each in factor_set["quantities"].items()}
     return {
-        "beta": {key: factor_set["beta"][key] for key in ("mean", "min")},
+        "beta": {key + of_which: each[key] for of_which, each in betas.items() for key in ("mean", "min")},
         "amounts": {name: amount for name, amount in amounts.items() if amount is not None},
     }
 
@@ -64,11 +72,11 @@ def trade_offs_of(problem: Problem, scenarios: Sequence[Scenario], results: Mapp
     trade_offs = []
     for key in (key for key in problem.sweep if _sets_the_safety(split_key(key), problem)):
         for others, names in sweep_curves(key, swept).items():
-            today, *of_others = (_figures(results[name]["current"]) for name in names)
+            today, *of_others = (_figures(results[name]["current"], has_own_targets(problem)) for name in names)
             # Where the target enters the checks, as in the practical method, there is no one code of today.
-            is_one_code = len({results[name]["current"]["beta_of_mean_pf"] for name in names}) == 1
+            is_one_code = all(other["beta"] == today["beta"] for other in of_others)
             if of_others and is_one_code and today["amounts"] and None not in today["beta"].values():
-                points = {name: _figures(results[name]["calibrated"]) for name in names}
+                points = {name: _figures(results[name]["calibrated"], has_own_targets(problem)) for name in names}
                 comparisons = _comparisons(list(points.values()), today)
                 trade_offs.append(
                     {"key": key, "others": others, "current": today, "points": points, "comparisons": comparisons}

@@ -213,3 +213,11 @@ def test_factors_set_by_hand_that_need_more_values_are_warned_of():
     bench = _workbench(SIX.problem(2), None, None)
     assert "constraint_broken" not in codes(bench.assess_factors({"gamma[m0]": 2}, "trial", Detail()))
     assert "constraint_broken" in codes(bench.assess_factors({"gamma[m0]": 2, "gamma[m1]": 3}, "trial", Detail()))
+
+
+@pytest.mark.parametrize(("current", "place"), [(0.9, 0), (3.5, 1)])
+def test_a_label_without_weight_takes_the_nearest_value_and_is_warned_of(current, place):
+    materials = Materials(SIX.median, SIX.dispersion, SIX.weight * (np.arange(6) != 2))
+    result = calibrate.run(with_gamma(materials.problem(2, step=0.05), value={"m2": current, "*": 1.5}))
+    assert all("m2" in result.to_dict()[key]["gamma"][place] for key in ("groups", "rounded_groups"))
+    assert "not_identifiable" in codes(result)

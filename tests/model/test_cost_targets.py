@@ -205,3 +205,46 @@ def test_the_what_if_sheet_has_the_expected_cost(tmp_path):
     rows = cells(saved_by_libreoffice(tmp_path / "r.xlsx"), "What if")
     objective = next(row for row in rows if str(row[0]).startswith("Objective"))[1]
     assert objective == pytest.approx(mean_cost(result.factors["rounded"]["gamma"]), rel=1e-4)
+
+
+@pytest.mark.parametrize("harmless", ["9*R*z**-0.1 - S", "3.2*R - S", "2*R - S"])
+def test_a_harmless_limit_state_does_not_lower_the_floor_of_a_fatal_one(harmless, tmp_path):
+    keys = by_cost(fatalities={"collapse": 300}, life_saving_cost=5.5) | {"population": {"s": [0.25, 0.3]}}
+    keys["limit_states"]["damage"] = harmless
+    result = calibrate.run(keys)
+    assert result.factors["calibrated"]["gamma"] == pytest.approx(criterion(0.3, 300), rel=1e-4)
+    result.save(tmp_path / "r.xlsx")
+    assert "could not be made" not in text_of(tmp_path / "r.xlsx", "What if")
+
+
+@pytest.mark.parametrize(
+    ("text", "cost"),
+    [
+        ("1 + 0.05*z + where(z > 2.5, 1, 0)", lambda z: 1 + 0.05 * z + (z > 2.5)),
+        (
+            "interp(z, [1, 3, 3.3, 30], [1, 1.05, 1.6, 1.8])",
+            lambda z: np.interp(z, [1, 3, 3.3, 30], [1, 1.05, 1.6, 1.8]),
+        ),
+        ("1 + 0.05*ceil(2*z)/2", lambda z: 1 + 0.05 * np.ceil(2 * z) / 2),
+    ],
+)
+def test_a_cost_with_a_step_or_a_kink(text, cost):
+    sizes = np.arange(1.2, 15, 1e-4)[:, None]
+    best = sizes[(cost(sizes) + 100 * pf(sizes, SPREADS)).argmin(axis=0), 0]
+    found = calibrate.assess(problem({"cost": text, "failure_cost": 100})).designs()["target"]
+    assert found.tolist() == pytest.approx(np.log(best) / SPREADS, abs=1e-3)
+    common = sizes[(cost(sizes[:, 0]) + 100 * pf(sizes, SPREADS).mean(axis=1)).argmin(), 0]
+    calibrated = calibrate.run(problem({"cost": text, "failure_cost": 100}, penalty="cost")).factors["calibrated"]
+    assert calibrated["gamma"] == pytest.approx(common, rel=1e-3)
+
+
+def test_of_limit_states_that_miss_their_targets_alike_the_weaker_is_reported():
+    designs = calibrate.assess(problem(RENEWAL | {"failure_cost": LOSSES}, BOTH)).designs()
+    assert set(designs["limit_state"]) == {"damage"}
+    assert designs["beta_true"].tolist() == pytest.approx(designs["beta"].tolist(), abs=0.01)
+
+
+def test_a_limit_state_that_no_size_changes_is_doubted():
+    keys = problem({"cost": "z", "failure_cost": 2000})
+    keys["limit_states"]["other"] = "2*R - S"
+    assert "other: does not depend on the size" in calibrate.assess(keys).warnings[0].message

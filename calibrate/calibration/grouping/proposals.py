@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -44,6 +44,17 @@ def by_distance(state: SearchState, ungrouped: Values) -> Values:
         if choice := best_choice(distances + allowed_values(factor, values), factor.most_values):
             at = with_choice(at, factor, values, choice)
     return at
+
+
+def nearest_for_idle_labels(factors: Sequence[GroupedFactor], at: Values, weights: Values) -> dict[str, float]:
+    """Each free label without weight gets that of its factor's values which is nearest to its current one."""
+    nearest = dict(at)
+    for factor in factors:
+        for label in (each for each in factor.entries if each.free and not weights[each.name]):
+            allowed = (at[each.name] for each in factor.entries if label.low <= at[each.name] <= label.high)
+            distances = {value: abs(value - label.value) for value in (at[label.name], *allowed)}
+            nearest[label.name] = min(distances, key=distances.__getitem__)
+    return nearest
 
 
 def _by_penalty(state: SearchState, at: Values, ungrouped: Values) -> Values:

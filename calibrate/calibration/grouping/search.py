@@ -16,7 +16,7 @@ from calibrate.calibration import stages
 from calibrate.calibration.calibration import AssessedFactors
 from calibrate.calibration.grouping.branching import Branch, count_groupings, first_branch, open_groupings
 from calibrate.calibration.grouping.optima import Effort, GroupingOptima
-from calibrate.calibration.grouping.proposals import best_on_grid, by_distance, likely_best
+from calibrate.calibration.grouping.proposals import best_on_grid, by_distance, likely_best, nearest_for_idle_labels
 from calibrate.calibration.grouping.tables import label_weights
 from calibrate.calibration.nlp.optimiser import Optimum
 from calibrate.calibration.rounding.evaluated_points import tie
@@ -204,13 +204,32 @@ class _GroupingSearch:
             and all(labels.isdisjoint(designs.sizer.inputs) for designs in calibration.problems)
         )
 
+    def _with_idle_labels_settled(self, state: SearchState, is_rounded: bool) -> SearchState:
+        """No design decides the group of a label without weight, so it takes the value nearest its current one."""
+        found = state.rounded if is_rounded else state.best
+        assert found is not None
+        values, weights = state.calibration.all_values(found.x), label_weights(self._ungrouped)
+        grouping = grouping_at(self._factors, nearest := nearest_for_idle_labels(self._factors, values, weights))
+        if nearest == values:
+            return state
+        if is_rounded and state.calibration.has_derivatives:
+            self._round(grouping)
+        else:
+            self._calibrate(grouping)
+        other = (self._calibrated | self._rounded).get(grouping)
+        rival = other and (other.rounded if is_rounded else other.best)
+        return (
+            other if other and rival and rival.value <= found.value + state.calibration.tolerance(found) / 10 else state
+        )
+
     def result(self, is_proven: bool, is_rounding_proven: bool | None) -> SearchState:
         if (best := self._best) is None:
             keys = listed(f"factors.{factor.key}.groups" for factor in self._factors)
             reason = f" With the likeliest: {next(iter(self._failures.values()))}" if self._failures else ""
             finding = "there is no grouping" if is_proven else "the search found no grouping"
             raise NoAnswerError(f"{keys}: {finding} that keeps the bounds, the floor and the constraints.{reason}")
-        rounded = self._best_rounded
+        rounded = self._best_rounded and self._with_idle_labels_settled(self._best_rounded, is_rounded=True)
+        best = self._with_idle_labels_settled(best, is_rounded=False)
         return replace(
             best,
             is_grouping_proven=is_proven,

@@ -18,7 +18,7 @@ from calibrate.calibration.approximate_designs import ApproximateDesigns
 from calibrate.calibration.search.state import SearchState
 from calibrate.calibration.settings import SETTINGS
 from calibrate.cancellation import checkpoint
-from calibrate.model.factor_groups import GroupedFactor, range_of
+from calibrate.model.factor_groups import GroupedFactor, grouped_factors, range_of
 
 #: A sum of the labels' penalties to this power stands for the worst of them.
 _POWER_FOR_WORST = 8
@@ -73,7 +73,8 @@ def allowed_values(factor: GroupedFactor, values: Array) -> Array:
 def label_weights(state: SearchState) -> dict[str, float]:
     """Of the designs that have each label of a factor with groups, in the first problem."""
     problem = state.objective.problems[0]
-    names = ((factor.key, each.name) for factor in state.calibration.grouped for each in factor.entries)
+    factors = grouped_factors(problem.designs.assessor.model.problem, state.calibration.entries)
+    names = ((factor.key, each.name) for factor in factors for each in factor.entries)
     return {name: float(problem.designs.weights[_rows_with(problem, key, name)].sum()) for key, name in names}
 
 

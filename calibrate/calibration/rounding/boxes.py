@@ -10,6 +10,7 @@ import numpy as np
 
 from calibrate.arrays import Array, Values
 from calibrate.assessment.approximation import Ranges
+from calibrate.assessment.governing import shortfall_below
 from calibrate.calibration.designs import Designs, TrialResults
 from calibrate.calibration.rounding.grid import Grid
 from calibrate.sizing.sizer import Sizer
@@ -60,7 +61,6 @@ def result_bounds(designs: Designs, ranges: Ranges, amounts: Array) -> tuple[Tri
     `amounts` holds the least and the greatest of the relative amounts, of shape (2, amounts, boxes, designs).
     """
     (weakest, strongest), target, weights = ranges.beta, designs.target[:, None], designs.weights
-    floor = -np.inf if designs.floor is None else designs.floor
     with np.errstate(invalid="ignore"):
         if designs.penalty.kind.is_valley:
             # With several targets, the lowest makes a miss in log Pf cost least.
@@ -70,7 +70,7 @@ def result_bounds(designs: Designs, ranges: Ranges, amounts: Array) -> tuple[Tri
             penalty = designs.penalty.total(nearest, lowest, [amounts[0, 0]], weights)
         else:
             penalty = np.full(weakest.shape[1], -np.inf)
-        shortfall = np.nan_to_num(floor - strongest.min(axis=0), nan=-np.inf, neginf=-np.inf).max(axis=1)
+        shortfall = np.nan_to_num(shortfall_below(designs.floor, strongest), nan=-np.inf, neginf=-np.inf).max(axis=1)
         least_amounts, most_amounts = amounts @ weights
     smallest, largest = ranges.log_size
     shortfall[(np.isnan(smallest) | (largest == -np.inf) | (smallest == np.inf)).any(axis=1)] = np.inf

@@ -63,8 +63,7 @@ class WhatIfModel:
         #: How far each design's least β is above `min_beta`. None without a floor.
         self.above_floor: Node | None = None
         if self.assessor.floor is not None:
-            floor = self.table.fixed("Floor", take(self.assessor.floor, rows), "0.000")
-            self.above_floor = self.table.live("Above the floor", node("min", *betas) - floor)
+            self.above_floor = self.table.live("Above the floor", self._above_floor(betas))
         self.penalty = self.table.live("Penalty", self._penalty(), "0.0000")
 
     def _begin(self, set_count: int, first_column: int) -> None:
@@ -232,6 +231,16 @@ class WhatIfModel:
         for index in reversed(range(len(betas) - 1)):
             chosen = node("where", node("<=", misses[index], self.miss), betas[index], self.beta)
             self.beta = table.live(f"Governing β, from system {index + 1}" if index else "Governing β", chosen)
+
+    def _above_floor(self, betas: list[Node]) -> Node:
+        floor = take(self.assessor.floor, self.rows)
+        if np.ndim(floor) < 2:
+            return node("min", *betas) - self.table.fixed("Floor", floor, "0.000")
+        floors = (
+            self.table.fixed(f"Floor{words}", each, "0.000")
+            for words, each in zip(self._system_words(), floor, strict=True)
+        )
+        return node("min", *(beta - each for beta, each in zip(betas, floors, strict=True)))
 
     def _penalty_amounts(self, count: int) -> list[dict[str, Node]]:
         """As `Assessment.penalty_amounts`, for each of the `count` limit states that have a penalty."""

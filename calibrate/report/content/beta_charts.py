@@ -43,7 +43,9 @@ class Measure:
 def measure_of(findings: Findings) -> Measure:
     sets = {name: findings.sets[name] for name in ("current", findings.proposed)}
     targets = [factor_set.target for factor_set in sets.values() if factor_set.target is not None]
-    floor = None if findings.floor is None else np.broadcast_to(findings.floor, findings.basis.population.size)
+    # Where each limit state has a floor of its own, no one line can show it.
+    has_one_floor = findings.floor is not None and np.ndim(findings.floor) < 2
+    floor = None if not has_one_floor else np.broadcast_to(findings.floor, findings.basis.population.size)
     if not targets or np.ptp(np.hstack(targets)) < 1e-9:
         betas = {name: factor_set.beta for name, factor_set in sets.items()}
         return Measure("β", betas, float(np.ravel(targets[0])[0]) if targets else None, floor)

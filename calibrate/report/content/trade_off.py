@@ -7,12 +7,17 @@ import numpy as np
 from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series
 from calibrate.report.json import Data
 
-_MEASURES = {"mean": "mean β", "min": "least β"}
 _MOST_CURVES, _MOST_AMOUNTS = 7, 3
 
 
+def _in_words(measure: str) -> str:
+    """From a key such as "min" or "mean of shear"."""
+    kind, _, rest = measure.partition(" ")
+    return f"{'mean' if kind == 'mean' else 'least'} β {rest}".rstrip()
+
+
 def comparison_in_words(comparison: Data, today: Data) -> str:
-    name, measure = comparison["amount"], _MEASURES[comparison["measure"]]
+    name, measure = comparison["amount"], _in_words(comparison["measure"])
     amount, beta = comparison["amount_for_same_beta"], comparison["beta_for_same_amount"]
     same_safety = f"Today's {measure} of {today['beta'][comparison['measure']]:.2f} "
     if amount is None:
@@ -33,7 +38,7 @@ def _chart(trade_off: Data, amount: str, measure: str) -> Chart:
         Series("Calibrated codes", np.where(is_today, np.nan, amounts), 1, "marked", names),
         Series("Today's code", np.where(is_today, amounts, np.nan), 2, "points", names),
     ]
-    label = _MEASURES[measure]
+    label = _in_words(measure)
     return Chart(f"By the {label}", label[0].upper() + label[1:], f"{amount}, against today", betas, series, ".1%")
 
 
@@ -44,7 +49,7 @@ def trade_off_blocks(study: Data) -> Iterator[Block]:
         for amount in list(trade_off["current"]["amounts"])[:_MOST_AMOUNTS]:
             comparisons = (each for each in trade_off["comparisons"] if each["amount"] == amount)
             yield from (Paragraph(comparison_in_words(each, trade_off["current"])) for each in comparisons)
-            charts = [_chart(trade_off, amount, measure) for measure in _MEASURES]
+            charts = [_chart(trade_off, amount, measure) for measure in trade_off["current"]["beta"]]
             yield Panels(f"The {amount} against β", charts, same_scale=False)
     if trade_offs:
         left_out = f" The JSON has all {len(trade_offs)} curves." * (len(trade_offs) > _MOST_CURVES)
