@@ -15,7 +15,7 @@ _MOST_WAYS = 300
 #: One run in so many goes to the probe that is furthest from all runs, where a second mode could hide.
 _EXPLORING = 4
 #: A point this near to a run, as a share of the ranges, is moved by about as much: a repeat would give the same result.
-_SAME = 0.01
+_SAME, _MOST_MOVES = 0.01, 20
 #: A point is given up once this many runs near it have failed, and twice as many as gave a result.
 _HOPELESS = 2.5
 
@@ -129,7 +129,9 @@ def _apart_from(shares: Array, taken: Array) -> Array:
     """Each point is moved until it differs from those `taken`, and from the ones before it."""
     generator = np.random.default_rng(len(taken))
     for point in shares:
-        while squared_distances(point[None], taken).min(initial=np.inf) < _SAME**2 / 4 and generator.random() < 0.95:
+        for _ in range(_MOST_MOVES):
+            if squared_distances(point[None], taken).min(initial=np.inf) >= _SAME**2 / 4:
+                break
             point = 1 - np.abs(1 - np.abs(point + generator.normal(0, _SAME, len(point))))
         taken = np.vstack([taken, point])
     return taken[len(taken) - len(shares) :]

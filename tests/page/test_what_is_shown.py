@@ -142,9 +142,9 @@ def test_a_double_click_removes_one_and_a_removed_pin_comes_back(browse, beams):
             expect(box(page, label)).to_have_count(0)
     standing(page, "confirmed")
     expect(page.locator("#changes span")).to_have_text(["Floor: none → 2"])
-    expect(page.locator("#pins strong")).to_have_text(["Floor"])
+    expect(page.locator("#compared thead th")).to_have_text(["", "Floor"])
     box(page, "Bring back Target").click()
-    expect(page.locator("#pins strong")).to_have_text(["Floor", "Target"])
+    expect(page.locator("#compared thead th")).to_have_text(["", "Floor", "Target"])
 
 
 def test_undo_stops_at_each_confirmed_step(browse, beams):

@@ -111,6 +111,9 @@ def test_convert_goes_both_ways_without_loss(name, tmp_path, capsys):
         if "file" in keys:
             lines = example(name).with_name(keys.pop("file")).read_text("utf-8").splitlines()
             assert len(converted["population"][axis].pop("rows")) == len(lines) - 2
+    for model, keys in original.get("models", {}).items():
+        lines = example(name).with_name(keys["runs"].pop("file")).read_text("utf-8").splitlines()
+        assert len(converted["models"][model]["runs"].pop("rows")) == len(lines) - 1
     assert converted == original
     assert all(line in text for line in example(name).read_text("utf-8").splitlines() if line.startswith("#"))
 

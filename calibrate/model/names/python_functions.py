@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from calibrate.arrays import Array, Values
+from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError
 from calibrate.formulas.tree import ZERO, Node, name, output
 from calibrate.model.names.function_log import FunctionLog
@@ -113,6 +114,7 @@ class _Call:
         caller, first = self.caller, slice(0, 1)
 
         def along_line(steps: Array) -> Array:
+            checkpoint()
             return caller.values(
                 self.points[:, first] + step[:, first] * steps, np.repeat(self.rows[first], len(steps))
             )

@@ -16,7 +16,7 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
   const hold = element("input", { type: "checkbox", ariaLabel: `Hold ${name}` });
   const fault = faultOf(box);
   const holdFault = faultOf(hold);
-  let lastMove = null;
+  let lastMove = null, unansweredHolds = 0;
   const showInBox = editable(box, fault, (text) => (lastMove = act("move", { name, text })));
 
   // A slider is quicker than the server, so only its newest place is sent.
@@ -35,9 +35,11 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
   hold.addEventListener("change", async () => {
     const action = hold.checked ? "hold" : "free";
     // What was typed is sent first. If that is refused, the value in use is not the one on view.
+    unansweredHolds++;
     await lastMove;
-    if (action === "hold" && box.ariaInvalid === "true") hold.checked = false;
-    else holdFault.textContent = await act(action, { name });
+    if (action === "free" || box.ariaInvalid !== "true") holdFault.textContent = await act(action, { name });
+    unansweredHolds--;
+    showFactors();
   });
 
   const mark = element("span", { className: "current-mark", title: `The current code has ${current}` });
@@ -46,7 +48,7 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
   const row = element("div", { className: "factor" }, symbol, element("span", { className: "track" }, mark, slider));
   row.append(element("span", { className: "box" }, box), hold, fault, holdFault);
   const show = (value, isHeld, isCalibrated) => {
-    if (!state.unanswered) hold.checked = isHeld;
+    if (!unansweredHolds) hold.checked = isHeld;
     row.classList.toggle("calibrated", isCalibrated);
     if (isSending) return;
     slider.value = value;

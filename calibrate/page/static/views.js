@@ -71,16 +71,26 @@ function showReport() {
   fetched(byId("section"), address, onData, (reason) => (byId("section").textContent = reason));
 }
 
+function pinButton(words, action, name) {
+  return button(words, { ariaLabel: `${words} ${name}` }, async () => (byId("pins-fault").textContent = await act(action, { name })));
+}
+
 function listPins() {
-  const pinButton = (words, action, name) =>
-    button(words, { ariaLabel: `${words} ${name}` }, async () => (byId("pins-fault").textContent = await act(action, { name })));
-  const item = (name, ...buttons) => element("li", {}, element("strong", { title: name }, name), ...buttons);
-  const items = state.pins.pins.map(({ name }) => item(name, pinButton("Return to", "restore", name), pinButton("Remove", "unpin", name)));
-  const none = element("li", { className: "hint" }, "Give a confirmed result a name above, and pin it. The pins are compared here.");
-  byId("pins").replaceChildren(...(items.length ? items : [none]));
-  byId("removed").replaceChildren(...state.pins.removed.map((name) => item(name, pinButton("Bring back", "bring_back", name))));
-  byId("removed-part").hidden = !state.pins.removed.length;
-  byId("tab-pins").textContent = items.length ? `Pins (${items.length})` : "Pins";
+  const { pins, removed } = state.pins;
+  const item = (name) => element("li", {}, element("strong", {}, name), pinButton("Bring back", "bring_back", name));
+  byId("no-pins").hidden = pins.length > 0;
+  byId("removed").replaceChildren(...removed.map(item));
+  byId("removed-part").hidden = !removed.length;
+  byId("tab-pins").textContent = pins.length ? `Pins (${pins.length})` : "Pins";
+}
+
+// Each pin's buttons stand under its name.
+function showComparison() {
+  showSection(byId("compared"), state.pins.html);
+  const head = byId("compared").querySelector("thead");
+  if (head?.rows.length !== 1) return;
+  const cell = ({ name }) => element("td", {}, pinButton("Return to", "restore", name), pinButton("Remove", "unpin", name));
+  head.append(element("tr", { id: "pins" }, element("td"), ...state.pins.pins.map(cell)));
 }
 
 let opening = null;
@@ -101,7 +111,7 @@ export function showViews(changed) {
     byId(tab.getAttribute("aria-controls")).hidden = !isOpen;
   }
   if (view === "charts") showSection(byId("charts"), state.answer?.charts_html ?? "");
-  if (view === "pins") showSection(byId("compared"), state.pins.html);
+  if (view === "pins") showComparison();
   if (view === "design") showDesign();
   if (view === "report") showReport();
 }
