@@ -31,7 +31,7 @@ test-lowest: $(LOWEST)/installed
 
 $(LOWEST)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m venv --clear $(LOWEST)
-	$(BIN)/python tests/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(BIN)/python tests/helpers/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[cluster]" pytest playwright
 	touch $@
 
@@ -39,7 +39,7 @@ $(LOWEST)/installed: pyproject.toml | $(BIN)/python
 OPENSEES := .env/opensees
 
 test-opensees: .env/installed-for-tests $(OPENSEES)/installed
-	OPENSEES_PYTHON="$(CURDIR)/$(OPENSEES)/bin/python" $(BIN)/pytest tests/models/test_opensees.py
+	OPENSEES_PYTHON="$(CURDIR)/$(OPENSEES)/bin/python" $(BIN)/pytest tests/planning/test_opensees.py
 
 $(OPENSEES)/installed: | $(BIN)/python
 	$(BIN)/python -m venv --clear $(OPENSEES)

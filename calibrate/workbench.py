@@ -81,7 +81,9 @@ class Workbench:
         self.source, self._cache = source, self._cache.of(source.document, self.model.sites_left_out)
         self._assessor: Assessor | None = None
         self._basis: Basis | None = None
-        self._job: jobs.FactorSets | None = None
+        #: The last job, by whether it has the rounded factors. Those of a calibration are made as they are needed.
+        self._jobs: dict[bool, jobs.FactorSets] = {}
+        self._search: jobs.FinishedSearch | None = None
 
     def cancel(self) -> None:
         """The running job, and any that follows, raises `CancelledError` at its next step, until `resume`."""
@@ -111,32 +113,39 @@ class Workbench:
     @_cancellable
     def assess(self, detail: Detail) -> Findings:
         with self.source.naming_cells():
-            self._job = jobs.assess(self.assessor)
+            self._jobs = dict.fromkeys((False, True), jobs.assess(self.assessor))
             return self.findings(detail)
 
     @_cancellable
-    def run(self, detail: Detail, solver: str | None = None, extend: Extension | None = None) -> Findings:
+    def run(
+        self, detail: Detail, solver: str | None = None, extend: Extension | None = None, rounds: bool = True
+    ) -> Findings:
+        """The factors are always rounded. Unless it `rounds`, the findings leave that out."""
         with self.source.naming_cells():
-            self._job = jobs.calibrate(self.assessor, solver, self._cache, extend)
-        self._optimum = self._job.sets["calibrated"].factors
-        return self.findings(detail)
+            self._search, self._jobs = jobs.finished_search(self.assessor, solver, self._cache, extend), {}
+            self._optimum = self._job(rounds).sets["calibrated"].factors
+        return self.findings(detail, rounds)
+
+    def _job(self, rounds: bool) -> jobs.FactorSets:
+        if rounds not in self._jobs:
+            assert self._search is not None
+            self._jobs[rounds] = self._search.factor_sets(rounds)
+        return self._jobs[rounds]
 
     @_cancellable
     def assess_factors(self, factors: Mapping[str, float], name: str, detail: Detail) -> Findings:
         """The current factors and, as the set `name`, those with these changes. Both are by the real method."""
-        self._job = jobs.assess_trial(self.assessor, factors, name)
+        self._jobs = dict.fromkeys((False, True), jobs.assess_trial(self.assessor, factors, name))
         return self.findings(detail)
 
     @_cancellable
     def findings(self, detail: Detail, rounds: bool = True) -> Findings:
         """Of the last job, which need not be done again for more detail. Unless it `rounds`, that stage is left out."""
-        assert self._job is not None
-        return self.with_cautions(findings_of(self._job if rounds else self._job.before_rounding(), detail))
+        return self.with_cautions(findings_of(self._job(rounds), detail))
 
     def worked(self, name: str, row: int, title: str) -> WorkedDesign:
         """One design of the last job, under its set of factors `name`."""
-        assert self._job is not None
-        return worked_design(self._job.sets[name], title, row)
+        return worked_design(self._job(name == "rounded").sets[name], title, row)
 
     @_cancellable
     def estimate(self, preview: Preview, name: str) -> Findings:

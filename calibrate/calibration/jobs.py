@@ -58,14 +58,6 @@ class FactorSets:
         """The name of the last set."""
         return list(self.sets)[-1]
 
-    def before_rounding(self) -> FactorSets:
-        """The same job, with the calibrated factors as its proposal. With a catalogue, those are the rounded ones."""
-        if self.search is None or self.rounding_proven is None or not self.search.calibration.has_derivatives:
-            return self
-        sets = {name: assessment for name, assessment in self.sets.items() if name != "rounded"}
-        is_extended = _EXTENDED in self.warnings
-        return _calibrated(replace(self.search, rounded=None, is_proven=None), sets, is_extended, self.factor_errors)
-
     def curves(self) -> Curves | None:
         """FORM's curves of β against ln z, where the sizes have any."""
         known = self.search.objective.problems[0].approximation if self.search else None
@@ -126,34 +118,49 @@ def sets_of(state: SearchState) -> dict[str, Assessment]:
     return sets | ({"rounded": state.rounded.assessments[0]} if state.rounded else {})
 
 
-def calibrate(
+@dataclass(frozen=True)
+class FinishedSearch:
+    """A calibration, before the true β and the warnings of its sets of factors have been found."""
+
+    state: SearchState
+    is_extended: bool
+    #: As `FactorSets.factor_errors`.
+    factor_errors: dict[str, float]
+
+    def factor_sets(self, rounds: bool = True) -> FactorSets:
+        """Unless it `rounds`, the calibrated factors are the proposal. With a catalogue they are the rounded ones."""
+        from calibrate.calibration import cautions
+
+        state, calibration = self.state, self.state.calibration
+        if not rounds:
+            state = replace(state, rounded=None, is_proven=None if calibration.has_derivatives else state.is_proven)
+        assert state.best is not None
+        sets = sets_of(state)
+        job = reported(sets["current"].assessor.model, sets)
+        job.factor_errors = self.factor_errors
+        job.warnings += cautions.cautions_of(state if calibration.has_derivatives else self.state)
+        job.warnings += [_EXTENDED] if self.is_extended else []
+        job.search = state
+        job.solver = state.best.solver if calibration.has_derivatives else None
+        job.solver_work = state.solver_work
+        job.rounding_proven = state.is_proven
+        job.other_optima = [(calibration.by_name(each.x), each.value) for each in state.other_optima]
+        if any(keys.groups for keys in job.model.problem.factors.values()):
+            job.groups_proven = state.is_grouping_proven is not False
+        return job
+
+
+def finished_search(
     assessor: Assessor,
     solver: str | None = None,
     cache: Cache | None = None,
     extend: Extension | None = None,
-) -> FactorSets:
+) -> FinishedSearch:
     state = searched(assessor, chosen_solver(solver), cache, extend)
     from calibrate.calibration.factor_errors import factor_errors
 
-    return _calibrated(state, sets_of(state), extend is not None, factor_errors(state))
+    return FinishedSearch(state, extend is not None, factor_errors(state))
 
 
-def _calibrated(
-    state: SearchState, sets: dict[str, Assessment], is_extended: bool, factor_errors: dict[str, float]
-) -> FactorSets:
-    from calibrate.calibration import cautions
-
-    assert state.best is not None
-    calibration, model = state.calibration, sets["current"].assessor.model
-    job = reported(model, sets)
-    job.factor_errors = factor_errors
-    job.warnings += cautions.cautions_of(state)
-    job.warnings += [_EXTENDED] if is_extended else []
-    job.search = state
-    job.solver = state.best.solver if calibration.has_derivatives else None
-    job.solver_work = state.solver_work
-    job.rounding_proven = state.is_proven
-    job.other_optima = [(calibration.by_name(each.x), each.value) for each in state.other_optima]
-    if any(keys.groups for keys in model.problem.factors.values()):
-        job.groups_proven = state.is_grouping_proven is not False
-    return job
+def calibrate(assessor: Assessor, solver: str | None = None, cache: Cache | None = None) -> FactorSets:
+    return finished_search(assessor, solver, cache).factor_sets()

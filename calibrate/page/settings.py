@@ -132,6 +132,10 @@ class Settings:
         return self.shown == "trial"
 
     @property
+    def is_rounded(self) -> bool:
+        return self.shown == "rounded"
+
+    @property
     def is_moved(self) -> bool:
         return any(self.factors[factor.name] != factor.value for factor in self.assumed.model.factors.entries)
 

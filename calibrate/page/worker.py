@@ -45,7 +45,7 @@ class Answer:
 
     @property
     def is_rounded(self) -> bool:
-        return self.question.settings.shown == "rounded"
+        return self.question.settings.is_rounded
 
 
 @dataclass(frozen=True)
@@ -75,25 +75,17 @@ def _reason(error: Exception, settings: Settings | None = None) -> str:
 
 
 def _findings(workbench: Workbench, settings: Settings) -> Findings:
-    """A new job. A calibration is rounded, whatever is shown."""
+    """Of a new job."""
     if not settings.is_trial:
-        return workbench.run(_ON_THE_PAGE)
+        return workbench.run(_ON_THE_PAGE, None, None, settings.is_rounded)
     if settings.is_moved:
         return workbench.assess_factors(settings.factors, "trial", _ON_THE_PAGE)
     return workbench.assess(_ON_THE_PAGE)
 
 
-def _as_shown(findings: Findings, workbench: Workbench, settings: Settings) -> Findings:
-    """Of the `findings` of the workbench's last job."""
-    if settings.shown != "calibrated" or findings.rounding_proven is None:
-        return findings
-    return workbench.findings(_ON_THE_PAGE, rounds=False)
-
-
 def findings_afresh(settings: Settings) -> Findings:
     """On a workbench of their own."""
-    workbench = Workbench(settings.source)
-    return _as_shown(_findings(workbench, settings), workbench, settings)
+    return _findings(Workbench(settings.source), settings)
 
 
 class Worker:
@@ -108,8 +100,8 @@ class Worker:
         #: The settings that are being worked on, and whether that is only the estimate of a trial so far.
         self._running: Settings | None = None
         self._is_sketching = False
-        #: The job that the workbench did last, its findings, and the answer to the newest question if it has one.
-        self._finished: tuple[str, Findings] | None = None
+        #: The job that the workbench did last, and the answer to the newest question if it has one.
+        self._finished_job: str | None = None
         self._confirmed: Answer | None = None
         Thread(target=self._serve, name="workbench", daemon=True).start()
 
@@ -208,8 +200,10 @@ class Worker:
 
     def _answer(self, question: Question) -> None:
         settings, workbench = question.settings, self._workbench
-        if not self._finished or self._finished[0] != settings.job:
-            self._finished = None
+        if self._finished_job == settings.job:
+            findings = workbench.findings(_ON_THE_PAGE, settings.is_rounded)
+        else:
+            self._finished_job = None
             self._open(settings)
             if estimate := self._estimate(settings):
                 self._listener.answered(Answer(question, estimate))
@@ -221,8 +215,8 @@ class Worker:
                 self._is_sketching = False
             workbench.require_running()
             self._listener.working({"stage": "Confirming" if settings.is_trial else "Calibrating"})
-            self._finished = settings.job, _findings(workbench, settings)
-        answer = Answer(question, _as_shown(self._finished[1], workbench, settings))
+            findings, self._finished_job = _findings(workbench, settings), settings.job
+        answer = Answer(question, findings)
         with self._changed:
             self._confirmed = answer
         self._listener.answered(answer)

@@ -83,7 +83,9 @@ def test_a_report_that_libreoffice_saved_gives_the_same_factors(report):
     assert again.designs()["note"].tolist()[:2] == ["007", "NA"]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "data").glob("format_*.xlsx")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests/files/stored").glob("format_*.xlsx")), ids=lambda path: path.stem
+)
 def test_stored_workbooks_still_open_whole(path, tmp_path, capsys):
     """Each was written from the TOML file beside it when its format was new, and is never written again."""
     assert command(capsys, "convert", path, tmp_path / "back.toml")[0] == 0

@@ -1,6 +1,7 @@
 """No module imports itself by way of others, even if only for the names of types."""
 
 import grimp
+from support import ROOT
 
 
 def test_there_is_no_circle_of_imports():
@@ -11,3 +12,11 @@ def test_there_is_no_circle_of_imports():
         for imported in graph.find_modules_directly_imported_by(module) & graph.find_downstream_modules(module)
     ]
     assert circles == []
+
+
+def test_the_folders_of_the_tests_mirror_the_package():
+    beside = {"released", "whole_program"}
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    assert [
+        folder for folder in folders if str(folder) not in beside and not (ROOT / "calibrate" / folder).is_dir()
+    ] == []

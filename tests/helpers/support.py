@@ -13,7 +13,7 @@ import pytest
 import calibrate
 from calibrate.cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice (soffice) is not installed")
 
 needs_ipopt = pytest.mark.skipif(not find_spec("cyipopt"), reason="cyipopt is not installed")

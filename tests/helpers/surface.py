@@ -1,7 +1,7 @@
 """What a release promises, as plain data: its names, signatures, options and JSON keys, and its results.
 
-`PYTHONPATH=benchmarks python tests/surface.py FOLDER`, run with a release installed, stores them for the problems in
-that folder. It needs `problem.toml`, `tests.csv`, and `jobs.toml`, which has the command line of each job.
+`PYTHONPATH=benchmarks python tests/helpers/surface.py FOLDER`, run with a release installed, stores them for the
+problems in that folder. It needs `problem.toml`, `tests.csv`, and `jobs.toml`, which has the command line of each job.
 Stored files are never written again. A new release adds a folder.
 """
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def lowest_versions():
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
     for requirement in [*project["dependencies"], *project["optional-dependencies"]["cluster"]]:
         # A constraint cannot name an extra, such as [distributed].
         bound = re.fullmatch(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", requirement)
