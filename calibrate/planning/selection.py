@@ -16,8 +16,10 @@ _MOST_WAYS = 300
 _EXPLORING = 4
 #: A point this near to a run, as a share of the ranges, is moved by about as much: a repeat would give the same result.
 _SAME, _MOST_MOVES = 0.01, 20
-#: A point is given up once this many runs near it have failed, and twice as many as gave a result.
+#: A point is given up once this many runs near it have failed, unless runs as near gave results.
 _HOPELESS = 2.5
+#: If so many failed runs are nearer to a point than any result is, it lies within a region where the program fails.
+_SURROUNDED = 3
 
 
 def _shares(arguments: Array, ranges: Array) -> Array:
@@ -68,10 +70,14 @@ def space_filling(model: ExternalModel, count: int, besides: Array | None = None
 def _is_hopeful(model: ExternalModel, arguments: Array) -> Array:
     """By point, whether a run there may give a result."""
     points = _shares(arguments, model.ranges)
-    failed, good = (
-        nearness(points, _shares(runs, model.ranges)).sum(axis=1) for runs in (model.runs.failed, model.runs.arguments)
-    )
-    return (failed < _HOPELESS) | (failed < 2 * good)
+    failed = _shares(model.runs.failed, model.ranges)
+    succeeded = _shares(model.runs.arguments, model.ranges)
+    failures_nearby = nearness(points, failed).sum(axis=1)
+    results_nearby = nearness(points, succeeded).sum(axis=1)
+    to_nearest_result = squared_distances(points, succeeded).min(axis=1, initial=np.inf)
+    nearer_failures = (squared_distances(points, failed) < to_nearest_result[:, None]).sum(axis=1)
+    fails_by_chance = (failures_nearby < 2 * results_nearby) & (nearer_failures < _SURROUNDED)
+    return (failures_nearby < _HOPELESS) | fails_by_chance
 
 
 def _worst_ways(ways: Sequence[WayToFail]) -> tuple[Array, Array, Array]:

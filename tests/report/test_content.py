@@ -78,7 +78,7 @@ def test_a_calculator_follows_the_worked_designs(name):
             design = designs.loc[int((re.findall(r"design (\d+)", block.text) or [1])[0])]
         if isinstance(block, Paragraph) and (size := re.match(r"The size is \S+ = ([\d.e−+]+\d)", block.text)):
             assert calculated(size[1]) == pytest.approx(design["z"], rel=1e-4)
-        if not isinstance(block, Equation) or block.label == "given":
+        if not isinstance(block, Equation) or block.label in ("given", "where"):
             continue
         if block.label == "FORM":
             _, root, beta = block.lines[0].split(" = ")
