@@ -3,7 +3,13 @@
 from collections.abc import Mapping
 
 from calibrate.assessment.assessor import ROUND_OFF, Assessment
-from calibrate.assessment.self_check import cautions_about_time, cautions_of, higher_methods, self_check
+from calibrate.assessment.self_check import (
+    cautions_about_other_periods,
+    cautions_about_time,
+    cautions_of,
+    higher_methods,
+    self_check,
+)
 from calibrate.assessment.surrogate_error.cautions import cautions_about_surrogates
 from calibrate.assessment.true_beta import TrueBeta
 from calibrate.errors import Caution
@@ -29,6 +35,8 @@ def cautions_of_sets(sets: Mapping[str, Assessment]) -> list[Caution]:
         cautions += cautions_of(check, sets[name], name)
     for name, assessment in sets.items():
         cautions += cautions_about_time(assessment, name)
+    proposed = list(sets)[-1]
+    cautions += cautions_about_other_periods(sets[proposed], proposed)
     return cautions + cautions_of_models(sets) + below_floor(sets["current"], "current")
 
 

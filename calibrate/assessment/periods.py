@@ -6,21 +6,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibrate.arrays import Array, weighted_figures
+from calibrate.arrays import Array, spread, weighted_figures
 from calibrate.assessment.ageing import AgeSearch
-from calibrate.assessment.analysis import Analysis
+from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.assessment.assessment import Assessment
 from calibrate.assessment.governing import governing_system, of_system
+from calibrate.assessment.true_beta import has_true_beta
 from calibrate.errors import NoAnswerError
 from calibrate.model.cases import Case, Period
 from calibrate.model.loads.periods import cases_over, reference_period
 from calibrate.model.model import Model
+from calibrate.reliability.methods.method import Effort
 from calibrate.reliability.methods.registry import SAMPLING
 
 #: A chart has this many years, closer together early on, and needs no smaller standard error than this.
 _YEARS_CHARTED, _CHART_ERROR = 7, 0.015
 #: A β over the life may exceed the annual β by this much, beside the stated errors, as each is an approximation.
 _APPROXIMATION = 0.02
+#: β over another period is checked by sampling in this many designs, to this standard error.
+_DESIGNS_CHECKED = 12
+_CHECK_ERROR = 0.01
+#: The most draws for one design in that check.
+_MOST_CHECK_DRAWS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,35 @@ def other_periods(assessment: Assessment) -> dict[str, Array]:
     if has_own_period:
         return {"beta_annual": annual_beta, "beta_period": life_beta}
     return {"beta_annual": annual_beta}
+
+
+def errors_of_other_periods(assessment: Assessment) -> dict[str, float]:
+    """Return the approximate method's error in `beta_annual` and `beta_period`, against sampling of the same cases.
+
+    Each is a weighted mean over a few designs, and is positive where β is overstated. The period of the targets is left
+    to the true β. So is a year after the first, which is too costly to sample.
+    """
+    model = assessment.assessor.model
+    if model.timeline is None or not has_true_beta(assessment.assessor.analysis):
+        return {}
+    rows, weights = spread(model.population.weights, _DESIGNS_CHECKED)
+    cases_by_key = {
+        "beta_annual": cases_over(model, annual=True),
+        "beta_period": cases_over(model, reference_period(model)),
+    }
+    errors = {}
+    for key, beta in assessment.other_periods.items():
+        cases = cases_by_key[key]
+        if cases == model.cases or any(case.period and case.period.is_later_year for case in cases):
+            continue
+        analysis = Analysis(replace(model, cases=cases))
+        effort = Effort(analysis.effort.seed, _CHECK_ERROR, _MOST_CHECK_DRAWS)
+        outcome = analysis.evaluate(assessment.sizes.take(rows), rows, SAMPLING, wide=False, effort=effort)
+        difference = beta[rows] - _of_own_target(assessment, analysis, outcome, rows).beta
+        is_known = np.isfinite(difference)
+        if is_known.any():
+            errors[key] = float(np.average(difference[is_known], weights=weights[is_known]))
+    return errors
 
 
 def _with_other_ways_to_fail(assessment: Assessment, annual_beta: Array) -> Array:
@@ -139,7 +175,6 @@ def _beta_in(
 ) -> _PeriodBeta:
     """In the designs `rows`, with these cases in the place of the model's.
 
-    It is the least β of the limit states that share the design's own target, so every period speaks of the same ones.
     `by_history` samples the whole history, whatever the problem's own settings.
     """
     assessor, chosen = assessment.assessor, slice(None) if rows is None else rows
@@ -152,7 +187,16 @@ def _beta_in(
         sizes = assessment.sizes.take(chosen)
         effort = replace(analysis.effort, error=max(analysis.effort.error, _CHART_ERROR if rough else 0))
         outcome = analysis.evaluate(sizes, rows, method, wide=not rough, effort=effort)
-    beta, targets = outcome.beta, assessor.targets_in(analysis)
+    return _of_own_target(assessment, analysis, outcome, chosen)
+
+
+def _of_own_target(assessment: Assessment, analysis: Analysis, outcome: Outcome, chosen: Array | slice) -> _PeriodBeta:
+    """Return the least β of the limit states that share each design's own target, in the `chosen` designs.
+
+    In that way every period speaks of the same limit states.
+    """
+    beta = outcome.beta
+    targets = assessment.assessor.targets_in(analysis)
     if targets is not None and assessment.target is not None:
         beta = np.where(targets[:, chosen] == assessment.target[chosen], beta, np.inf)
     system = governing_system(beta)

@@ -15,6 +15,10 @@ from calibrate.problem.document import join_key
 from calibrate.reliability.points import Status
 from calibrate.sizing.sizes import Sizes
 
+_WITHOUT_EVENT = (
+    ". A hazard is 0 where there is no event, so write a difference such as C - Sa, and no ratio such as log(C/Sa)"
+)
+
 
 def _advice(status: Status, case: Case) -> str:
     if status == Status.CANNOT_FAIL and case.period and case.period.measure == "last_year":
@@ -39,7 +43,8 @@ def require_answers(analysis: Analysis, outcome: Outcome, sizes: Sizes) -> None:
             if kind == Status.NO_EVIDENCE:
                 raise InputError(f"{evidence_keys}: {kind.advice}; see {named(designs)}")
             if kind == Status.UNDEFINED:
-                raise InputError(f"{place}: {kind.advice}; see {named(designs)}")
+                hint = _WITHOUT_EVENT if model.hazard else ""
+                raise InputError(f"{place}: {kind.advice}; see {named(designs)}{hint}")
             if designs.any():
                 faults.append(f"{place}, in {named(designs)}: {_advice(kind, case)}.")
     if faults and model.evidence:

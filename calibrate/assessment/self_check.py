@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from calibrate.assessment.assessment import ROUND_OFF, Assessment
+from calibrate.assessment.periods import errors_of_other_periods
 from calibrate.assessment.true_beta import TrueBeta
 from calibrate.errors import Caution
 from calibrate.model.model import Model
-from calibrate.reliability.methods.registry import METHODS
+from calibrate.reliability.methods.registry import METHODS, SAMPLING
 
 #: The difference in β that is warned of: in the weighted mean, and in a single design.
 _MEAN_LIMIT, _SINGLE_LIMIT = 0.05, 0.3
@@ -100,6 +101,23 @@ def cautions_about_time(assessment: Assessment, which: str) -> list[Caution]:
         )
         cautions.append(Caution("combination_unchecked", message))
     return cautions + (_about_true_beta(assessment, under) if assessment.true_beta is history else [])
+
+
+def cautions_about_other_periods(assessment: Assessment, which: str) -> list[Caution]:
+    """Warn where FORM or SORM is off in `beta_annual` or `beta_period`. `which` names the assessment's factors."""
+    label = assessment.assessor.analysis.traits.label
+    under = f", under the {which} factors" if assessment.sizes else ""
+    cautions = []
+    for key, error in errors_of_other_periods(assessment).items():
+        if abs(error) > _MEAN_LIMIT:
+            verb = "overstates" if error > 0 else "understates"
+            what = "the annual β" if key == "beta_annual" else "β over the reference period"
+            message = (
+                f"{label} {verb} {what} by about {abs(error):.2f}, against sampling{under}. No target is for that "
+                f'period. If you quote it, set reliability.method = "{SAMPLING}".'
+            )
+            cautions.append(Caution("period_bias", message))
+    return cautions
 
 
 def _about_true_beta(assessment: Assessment, under: str) -> list[Caution]:

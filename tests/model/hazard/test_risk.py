@@ -1,11 +1,13 @@
 """β under a hazard, against closed forms, quadrature and a simulation of the events."""
 
+import re
+
 import numpy as np
 import pytest
 from data_problems import messages
 from hazard_problems import CURVED, K0, LEVELS, POWER_LAW, RATES, SLOPE, beta_by_quadrature, collapse, rate
 from scipy import integrate, optimize, stats
-from support import codes
+from support import codes, variable
 
 import calibrate
 from calibrate import InputError
@@ -201,3 +203,25 @@ def test_sampling_finds_the_events_where_gravity_alone_is_nearer(scale, dispersi
 
 def test_the_last_year_is_not_held_against_the_tail_of_the_whole_life():
     assert "beyond_table" not in codes(calibrate.assess(collapse(median=1.5, reliability={"measure": "last_year"})))
+
+
+def test_the_error_of_form_in_the_annual_beta_is_warned_of():
+    variables = {"C": {"dist": "lognormal", "median": 3, "dispersion": 0.25}, "G": variable(1.05, 0.1)}
+    result = calibrate.assess(collapse(method="form", variables=variables, limit_states={"g": "C - G - A"}))
+    u = np.linspace(-8, 8, 1601)
+    reserve = 3 * np.exp(0.25 * u[:, None]) - (1.05 + 0.1 * u)
+    failure = np.where(reserve > 0, -np.expm1(-rate(np.maximum(reserve, 0.01))), 1)
+    density = stats.norm.pdf(u) * (u[1] - u[0])
+    error = result.designs()["beta_annual"].item() - stats.norm.isf(density @ failure @ density)
+    (message,) = [warning.message for warning in result.warnings if warning.code == "period_bias"]
+    assert error > 0.07
+    assert float(re.search(r"overstates the annual β by about ([\d.]+),", message)[1]) == pytest.approx(error, abs=0.02)
+
+
+def test_a_right_annual_beta_draws_no_warning():
+    assert "period_bias" not in codes(calibrate.assess(collapse(POWER_LAW, method="form")))
+
+
+def test_a_ratio_with_the_hazard_is_refused_with_the_remedy():
+    with pytest.raises(calibrate.InputError, match="A hazard is 0 where there is no event"):
+        calibrate.assess(collapse(method="form", years=1, limit_states={"g": "log(C/A)"}))
