@@ -119,6 +119,8 @@ def _template_options(name: str, command: argparse.ArgumentParser) -> None:
     if name == "new":
         add("file", type=Path, nargs="?", metavar="FILE", help=".xlsx or .toml; without it, the examples are listed")
         add("--example", default="beams", metavar="NAME", help="the example to copy (default: beams)")
+        about = "write the example's tables as CSV files beside the .toml file (default: write them into it)"
+        add("--keep-tables", action="store_true", help=about)
     else:
         add("file", type=Path, metavar="FILE", help="a problem, or a report")
         add("target", type=Path, nargs="?", metavar="NEW_FILE", help="default: FILE with the other ending")

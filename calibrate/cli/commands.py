@@ -25,13 +25,14 @@ def _template(options: Namespace) -> int:
         print('Write one of these with "calibrate new FILE --example NAME":', *templates.examples(), sep="\n  ")
         return 0
     if options.command == "new":
-        target = options.file
-        templates.new(options.example, target)
+        written = templates.new(options.example, options.file, options.keep_tables)
     else:
         other = ".toml" if options.file.suffix.lower() in (".xlsx", ".xlsm") else ".xlsx"
         target = options.target or options.file.parent / (options.file.stem + other)
         templates.convert(options.file, target)
-    print(printable(f"Wrote {target}"))
+        written = [target]
+    for path in written:
+        print(printable(f"Wrote {path}"))
     return 0
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+import numpy as np
 from rich.console import Console
 from rich.progress import Progress as Bars
 from rich.table import Table
@@ -16,10 +17,12 @@ from rich.text import Text
 from calibrate.cli.streams import printable
 from calibrate.errors import listed
 from calibrate.executors import Progress
+from calibrate.findings.records import DesignValueFindings, Findings
 
 #: Work that ends within this many seconds shows no progress, and a log gets a line no more often than the second.
 _PATIENCE, _LOG_EVERY = 1.0, 10.0
 _MOST_ROWS = 30
+_MOST_FACTOR_COLUMNS = 6
 Data = dict[str, Any]
 
 
@@ -37,6 +40,33 @@ def _number(value: float | None, spec: str = ".3f") -> str:
     return "" if value is None or value != value else format(value, spec)
 
 
+def _show_count_with_true_beta(findings: Findings, stream: TextIO) -> None:
+    """Say so if only some designs have a true β, since its mean then cannot be compared with the mean of all."""
+    true_beta = findings.sets[findings.proposed].true_beta
+    if true_beta is None:
+        return
+    count = int(np.isfinite(true_beta.beta).sum())
+    total = findings.basis.population.size
+    if 0 < count < total and math.isfinite(true_beta.difference):
+        print(
+            f"The true β is of {count:,} of the {total:,} designs. In those, under the {findings.proposed} factors, "
+            f"β less the true β is {true_beta.difference:.3f} on average.\n",
+            file=stream,
+        )
+
+
+def _show_sizes_at_target(findings: DesignValueFindings, stream: TextIO) -> None:
+    """Show the range of the sizes that meet the target, and with a hazard that of their risk coefficients."""
+    by_design = {str(findings.basis.parameter): findings.size, "Risk coefficient": findings.risk_coefficient}
+    rows = []
+    for name, values in by_design.items():
+        if values is not None and np.isfinite(values).any():
+            figures = np.nanmin(values), findings.basis.population.mean(values), np.nanmax(values)
+            rows.append([name, *(_number(figure, "#.4g") for figure in figures)])
+    if rows:
+        table(stream, ["At the target", "least", "mean", "greatest"], rows)
+
+
 def _show_sets(result: Any, data: Data, stream: TextIO) -> None:
     sets, summary, titles = list(result.summary), result.summary.dropna(how="all"), result._figure_titles
     if len(result.factors):
@@ -50,6 +80,7 @@ def _show_sets(result: Any, data: Data, stream: TextIO) -> None:
         if len(sets) > 1 or not key.startswith(("material", "relative_"))
     ]
     table(stream, [f"By {data['method']}", *sets], rows)
+    _show_count_with_true_beta(result._findings, stream)
     if models := data.get("models"):
         table(
             stream, ["Model", "runs", "failed"], [[name, *map(str, counts.values())] for name, counts in models.items()]
@@ -66,15 +97,33 @@ def _show_design_values(result: Any, data: Data, stream: TextIO) -> None:
     names = dict.fromkeys(name for factors in columns.values() for name in factors)
     rows = [[name, *(_number(factors.get(name)) for factors in columns.values())] for name in names]
     table(stream, ["Mean factor", *columns], rows)
+    _show_sizes_at_target(result._findings, stream)
+
+
+def _show_scenarios(result: Any, data: Data, stream: TextIO) -> None:
+    """Show a row for each scenario. Many factors are spread over several tables, so that the lines stay short."""
+    titles, factor_cells, figure_cells = [], [], []
+    for name, scenario in result.summary.iterrows():
+        is_set_by_hand = data["scenarios"][name].get("set_by_hand")
+        titles.append(f"{name} (set by hand)" if is_set_by_hand else name)
+        factor_cells.append([_number(value) for value in result.factors.loc[name]])
+        objective = "failed" if scenario["error"] else _number(scenario["objective"], ".5f")
+        figure_cells.append([_number(scenario["mean_beta"]), _number(scenario["min_beta"]), objective])
+    factor_names = list(result.factors)
+    figure_names = ["mean β", "least β", "objective"]
+    rows = list(zip(titles, factor_cells, figure_cells, strict=True))
+    if len(factor_names) <= _MOST_FACTOR_COLUMNS:
+        header = ["Scenario", *factor_names, *figure_names]
+        table(stream, header, [[title, *factors, *figures] for title, factors, figures in rows])
+        return
+    for start in range(0, len(factor_names), _MOST_FACTOR_COLUMNS):
+        part = slice(start, start + _MOST_FACTOR_COLUMNS)
+        table(stream, ["Scenario", *factor_names[part]], [[title, *factors[part]] for title, factors, _ in rows])
+    table(stream, ["Scenario", *figure_names], [[title, *figures] for title, _, figures in rows])
 
 
 def _show_study(result: Any, data: Data, stream: TextIO) -> None:
-    rows = []
-    for name, scenario in result.summary.iterrows():
-        figures = map(_number, (*result.factors.loc[name], scenario["mean_beta"], scenario["min_beta"]))
-        name += " (set by hand)" * bool(data["scenarios"][name].get("set_by_hand"))
-        rows.append([name, *figures, "failed" if scenario["error"] else _number(scenario["objective"], ".5f")])
-    table(stream, ["Scenario", *result.factors, "mean β", "least β", "objective"], rows)
+    _show_scenarios(result, data, stream)
     if robust := (data["robust"] or {}).get("factors"):
         table(stream, ["Robust factor", "value"], [[name, _number(value)] for name, value in robust.items()])
     if spreads := data.get("uncertainty", {}).get("factors"):
