@@ -12,7 +12,7 @@ from calibrate.distributions.estimators.samples import Fits, Samples
 
 #: The α of a leading resistance in EN 1990 Annex C.
 ALPHA = 0.8
-#: Those that are tried unless the user names one.
+#: These families are tried unless the user names one.
 CANDIDATES = ("lognormal", "normal", "weibull", "gamma", "gumbel")
 
 
@@ -23,12 +23,14 @@ class Candidate:
     dist: str
     mean: float
     cov: float
+    #: Akaike's information criterion, 2 k − 2 ln L for k parameters and the likelihood L. Lower is better.
     aic: float
     #: The Kolmogorov-Smirnov distance to the tests.
     distance: float
-    #: The fractile at Φ(−αβ) of the fit, and that of the same family with the sample's mean and COV. The latter is
-    #: NaN where some tests are bounds, as the sample then has no such moments.
+    #: The design value: the fractile of the fit at Φ(−αβ).
     design: float
+    #: The design value of the same family with the sample's mean and COV. It is NaN where some tests are only bounds,
+    #: as the sample then has no such moments.
     design_by_moments: float
     #: The fits of all the groups, and this one's place among them.
     fits: Fits
@@ -39,23 +41,36 @@ class Candidate:
         return None if self.fits.shape is None else float(self.fits.shape[self.place])
 
     def quantiles(self, probabilities: Array) -> Array:
+        """Return the fitted distribution's fractile at each of the `probabilities`."""
         return self.fits.take(np.array([self.place])).quantile(probabilities[:, None])[:, 0]
 
 
 def candidates_of(dist: str, samples: Samples, method: str, target: float) -> list[Candidate]:
-    """One for each sample."""
-    fits, design_probability = estimate(dist, samples, method), special.ndtr(-ALPHA * target)
-    parameter_count = 2 + (fits.shape is not None)
+    """Fit the family `dist` to every sample by `method`, and return a candidate for each sample.
+
+    `target` is the β of the design values.
+    """
+    fits = estimate(dist, samples, method)
+    parameter_count = 2 if fits.shape is None else 3
+    aic = 2 * parameter_count - 2 * log_likelihood(fits, samples)
+    distance = greatest_distance(fits, samples)
+
+    design_probability = special.ndtr(-ALPHA * target)
+    design = fits.quantile(design_probability)
     by_moments = estimate(dist, samples, "moments").quantile(design_probability)
-    figures = (
-        fits.mean,
-        fits.cov,
-        2 * parameter_count - 2 * log_likelihood(fits, samples),
-        greatest_distance(fits, samples),
-        fits.quantile(design_probability),
-        np.where(samples.is_observed.sum(axis=0) < samples.count, np.nan, by_moments),
-    )
+    has_bounds = samples.is_observed.sum(axis=0) < samples.count
+    design_by_moments = np.where(has_bounds, np.nan, by_moments)
     return [
-        Candidate(dist, mean, cov, aic, distance, design, design_by_moments, fits, place)
-        for place, (mean, cov, aic, distance, design, design_by_moments) in enumerate(np.array(figures).T.tolist())
+        Candidate(
+            dist=dist,
+            mean=float(mean),
+            cov=float(cov),
+            aic=float(aic[place]),
+            distance=float(distance[place]),
+            design=float(design[place]),
+            design_by_moments=float(design_by_moments[place]),
+            fits=fits,
+            place=place,
+        )
+        for place, (mean, cov) in enumerate(zip(fits.mean, fits.cov, strict=True))
     ]

@@ -1,4 +1,4 @@
-"""Warnings that the entries of a group of tests rest on a choice of distribution that matters."""
+"""Warnings for a group of tests whose statistics depend much on which distribution is chosen."""
 
 from calibrate.errors import Caution
 from calibrate.fit.groups import Group
@@ -19,7 +19,11 @@ def _fitted_cov_message(group: Group) -> str:
 
 
 def choice_cautions(group: Group) -> list[Caution]:
-    """Whether the entry departs from the sample, and whether the lognormal of Annex D is on the unsafe side."""
+    """Return the warnings about the distribution that was chosen for a group.
+
+    One says that the entry takes the fit's bias and COV in the place of the sample's. The other says that the lognormal
+    of EN 1990 Annex D may be on the unsafe side.
+    """
     messages = []
     if group.entry.method == "likelihood" and not group.method:
         messages.append(_fitted_cov_message(group))

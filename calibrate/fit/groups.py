@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,6 +18,7 @@ from calibrate.fit.candidates import ALPHA, CANDIDATES, Candidate, candidates_of
 from calibrate.fit.specimens import Specimens
 from calibrate.model.data.records import as_fitted
 
+#: The confidence of every interval, and the probabilities of an interval's two ends.
 CONFIDENCE = 0.9
 _ENDS = np.array([1 - CONFIDENCE, 1 + CONFIDENCE]) / 2
 #: The lognormal is the usual model of strength, and gives way only to a family whose AIC is better by this much.
@@ -29,7 +29,7 @@ _COV_GAP = 0.2
 
 @dataclass(frozen=True)
 class Entry:
-    """The statistics of the chosen family, for a variable that takes them as certain."""
+    """The statistics that are offered for pasting into `[variables]`, for a variable that takes them as certain."""
 
     #: Whether they are the sample's moments, or those of a fit by another of the `ESTIMATION_METHODS`.
     method: str
@@ -41,9 +41,9 @@ class Entry:
 
 @dataclass(frozen=True)
 class Lognormal:
-    """From the mean m and the standard deviation s of the logarithms of n ratios (EN 1990 Annex D)."""
+    """The lognormal of EN 1990 Annex D, from the mean m and the standard deviation s of ln(ratio) in n tests."""
 
-    #: Of the lognormal with these m and s. A variable with `tests` gets m and s back from them.
+    #: The mean is exp(m + s²/2) and the COV is √(exp(s²) − 1). A variable with `tests` gets m and s back from them.
     mean: float
     cov: float
     #: The fractiles of exp(m + s √(1 + 1/n) T) at 0.05 and at Φ(−αβ). T is Student's with n − 1 degrees.
@@ -52,7 +52,7 @@ class Lognormal:
 
     @classmethod
     def of(cls, m: float, s: float, count: int, target: float) -> "Lognormal | None":
-        """None if the ratios scatter so widely that the mean overflows."""
+        """Return the lognormal for the β `target`, or None if the ratios scatter so widely that its mean overflows."""
         if not s <= 20:
             return None
         t = special.stdtrit(count - 1, [0.05, special.ndtr(-ALPHA * target)])
@@ -62,18 +62,23 @@ class Lognormal:
 
 @dataclass(frozen=True)
 class Group:
+    """The tests that share a label, and the distributions that are fitted to them."""
+
     name: str
-    #: In rising order, each with its censoring, its plotting position, and whether it counts as it is.
+    #: The ratios of measured to predicted strength, in rising order. The next three arrays are in the same order.
     ratios: Array
+    #: As in `Samples`: 0 for an observed value, 1 for a lower bound and −1 for an upper bound.
     censoring: Array
+    #: The probability at which each ratio stands in a probability plot.
     positions: Array
+    #: False where the fit takes a ratio only as a bound, because it is censored or lies outside the fitted tail.
     is_fitted: Array
-    #: By AIC, best first.
+    #: The fitted families in the order of their AIC, best first.
     candidates: list[Candidate]
     #: The families that cannot take one of the values, and why.
     excluded: dict[str, str]
+    #: None if a ratio is 0 or less, or the scatter is too wide.
     lognormal: Lognormal | None
-
     #: The method of the fit that the entry must take. None leaves the entry to the sample's moments.
     method: str | None
 
@@ -83,31 +88,36 @@ class Group:
 
     @cached_property
     def bias(self) -> float:
-        """The sample's; or where some tests are only bounds, that of the chosen fit. So is the COV."""
+        """The mean of the ratios. Where some tests are only bounds, it is the mean of the chosen fit."""
         return self.chosen.mean if self.has_bounds else float(self.ratios.mean())
 
     @cached_property
     def cov(self) -> float:
+        """The COV of the ratios. Where some tests are only bounds, it is the COV of the chosen fit."""
         return self.chosen.cov if self.has_bounds else float(self.ratios.std(ddof=1)) / self.bias
 
     @cached_property
     def bias_interval(self) -> tuple[float, float]:
-        """The intervals count only the tests that are more than a bound."""
+        """Student's interval for the mean, bias (1 ± t COV / √n). The n tests are those that are more than a bound."""
         count = int(self.is_fitted.sum())
         low, high = self.bias * (1 + special.stdtrit(count - 1, _ENDS) * self.cov / math.sqrt(count))
         return float(low), float(high)
 
     @cached_property
     def cov_interval(self) -> tuple[float, float]:
-        """Vangel's (1996) form of McKay's interval for the COV of a normal sample."""
+        """Vangel's (1996) form of McKay's interval for the COV V of a normal sample.
+
+        Each end is V / √(((χ² + 2)/n − 1) V² + χ²/(n − 1)), where χ² is a fractile with n − 1 degrees of freedom.
+        """
         count = int(self.is_fitted.sum())
-        squares = special.chdtri(count - 1, _ENDS)
-        divisors = ((squares + 2) / count - 1) * self.cov**2 + squares / (count - 1)
+        chi_squared = special.chdtri(count - 1, _ENDS)
+        divisors = ((chi_squared + 2) / count - 1) * self.cov**2 + chi_squared / (count - 1)
         least, most = (self.cov / math.sqrt(divisor) if divisor > 0 else math.inf for divisor in divisors)
         return least, most
 
     @property
     def chosen(self) -> Candidate:
+        """The candidate with the least AIC, or the lognormal if its AIC is nearly as low."""
         best = self.candidates[0]
         for candidate in self.candidates:
             if candidate.dist == "lognormal" and candidate.aic < best.aic + _CLEARLY_BETTER:
@@ -116,7 +126,7 @@ class Group:
 
     @property
     def entry(self) -> Entry:
-        """The sample's moments, unless the chosen family with those is far from the fit that won."""
+        """The statistics to paste: the sample's moments, unless a fit was asked for or its COV is far from theirs."""
         chosen = self.chosen
         if self.method:
             return Entry(self.method, chosen.mean, chosen.cov, chosen.design)
@@ -126,58 +136,73 @@ class Group:
         return Entry("moments", self.bias, self.cov, chosen.design_by_moments)
 
     @property
-    def keys(self) -> dict[str, Any]:
-        """As `[variables]` takes them."""
+    def keys(self) -> dict[str, str | float]:
+        """The `entry`, rounded, as the keys of a variable in `[variables]`."""
         entry = self.entry
-        method = f", by {ESTIMATION_METHODS[entry.method]}" if entry.method != "moments" else ""
-        shape = {} if self.chosen.shape is None else {"shape": round(self.chosen.shape, 4)}
-        return {
+        keys: dict[str, str | float] = {
             "dist": self.chosen.dist,
             "bias": float(f"{entry.bias:.4g}"),
             "cov": float(f"{entry.cov:.3g}"),
-            **shape,
-            "source": f"{len(self.ratios)} tests{method}",
         }
+        if self.chosen.shape is not None:
+            keys["shape"] = round(self.chosen.shape, 4)
+        method = f", by {ESTIMATION_METHODS[entry.method]}" if entry.method != "moments" else ""
+        keys["source"] = f"{len(self.ratios)} tests{method}"
+        return keys
 
     @property
-    def keys_with_tests(self) -> dict[str, Any]:
+    def keys_with_tests(self) -> dict[str, str | float]:
+        """The `lognormal` as the keys of a variable that allows for the uncertainty from the number of tests."""
         assert self.lognormal
-        count, mean, cov = len(self.ratios), float(f"{self.lognormal.mean:.6g}"), float(f"{self.lognormal.cov:.6g}")
-        return {"dist": "lognormal", "bias": mean, "cov": cov, "tests": count, "source": f"{count} tests"}
+        count = len(self.ratios)
+        return {
+            "dist": "lognormal",
+            "bias": float(f"{self.lognormal.mean:.6g}"),
+            "cov": float(f"{self.lognormal.cov:.6g}"),
+            "tests": count,
+            "source": f"{count} tests",
+        }
 
 
 def fit_groups(specimens: Specimens, dist: str | None, target: float, progress: Progress) -> list[Group]:
-    """With `dist`, that is the only candidate."""
-    keys, rising = specimens.keys, specimens.samples.sorted()
-    samples, positions = as_fitted(rising, keys).sorted(), chart_positions(rising)
+    """Fit the candidate families to every group of tests. If `dist` is given, it is the only candidate."""
+    keys = specimens.keys
+    rising = specimens.samples.sorted()
+    samples = as_fitted(rising, keys).sorted()
+    positions = chart_positions(rising)
     is_positive = ~(samples.values <= 0).any(axis=0)
+
     families = [dist] if dist else CANDIDATES
     candidates: list[list[Candidate]] = [[] for _ in is_positive]
     for done, family in enumerate(families):
         progress("Fitting", done, len(families))
-        takers = np.flatnonzero(is_positive | (not FAMILIES[family].positive))
-        fitted = candidates_of(family, samples.take(takers), keys.method, target) if len(takers) else []
-        for number, candidate in zip(takers.tolist(), fitted, strict=True):
+        # A family of positive values cannot be fitted to a group with a ratio of 0 or less.
+        suitable = np.flatnonzero(is_positive | (not FAMILIES[family].positive))
+        fitted = candidates_of(family, samples.take(suitable), keys.method, target) if len(suitable) else []
+        for number, candidate in zip(suitable.tolist(), fitted, strict=True):
             candidates[number].append(candidate)
-    lognormals = dict(
-        zip(np.flatnonzero(is_positive).tolist(), _lognormals(samples.take(is_positive), target), strict=True)
-    )
+    positive_groups = np.flatnonzero(is_positive).tolist()
+    lognormals = dict(zip(positive_groups, _lognormals(samples.take(is_positive), target), strict=True))
+
     takes_fit = dist or keys.has_bounds or "method" in keys.model_fields_set
     groups = []
     for number, (label, rows) in enumerate(specimens.rows_by_group.items()):
         place = next((specimens.not_positive[row] for row in rows.tolist() if row in specimens.not_positive), "")
         tried = [candidate.dist for candidate in candidates[number]]
-        excluded = {each: f"{place}: a {each} variable cannot be 0 or less" for each in families if each not in tried}
+        excluded = {
+            family: f"{place}: a {family} variable cannot be 0 or less" for family in families if family not in tried
+        }
         if not tried:
             raise InputError(*excluded.values())
-        its = np.s_[: len(rows), number]
+        # A group is a column of the samples, filled from the top.
+        in_group = np.s_[: len(rows), number]
         groups.append(
             Group(
                 name=label,
-                ratios=rising.values[its],
-                censoring=rising.censoring[its],
-                positions=positions[its],
-                is_fitted=samples.censoring[its] == 0,
+                ratios=rising.values[in_group],
+                censoring=rising.censoring[in_group],
+                positions=positions[in_group],
+                is_fitted=samples.censoring[in_group] == 0,
                 candidates=sorted(candidates[number], key=lambda candidate: candidate.aic),
                 excluded=excluded,
                 lognormal=lognormals.get(number),
@@ -188,6 +213,7 @@ def fit_groups(specimens: Specimens, dist: str | None, target: float, progress: 
 
 
 def _lognormals(samples: Samples, target: float) -> list[Lognormal | None]:
+    """Return the lognormal of Annex D for each sample. All the values must be above 0."""
     if not samples.values.size:
         return []
     fits = with_tests("lognormal", samples)

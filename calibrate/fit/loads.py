@@ -23,9 +23,12 @@ RETURN_PERIODS = (10, 50, 100, 500)
 
 @dataclass(frozen=True)
 class LoadFit:
+    """All that `calibrate fit` finds in a table of records of a load."""
+
     data: FittedData
-    #: By return period and label; and the low and the high end of their intervals, which are NaN where not found.
+    #: The return levels, of shape (return periods, labels).
     levels: Array
+    #: Their low and high ends, of shape (2, return periods, labels). An end that was not found is NaN.
     intervals: Array
     #: The variable's name in the entry to paste, and the keys that name the table's file.
     name: str
@@ -34,29 +37,38 @@ class LoadFit:
 
 
 def _levels(data: FittedData, occurrence: Array | None = None) -> Array:
-    """By return period and label. A load that is absent in nine years of ten has a 10-year level of 0."""
+    """Return the return levels, of shape (return periods, labels).
+
+    `occurrence` replaces the fitted probability that the load occurs at all in an interval. A load that is absent in
+    nine years of ten has a 10-year level of 0.
+    """
     probability = data.probability_of(np.array(RETURN_PERIODS)[:, None], occurrence)
     return np.where(np.isnan(probability), 0, data.fits.quantile(probability))
 
 
-def _whole_intervals(data: FittedData, levels: Array, of_fit: Array) -> Array:
-    """The intervals `of_fit`, which are the likelihood's, widened to hold the levels and for an uncertain occurrence.
+def _whole_intervals(data: FittedData, levels: Array, by_likelihood: Array) -> Array:
+    """Widen the profile likelihood's intervals, so that they hold the levels and allow for an uncertain occurrence.
 
-    The occurrence has Jeffreys's interval, and the two distances from a level to an end are added as squares.
+    The intervals have the shape (2, return periods, labels). The occurrence has Jeffreys's interval, which is that of
+    a beta distribution with the parameters present + ½ and absent + ½. The two distances from a level to an end, one
+    from the fit and one from the occurrence, are added as squares.
     """
     sides = np.array([-1, 1])[:, None, None]
-    distances = np.maximum(sides * (of_fit - levels), 0)
+    from_fit = np.maximum(sides * (by_likelihood - levels), 0)
     if data.occurrence is None:
-        return levels + sides * distances
-    present, absent = data.count, data.records.samples.count - data.count
+        return levels + sides * from_fit
+    present = data.count
+    absent = data.records.samples.count - present
     ends = [special.betaincinv(present + 0.5, absent + 0.5, (1 + side * CONFIDENCE) / 2) for side in (-1, 1)]
-    of_occurrence = np.array([_levels(data, np.where(absent > 0, end, 1)) for end in ends]) - levels
-    return np.maximum(levels + sides * np.hypot(np.where(levels == 0, 0, distances), of_occurrence), 0)
+    from_occurrence = np.array([_levels(data, np.where(absent > 0, end, 1)) for end in ends]) - levels
+    distances = np.hypot(np.where(levels == 0, 0, from_fit), from_occurrence)
+    return np.maximum(levels + sides * distances, 0)
 
 
 def fit_records(
     table: Table, keys: DataKeys, dist: str, name: str, file_keys: dict[str, str], progress: Progress
 ) -> LoadFit:
+    """Fit the family `dist` to each label of the table, and find its return levels with their intervals."""
     with located("--dist"):
         dist = estimable_family(dist, keys)
     data = FittedData(dist, keys, read_records(table, keys, dist, as_option))
@@ -67,6 +79,5 @@ def fit_records(
         progress("Intervals", done, len(probabilities))
         intervals.append(fractile_intervals(dist, data.samples, probability[None], CONFIDENCE))
     warnings = [*data.records.cautions, *fit_cautions(data, ["upper"], table.origin)]
-    return LoadFit(
-        data, levels, _whole_intervals(data, levels, np.concatenate(intervals, axis=1)), name, file_keys, warnings
-    )
+    whole_intervals = _whole_intervals(data, levels, np.concatenate(intervals, axis=1))
+    return LoadFit(data, levels, whole_intervals, name, file_keys, warnings)

@@ -21,9 +21,10 @@ LEAST_TESTS = 3
 
 
 def _why_unfit(keys: DataKeys, ratios: Array, censoring: Array, lines: Array) -> str | None:
-    """Why a group cannot be fitted, if it cannot. The arrays have an entry for each of its tests."""
+    """Return why a group cannot be fitted, or None if it can. The arrays have an entry for each of its tests."""
     if len(ratios) < LEAST_TESTS:
-        return f"has {len(ratios)} row{'s' * (len(ratios) > 1)} of tests, and at least {LEAST_TESTS} are needed"
+        noun = "rows" if len(ratios) > 1 else "row"
+        return f"has {len(ratios)} {noun} of tests, and at least {LEAST_TESTS} are needed"
     if ratios.mean() <= 0:
         least = f"the least is {ratios.min():.4g}, in row {lines[ratios.argmin()]}"
         return f"has a mean ratio of {ratios.mean():.3g}, and one above 0 is needed ({least})"
@@ -35,20 +36,21 @@ def _why_unfit(keys: DataKeys, ratios: Array, censoring: Array, lines: Array) ->
 
 
 def _leave_out_unfit_groups(reader: RowReader, groups: Array, ratios: RowValues, by: str | None) -> None:
-    counted, lines = np.flatnonzero(reader.is_counted), reader.lines
+    """Mark in `reader` the rows of the groups that cannot be fitted. Without `by`, that refuses the table."""
+    counted = np.flatnonzero(reader.is_counted)
     for label, series in pd.Series(counted).groupby(groups[counted], sort=False):
         rows = series.to_numpy()
-        fault = _why_unfit(reader.keys, ratios.numbers[rows], ratios.censoring[rows], lines[rows])
+        fault = _why_unfit(reader.keys, ratios.numbers[rows], ratios.censoring[rows], reader.lines[rows])
         if fault and by:
             reader.left_out[rows] = f'is in {by} "{label}", which {fault}'
         elif fault:
-            doubts = [caution.message for caution in reader.cautions]
+            warnings = [caution.message for caution in reader.cautions]
             reasons = [caution.message for caution in reader.left_out_cautions()]
-            raise InputError(f"{reader.table.origin}: {fault}", *doubts, *reasons[:10])
+            raise InputError(f"{reader.table.origin}: {fault}", *warnings, *reasons[:10])
 
 
 def read_specimens(table: Table, keys: DataKeys) -> Specimens:
-    """Where the table is refused, a missing header is named as a likely cause."""
+    """Return the specimens of a table. If the table is refused, a missing header is named as a likely cause."""
     try:
         return _read(RowReader(table, keys, as_option))
     except InputError as error:
@@ -92,6 +94,6 @@ def _read(reader: RowReader) -> Specimens:
     )
     left_out = reader.left_out_cautions()
     if not specimens.rows_by_group:
-        reasons = (each.message for each in left_out[:10])
+        reasons = (caution.message for caution in left_out[:10])
         raise InputError(f"{specimens.origin}: no group of tests is left to fit", *reasons)
     return replace(specimens, cautions=[*specimens.cautions, *left_out])
