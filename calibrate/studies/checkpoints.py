@@ -5,30 +5,38 @@ import re
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
 
 from calibrate.errors import InputError
+from calibrate.studies.data import Data
 
 
-def _checksum(data: dict[str, Any]) -> str:
+def _checksum(data: Data) -> str:
     return sha256(json.dumps(data).encode()).hexdigest()
 
 
 class Checkpoints:
-    """A key is a digest of everything that a result depends on. With no folder, nothing is kept."""
+    """A folder with a file for each finished task. With no folder, nothing is kept.
+
+    A file is named after its key, which is a digest of everything that the result depends on.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
-    def read(self, key: str) -> dict[str, Any] | None:
-        # The scenario of a file that was cut short or changed runs again.
+    def read(self, key: str) -> Data | None:
+        """Return the kept result, or None if its file is missing, was cut short or has been changed."""
+        if self._folder is None:
+            return None
         with suppress(OSError, ValueError, RecursionError):
-            data = self._folder and json.loads((self._folder / f"{key}.json").read_text("utf-8"))
-            if isinstance(data, dict) and data.pop("checksum", None) == _checksum(data):
-                return data
+            data = json.loads((self._folder / f"{key}.json").read_text("utf-8"))
+            if isinstance(data, dict):
+                kept_checksum = data.pop("checksum", None)
+                if kept_checksum == _checksum(data):
+                    return data
         return None
 
-    def write(self, key: str, data: dict[str, Any]) -> None:
+    def write(self, key: str, data: Data) -> None:
+        """Keep a result. A failure is not kept, so its task runs again."""
         if self._folder is None or "error" in data:
             return
         try:
@@ -39,9 +47,10 @@ class Checkpoints:
 
     def clear(self) -> None:
         """Remove this folder's results, and the folder if it holds nothing else."""
+        if self._folder is None:
+            return
         with suppress(OSError):
-            for path in self._folder.glob("*.json") if self._folder else ():
+            for path in self._folder.glob("*.json"):
                 if re.fullmatch("[0-9a-f]{64}", path.stem):
                     path.unlink()
-            if self._folder:
-                self._folder.rmdir()
+            self._folder.rmdir()

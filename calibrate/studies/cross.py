@@ -5,7 +5,6 @@ and the factors on a frame's loads. Everything else is an assumption.
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +16,18 @@ from calibrate.problem.document import Document, leaves
 from calibrate.problem.function import Function
 from calibrate.problem.validation import validated
 
-_CODE = ("factors", "design", "practical")
-#: The sections from which the definitions that are assumptions are reached.
-_ASSUMPTIONS = ("population", "variables", "limit_states", "correlation", "given", "frame", "quantities")
+_CODE_SECTIONS = ("factors", "design", "practical")
+#: A definition is an assumption if one of these sections uses it, directly or through other definitions.
+_ASSUMED_SECTIONS = ("population", "variables", "limit_states", "correlation", "given", "frame", "quantities")
 
 
 def assessed_under(
     assessor: Assessor, assumptions: Document, code: Document, factors: Mapping[str, float]
 ) -> Assessment:
-    """`assessor` is that of the `assumptions`, and `factors` are the calibrated ones of the `code`."""
+    """Size the designs by one scenario's code, and assess them under another scenario's assumptions.
+
+    `assessor` is that of the `assumptions`, and `factors` are the calibrated factors of the `code`.
+    """
     model = build_model(validated(_for_sizing(assumptions, code)))
     if model.sites_left_out != assessor.model.sites_left_out:
         raise InputError("leaves out other sites, as its shortest return period is another")
@@ -36,63 +38,82 @@ def assessed_under(
 
 
 def _for_sizing(assumptions: Document, code: Document) -> Document:
-    document = {key: value for key, value in assumptions.items() if key not in _CODE}
-    document |= {key: code[key] for key in _CODE if key in code}
+    """Return the problem that has the code of one document and the assumptions of the other."""
+    document = {key: value for key, value in assumptions.items() if key not in _CODE_SECTIONS}
+    document |= {key: code[key] for key in _CODE_SECTIONS if key in code}
     if "frame" in assumptions and "frame" in code:
-        document["frame"] = assumptions["frame"] | {"loads": _loads(assumptions["frame"], code["frame"])}
-    assumed, of_code = assumptions.get("define", {}), code.get("define", {})
-    reached = _reached([_without_factors(key, assumptions) for key in _ASSUMPTIONS], assumed)
-    kept = {key: body for key, body in assumed.items() if _name_of(key) in reached}
-    names = set(map(_name_of, kept))
-    document["define"] = {key: body for key, body in of_code.items() if _name_of(key) not in names} | kept
+        document["frame"] = assumptions["frame"] | {"loads": _factored_loads(assumptions["frame"], code["frame"])}
+    assumed_definitions = assumptions.get("define", {})
+    assumed_sections = [_without_factors(key, assumptions) for key in _ASSUMED_SECTIONS]
+    reached = _names_reached(assumed_sections, assumed_definitions)
+    kept = {key: body for key, body in assumed_definitions.items() if _name_of(key) in reached}
+    kept_names = set(map(_name_of, kept))
+    from_code = {key: body for key, body in code.get("define", {}).items() if _name_of(key) not in kept_names}
+    document["define"] = from_code | kept
     return document
 
 
-def _loads(assumed: Mapping[str, Any], of_code: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The assumed loads, each with the factor that the code has for the load on the same node or member."""
+def _factored_loads(assumed_frame: Document, code_frame: Document) -> list[Document]:
+    """Return the assumed loads, each with the factor that the code has for the load on the same node or member.
 
-    waiting, loads = list(of_code.get("loads", [])), []
-    for load in assumed.get("loads", []):
-        alike = [other for other in waiting if all(other.get(key) == load.get(key) for key in ("node", "member"))]
-        if not alike:
+    Among several such loads of the code, an equal one is preferred, and then one in the same directions.
+    """
+    unmatched = list(code_frame.get("loads", []))
+    loads = []
+    for load in assumed_frame.get("loads", []):
+        unfactored = _unfactored(load)
+        same_place = [
+            other for other in unmatched if all(other.get(key) == load.get(key) for key in ("node", "member"))
+        ]
+        if not same_place:
             raise InputError("has no factor for one of the frame's loads")
-        same_way = [other for other in alike if _unfactored(other).keys() == _unfactored(load).keys()] or alike
-        match = next((other for other in same_way if _unfactored(other) == _unfactored(load)), same_way[0])
-        waiting.remove(match)
-        loads.append(_unfactored(load) | {key: value for key, value in match.items() if key == "factor"})
+        same_directions = [other for other in same_place if _unfactored(other).keys() == unfactored.keys()]
+        equal = [other for other in same_directions if _unfactored(other) == unfactored]
+        match = (equal or same_directions or same_place)[0]
+        unmatched.remove(match)
+        factor = {"factor": match["factor"]} if "factor" in match else {}
+        loads.append(unfactored | factor)
     return loads
 
 
-def _unfactored(load: Mapping[str, Any]) -> dict[str, Any]:
+def _unfactored(load: Document) -> Document:
     return {key: value for key, value in load.items() if key != "factor"}
 
 
-def _without_factors(section: str, document: Document) -> Any:
-    value = document.get(section, {})
-    return value | {"loads": [_unfactored(load) for load in value.get("loads", [])]} if section == "frame" else value
+def _without_factors(section: str, document: Document) -> object:
+    """Return a section of the document. The frame loses the factors on its loads, which belong to the code."""
+    content = document.get(section, {})
+    if section != "frame":
+        return content
+    return content | {"loads": [_unfactored(load) for load in content.get("loads", [])]}
 
 
 def _name_of(key: str) -> str:
-    """Of a definition, which may have parameters."""
+    """Return the name in a key of `[define]`, which is "f" for the key "f(x, y)"."""
     return key.partition("(")[0].strip()
 
 
-def _names(value: Any) -> Iterable[str]:
-    """All that could be names, in a part of a document."""
+def _names(value: object) -> Iterable[str]:
+    """Return every word in a part of a document that could be a name in a formula."""
     if isinstance(value, str):
         return names_in(value)
     if isinstance(value, Function):
         return value.arguments
     if callable(value):
         return Function(value).arguments
-    parts = (leaf for _, leaf in leaves(value)) if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return {name for part in parts if part != {} for name in _names(part)}
+    if isinstance(value, dict):
+        # An empty table is a leaf itself, and would be searched without end.
+        return {name for _, leaf in leaves(value) if leaf != {} for name in _names(leaf)}
+    if isinstance(value, list):
+        return {name for item in value for name in _names(item)}
+    return ()
 
 
-def _reached(parts: list[Any], definitions: Mapping[str, Any]) -> set[str]:
-    """The names that the parts use, themselves or through the definitions."""
+def _names_reached(parts: list[object], definitions: Mapping[str, object]) -> set[str]:
+    """Return the names that the parts of a document use, directly or through the definitions."""
     bodies = {_name_of(key): body for key, body in definitions.items()}
-    reached, waiting = set[str](), list(parts)
+    reached: set[str] = set()
+    waiting = list(parts)
     while waiting:
         new_names = set(_names(waiting.pop())) - reached
         reached |= new_names

@@ -15,16 +15,21 @@ if TYPE_CHECKING:
 
 
 def held_grouping(model: Model, factors: Mapping[str, float] | None) -> Grouping | None:
-    """The groups of the unchanged problem's calibrated `factors`, which a changed one keeps. None without those."""
+    """Return the groups of labels that the unchanged problem's calibrated `factors` have, or None without factors.
+
+    A changed problem keeps these groups.
+    """
     if factors is None:
         return None
-    return grouping_at(
-        (each for each in grouped_factors(model.problem, model.factors.entries) if each.has_choice), factors
-    )
+    grouped = grouped_factors(model.problem, model.factors.entries)
+    return grouping_at((factor for factor in grouped if factor.has_choice), factors)
 
 
 def first_state(model: Model, method: str, grouping: Grouping | None, base: SearchState | None = None) -> SearchState:
-    """It starts from what has been learnt of the `base` problem's β, if that is given."""
+    """Return the state from which the search for a model's factors starts.
+
+    If `base` is given, the search reuses what has been learnt there of the unchanged problem's β.
+    """
     from calibrate.calibration.calibration import Calibration
     from calibrate.calibration.search.state import SearchState
 
@@ -40,18 +45,24 @@ def first_state(model: Model, method: str, grouping: Grouping | None, base: Sear
 
 
 def at_optimum(state: SearchState, start: Mapping[str, float] | None) -> SearchState:
-    """With the optimum near `start` as its `best`, if there is one; or else with the best within the bounds."""
+    """Return the state with an optimum as its `best`.
+
+    That is the optimum near the factors `start`. If `start` is None, or none is found near it, all the bounds are
+    searched.
+    """
     from calibrate.calibration.grouping.search import search_with_groups
     from calibrate.calibration.search.correct import optimum_near
     from calibrate.calibration.search.identify import nearest_to_current
 
     optimiser = state.new_optimiser()
     nearby = None if start is None else optimum_near(state, state.calibration.point_of(start), optimiser)
-    return nearest_to_current(nearby, optimiser) if nearby and nearby.best else search_with_groups(state, rounds=False)
+    if nearby and nearby.best:
+        return nearest_to_current(nearby, optimiser)
+    return search_with_groups(state, rounds=False)
 
 
 def optimum(state: SearchState, start: Mapping[str, float] | None) -> dict[str, float]:
-    """The free factors of `at_optimum`, by their names."""
+    """Return the free factors that `at_optimum` finds, by their names."""
     found = at_optimum(state, start)
     assert found.best is not None
     return found.calibration.by_name(found.best.x)

@@ -1,15 +1,14 @@
 """How the calibrated factors move with each COV, each bias and the target.
 
-Each input is moved down and up, and the problem is calibrated again from its optimum. These
-calibrations use FORM wherever it can follow the problem, and a spread of a large population, and only their changes
-are reported.
+Each input is moved down and up, and the problem is calibrated again from its optimum. Only the changes of the factors
+are reported. So these calibrations can use FORM wherever it can follow the problem, and a spread of a large population,
+which is a weighted subset of its designs.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,12 +22,15 @@ from calibrate.model.population import Population
 from calibrate.model.variables import Shift
 from calibrate.problem.schema import Problem
 from calibrate.reliability.methods.registry import FORM
+from calibrate.studies.data import Data
 from calibrate.studies.recalibration import first_state, held_grouping, optimum
 
 #: A COV and a bias move by this share, and the target by this amount.
 STEPS = {"cov": 0.1, "bias": 0.05, "target": 0.1}
-#: The most analyses in one assessment, and the fewest designs whatever their number of cases.
-_MOST_ANALYSES, _LEAST_DESIGNS = 5000, 500
+#: A spread has as many designs as make this many analyses in one assessment.
+_MOST_ANALYSES = 5000
+#: It has at least this many designs, whatever their number of cases.
+_LEAST_DESIGNS = 500
 #: A spread also has this many of the designs that are nearest the floor.
 _WEAKEST = 200
 #: Where FORM cannot serve, a spread has this share of as many designs, as each of them is sampled.
@@ -36,38 +38,70 @@ _SAMPLED_SHARE = 0.04
 
 
 def method_for_sensitivities(problem: Problem) -> str:
-    """FORM, unless it is no more than a guide to the problem's β: under evidence, or in a history that ages."""
+    """Return FORM, or the problem's own method where FORM is only a guide: under evidence, or in an ageing history."""
     keys = problem.reliability
     is_ageing_history = keys.combination == "process" and keys.age is not None
     return keys.method if problem.evidence or is_ageing_history else FORM
 
 
 def _spread_of(model: Model, factors: Mapping[str, float] | None) -> Population:
-    """The designs that stand for a large population. A floor is decided by the weakest, so they are among them."""
-    population, count, weakest = model.population, max(_MOST_ANALYSES // len(model.cases), _LEAST_DESIGNS), _WEAKEST
-    if method_for_sensitivities(model.problem) != FORM:
-        count, weakest = round(_SAMPLED_SHARE * _LEAST_DESIGNS), round(_SAMPLED_SHARE * _WEAKEST)
-    if population.size <= count + weakest:
+    """Return the designs that stand for a large population, or all of a small one.
+
+    A floor is decided by the weakest designs under the calibrated `factors`, so some are added, with no weight.
+    """
+    population = model.population
+    if method_for_sensitivities(model.problem) == FORM:
+        count = max(_MOST_ANALYSES // len(model.cases), _LEAST_DESIGNS)
+        weakest_count = _WEAKEST
+    else:
+        count = round(_SAMPLED_SHARE * _LEAST_DESIGNS)
+        weakest_count = round(_SAMPLED_SHARE * _WEAKEST)
+    if population.size <= count + weakest_count:
         return population
     chosen, shares = spread(population.weights, count)
-    # Every label needs a design with weight, or nothing would decide its factor. Its heaviest stands in.
+
+    # Every label needs a design with weight, or nothing would decide its factor. So its heaviest design is added.
     by_weight = np.argsort(-population.weights, kind="stable")
-    labels = (np.broadcast_to(index, population.size)[by_weight] for index in model.factors.index.values())
-    stand_ins = np.hstack([by_weight[np.unique(label, return_index=True)[1]] for label in labels])
-    rows = [chosen, stand_ins]
+    heaviest_by_factor = []
+    for label_index in model.factors.index.values():
+        labels = np.broadcast_to(label_index, population.size)[by_weight]
+        _, first_of_label = np.unique(labels, return_index=True)
+        heaviest_by_factor.append(by_weight[first_of_label])
+    heaviest = np.hstack(heaviest_by_factor)
+
+    rows = [chosen, heaviest]
     if factors and Assessor(model, method=FORM).floor is not None:
-        assessment = Assessor(model, method=FORM).at(np.array([factors[name] for name in model.factors.names]))
-        ranks = np.geomspace(1, population.size / 4, weakest).astype(int) - 1
-        rows.append(np.argsort(-assessment.shortfall)[ranks])
+        theta = np.array([factors[name] for name in model.factors.names])
+        shortfall = Assessor(model, method=FORM).at(theta).shortfall
+        # These are spaced geometrically by rank over the weakest quarter of the designs.
+        ranks = np.geomspace(1, population.size / 4, weakest_count).astype(int) - 1
+        rows.append(np.argsort(-shortfall)[ranks])
     kept = np.unique(np.hstack(rows))
     weights = np.zeros(population.size)
-    weights[stand_ins] = population.weights[stand_ins]
+    weights[heaviest] = population.weights[heaviest]
     weights[chosen] = shares
     return replace(population.take(kept), weights=weights[kept] / weights.sum())
 
 
-def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, progress: Progress) -> list[dict[str, Any]]:
-    """The inputs, by their largest effect. `factors` are the problem's calibrated ones, if they are known."""
+def _inputs_of(model: Model) -> list[tuple[str, str]]:
+    """Return each input to move, as its key in `STEPS` and its variable's name, which is empty for the target."""
+    keys = model.problem.calibration
+    inputs = []
+    if (keys.target or keys.targets) and keys.penalty != "cost":
+        inputs.append(("target", ""))
+    for name in model.variables.names:
+        if name in model.random and not model.problem.variables[name].is_hazard:
+            inputs.append(("cov", name))
+        inputs.append(("bias", name))
+    return inputs
+
+
+def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, progress: Progress) -> list[Data]:
+    """Return an entry for each input, with the input that has the largest effect first.
+
+    An entry has the `input` in words, its `step`, and the change of each free factor as the input moves `down` and
+    `up`. A side that could not be calibrated is None. `factors` are the problem's calibrated ones, if they are known.
+    """
     whole = build_model(problem)
     population = _spread_of(whole, factors)
     model = build_model(problem, population=population, fitted=whole.fitted)
@@ -77,16 +111,13 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
     # Across jumps, the nearest optimum need not be the best, so each calibration then searches all the bounds.
     is_local = not base.has_jumps and not base.calibration.grouped
     centre = optimum(base, factors if is_local else None)
-    keys = problem.calibration
-    inputs = [("target", "")] if (keys.target or keys.targets) and keys.penalty != "cost" else []
-    for name in model.variables.names:
-        has_cov = name in model.random and not problem.variables[name].is_hazard
-        inputs += [("cov", name), ("bias", name)] if has_cov else [("bias", name)]
+    inputs = _inputs_of(model)
 
     def change(kind: str, variable: str, step: float) -> dict[str, float] | None:
         shifts = {variable: Shift(**{kind: 1 + step})} if variable else None
+        target_shift = 0.0 if variable else step
         try:
-            shifted = build_model(problem, shifts, population, 0.0 if variable else step, fitted=whole.fitted)
+            shifted = build_model(problem, shifts, population, target_shift, fitted=whole.fitted)
             state = first_state(shifted, method, grouping, base if is_local else None)
             moved = optimum(state, centre if is_local else None)
         except (InputError, NoAnswerError):
@@ -96,13 +127,13 @@ def sensitivities_of(problem: Problem, factors: Mapping[str, float] | None, prog
     entries = []
     for done, (kind, variable) in enumerate(inputs):
         progress("Sensitivities", done, len(inputs))
-        down, up = (change(kind, variable, sign * STEPS[kind]) for sign in (-1, 1))
-        entries.append(
-            {"input": f"{kind} of {variable}" if variable else kind, "step": STEPS[kind], "down": down, "up": up}
-        )
+        step = STEPS[kind]
+        down = change(kind, variable, -step)
+        up = change(kind, variable, step)
+        entries.append({"input": f"{kind} of {variable}" if variable else kind, "step": step, "down": down, "up": up})
     return sorted(entries, key=lambda entry: -max(swing(entry, name) for name in centre))
 
 
-def swing(entry: dict[str, Any], factor: str) -> float:
-    """The largest change of a factor with one input."""
+def swing(entry: Data, factor: str) -> float:
+    """Return the largest absolute change of a factor in one entry of `sensitivities_of`."""
     return max((abs(entry[side][factor]) for side in ("down", "up") if entry[side]), default=0.0)

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
 
 from calibrate.assessment.approximations import approximation_for
 from calibrate.assessment.assessor import Assessment, Assessor
@@ -17,17 +16,22 @@ from calibrate.model.build import build_model
 from calibrate.problem.document import Document
 from calibrate.problem.validation import validated
 from calibrate.studies.cross import assessed_under
+from calibrate.studies.data import Data
 from calibrate.studies.resamples import Draw, calibrated_resamples
 from calibrate.studies.sensitivities import sensitivities_of
 
-Data = dict[str, Any]
+#: A function of this module, and its arguments.
+Task = tuple[Callable[..., Data], tuple[object, ...]]
+#: A function that gives the JSON of one job. It must pickle, as it travels to other processes.
+ToJson = Callable[[FactorSets], Data]
 
 
 class _Worker(threading.local):
     """What a thread keeps from one task to the next. Only the study's own thread has progress to show."""
 
     def __init__(self) -> None:
-        self.cache, self.progress = Cache(), silent
+        self.cache = Cache()
+        self.progress: Progress = silent
 
 
 _worker = _Worker()
@@ -36,17 +40,19 @@ _worker = _Worker()
 @contextmanager
 def working_here(progress: Progress) -> Iterator[None]:
     """Tasks that run in this thread show their progress, and what they kept is freed afterwards."""
-    _worker.progress = progress  # type: ignore[assignment]
+    _worker.progress = progress
     try:
         yield
     finally:
-        _worker.cache, _worker.progress = Cache(), silent
+        _worker.cache = Cache()
+        _worker.progress = silent
 
 
-def perform(task: tuple[Callable[..., Data], tuple[Any, ...]]) -> Data:
-    """A task's data, or why it has none."""
+def perform(task: Task) -> Data:
+    """Run a task, and return its result, or {"error": message} if its input is bad or it has no answer."""
+    function, arguments = task
     try:
-        return task[0](*task[1])
+        return function(*arguments)
     except (InputError, NoAnswerError) as error:
         return {"error": str(error)}
 
@@ -55,14 +61,15 @@ def _assessor(document: Document) -> Assessor:
     return Assessor(build_model(validated(document)), _worker.progress)
 
 
-def run_scenario(document: Document, solver: str, digest: Callable[[FactorSets], Data]) -> Data:
+def run_scenario(document: Document, solver: str, to_json: ToJson) -> Data:
+    """Calibrate a scenario, and return its JSON."""
     assessor = _assessor(document)
-    return digest(calibrate(assessor, solver, _worker.cache.of(document, assessor.model.sites_left_out)))
+    return to_json(calibrate(assessor, solver, _worker.cache.of(document, assessor.model.sites_left_out)))
 
 
-def assess_scenario(document: Document, factors: Mapping[str, float], digest: Callable[[FactorSets], Data]) -> Data:
-    """Factors that no calibration has chosen. They stand in the place of the calibrated and the rounded ones."""
-    data = digest(assess_trial(_assessor(document), factors))
+def assess_scenario(document: Document, factors: Mapping[str, float], to_json: ToJson) -> Data:
+    """Assess factors that were set by hand. In the JSON they stand in the place of the calibrated and rounded ones."""
+    data = to_json(assess_trial(_assessor(document), factors))
     trial = data.pop("trial")
     return data | {"calibrated": trial, "rounded": trial, "set_by_hand": True}
 
@@ -72,7 +79,10 @@ def sensitivities(document: Document, factors: Mapping[str, float] | None) -> Da
 
 
 def resamples(document: Document, base: Data, seed: int, draws: Sequence[Draw]) -> Data:
-    """`base` has the `factors` that the data itself gives, and whether they are the `only_optimum`."""
+    """Calibrate some resamples.
+
+    `base` has the `factors` that the data itself gives, and whether they are the `only_optimum`.
+    """
     return {"resamples": calibrated_resamples(validated(document), base["factors"], base["only_optimum"], seed, draws)}
 
 
@@ -81,18 +91,24 @@ def _figures(assessment: Assessment) -> Data:
     return {"objective": figures["objective"], "mean_beta": figures["mean"], "min_beta": figures["min"]}
 
 
-def judge(assumptions: Document, codes: Mapping[str, tuple[Document, dict[str, float]]]) -> Data:
-    """Each scenario's factors, with its checks, under one scenario's population, statistics and target."""
+def cross_column(assumptions: Document, codes: Mapping[str, tuple[Document, dict[str, float]]]) -> Data:
+    """Return a column of the cross table: the figures of every scenario's code under one scenario's assumptions.
+
+    `codes` has each scenario's document and calibrated factors.
+    """
     assessor = _assessor(assumptions)
 
     def cell(code: Document, factors: dict[str, float]) -> Data:
         return _figures(assessed_under(assessor, assumptions, code, factors))
 
-    return {"judged": {name: perform((cell, code)) for name, code in codes.items()}}
+    return {"cells": {name: perform((cell, code)) for name, code in codes.items()}}
 
 
 def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, solver: str) -> Data:
-    """One set of the first scenario's free factors for them all: by `weights`, or by the worst if that is None."""
+    """Calibrate one set of factors for several scenarios at once, within the bounds that the first scenario gives.
+
+    The objective is the mean of the scenarios' objectives by `weights`, or the worst of them if `weights` is None.
+    """
     from calibrate.calibration.calibration import Calibration
     from calibrate.calibration.cautions import cautions_of
     from calibrate.calibration.grouping.search import search_with_groups
@@ -112,7 +128,8 @@ def robust(documents: Mapping[str, Document], weights: Sequence[float] | None, s
         raise InputError("robust.scenarios: one has design.sizes, so every free factor of the first needs a step")
     approximations = [approximation_for(assessor.current) for assessor in assessors]
     state = search_with_groups(SearchState.first(calibration, approximations), rounds=False)
-    best, cautions = state.best, cautions_of(state)
+    best = state.best
+    cautions = cautions_of(state)
     assert best is not None
     return {
         "combine": "worst" if shares is None else "weighted",
