@@ -1,7 +1,7 @@
 """What was assumed, collected from the model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from calibrate.findings.records import Basis, ModelFindings, Statistic
 from calibrate.model.data.cautions import governing_tails
@@ -15,30 +15,42 @@ from calibrate.reliability.methods.registry import METHODS
 
 
 def _python_function() -> None:
-    """Stands in a stored document for a user's function, which might not pickle."""
+    """Stand in a stored document for a user's function, which might not pickle."""
 
 
-def _without_functions(value: Any) -> Any:
+def _without_functions(value: object) -> object:
+    """Return a value of a document with `_python_function` in the place of each of the user's functions."""
     if isinstance(value, dict):
-        return {key: _without_functions(inner) for key, inner in value.items()}
+        return _table_without_functions(value)
     if isinstance(value, list):
         return list(map(_without_functions, value))
     return _python_function if callable(value) or isinstance(value, Function) else value
 
 
+def _table_without_functions(table: Mapping[str, object]) -> dict[str, object]:
+    return {key: _without_functions(value) for key, value in table.items()}
+
+
 def plain_source(source: Source) -> Source:
-    return replace(source, document=_without_functions(source.document))
+    """Return the source without the user's Python functions, so that it pickles."""
+    return replace(source, document=_table_without_functions(source.document))
 
 
 def _plain_problem(problem: Problem) -> Problem:
-    def described(formulas: dict[str, Any]) -> dict[str, Any]:
+    """Return the problem without the user's Python functions, so that it pickles."""
+
+    def described(formulas: Mapping[str, object]) -> dict[str, object]:
         return {
             name: f"a Python function of {', '.join(body.arguments)}" if isinstance(body, Function) else body
             for name, body in formulas.items()
         }
 
-    plain = {"define": described(problem.define), "limit_states": described(problem.limit_states)}
-    plain |= {"scenarios": _without_functions(problem.scenarios), "sweep": _without_functions(problem.sweep)}
+    plain = {
+        "define": described(problem.define),
+        "limit_states": described(problem.limit_states),
+        "scenarios": _table_without_functions(problem.scenarios),
+        "sweep": _table_without_functions(problem.sweep),
+    }
     return problem.model_copy(update=plain)
 
 
@@ -69,6 +81,7 @@ def _model_findings(model: ExternalModel) -> ModelFindings:
 
 
 def basis_of(model: Model, columns: bool = True) -> Basis:
+    """Collect what a model assumes. Without `columns`, the population's columns are left out, which saves memory."""
     return Basis(
         problem=_plain_problem(model.problem),
         population=model.population,
@@ -79,13 +92,14 @@ def basis_of(model: Model, columns: bool = True) -> Basis:
         factors=list(model.factors.entries),
         cases=list(model.cases),
         check_counts={
-            each.name: len(each.stated_checks) + len(model.problem.parameters[each.name].given("min", "max"))
-            for each in model.parameters
-            if each.stated_checks
+            parameter.name: len(parameter.stated_checks)
+            + len(model.problem.parameters[parameter.name].given("min", "max"))
+            for parameter in model.parameters
+            if parameter.stated_checks
         },
         followers=list(model.followers),
         fitted=dict(model.fitted),
         governing_tails={name: governing_tails(model, name) for name in model.fitted},
         methods={name: method.traits for name, method in METHODS.items()},
-        models={name: _model_findings(each) for name, each in model.external_models.items()},
+        models={name: _model_findings(external) for name, external in model.external_models.items()},
     )

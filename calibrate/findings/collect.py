@@ -18,23 +18,29 @@ def _profiles(job: FactorSets) -> list[FactorProfile]:
 
 
 def _what_if(job: FactorSets, sets: dict[str, FactorSet], detail: Detail) -> WhatIf | str | None:
+    """Return the what-if sheet, or the reason why there is none. Return None where it would have no use."""
     if not (detail.report and job.model.checks and job.model.sizer.inputs):
         return None
     if not (detail.designs and detail.what_if):
         return "This sheet needs a row for each design, and --summary leaves those out."
     from calibrate.findings.what_if.collect import what_if_of
 
-    return or_reason(lambda: what_if_of(job.sets, job.curves(), [each.figures for each in sets.values()]), "This sheet")
+    reported = [results.figures for results in sets.values()]
+    return or_reason(lambda: what_if_of(job.sets, job.curves(), reported), "This sheet")
 
 
 def findings_of(job: FactorSets, detail: Detail) -> Findings:
-    model, proposed = job.model, job.sets[job.proposed]
+    """Collect the findings of `run` or `assess`, in as much detail as is asked for."""
+    model = job.model
+    proposed = job.sets[job.proposed]
     size = model.population.size
-    has_modes = (len(model.cases) > 1 or model.frame) and (size == 1 or (detail.designs and size <= MOST_ROWS))
-    sets = {
-        name: factor_set(assessment, detail.designs or (detail.report and (assessment is proposed or size == 1)))
-        for name, assessment in job.sets.items()
-    }
+    has_several_cases = len(model.cases) > 1 or model.frame
+    has_modes = has_several_cases and (size == 1 or (detail.designs and size <= MOST_ROWS))
+    sets = {}
+    for name, assessment in job.sets.items():
+        # Even without its rows of designs, a report needs α and the design points of these sets.
+        is_needed_by_report = detail.report and (assessment is proposed or size == 1)
+        sets[name] = factor_set(assessment, detail.designs or is_needed_by_report)
     return Findings(
         basis=basis_of(model, detail.designs or detail.report),
         sets=sets,
@@ -55,11 +61,15 @@ def findings_of(job: FactorSets, detail: Detail) -> Findings:
         hazard=or_reason(lambda: hazard_findings(proposed), "This section") if detail.report else None,
         factor_errors=dict(job.factor_errors),
         groups_proven=job.groups_proven,
-        least_costs=[least_cost_findings(*each, detail.report) for each in proposed.assessor.least_costs.items()],
+        least_costs=[
+            least_cost_findings(key, least_cost, detail.report)
+            for key, least_cost in proposed.assessor.least_costs.items()
+        ],
     )
 
 
 def design_value_findings(job: DesignValues) -> DesignValueFindings:
+    """Collect the findings of `calibrate factors`."""
     return DesignValueFindings(
         basis=basis_of(job.model),
         cases=job.cases,

@@ -17,7 +17,7 @@ class Preview:
     """The designs under some factors, with fresh sizes but with β from the curves. It is an estimate."""
 
     factors: dict[str, float]
-    #: By design: the system that governs, and its β and target.
+    #: For each design: the place of the system that governs, and that system's β and target.
     system: Array
     beta: Array
     target: Array | None
@@ -25,24 +25,46 @@ class Preview:
 
 
 def _factor_set(preview: Preview, current: Assessment) -> FactorSet:
-    analysis, weights, beta = current.assessor.analysis, current.assessor.model.population.weights, preview.beta
-    model, material = current.assessor.model, current.assessor.amounts.at(preview.sizes)[0]
+    """Return the preview as a set of factors. `current` is the assessment under the current factors."""
+    analysis = current.assessor.analysis
+    model = current.assessor.model
+    weights = model.population.weights
+    beta = preview.beta
+    material = current.assessor.amounts.at(preview.sizes)[0]
     figures = {
         "mean": float(weights @ beta),
         "min": float(beta.min()),
         "below_target": None if preview.target is None else float(weights @ (beta < preview.target - ON_TARGET)),
         "material": 1 + float(weights @ (material - 1)) if has_material(model.problem) else None,
     }
-    leading = np.array([analysis.cases[cases[0]].leading for cases in analysis.systems], object)[preview.system]
-    designs, columns = {"leading": leading}, sized_columns(model, preview.sizes)
+    leading_by_system = np.array([analysis.cases[cases[0]].leading for cases in analysis.systems], object)
     return FactorSet(
-        preview.factors, figures, beta, preview.target, preview.sizes.values, designs, None, columns=columns
+        factors=preview.factors,
+        figures=figures,
+        beta=beta,
+        target=preview.target,
+        sizes=preview.sizes.values,
+        designs={"leading": leading_by_system[preview.system]},
+        true_beta=None,
+        columns=sized_columns(model, preview.sizes),
     )
 
 
 def estimated_findings(basis: Basis, current: Assessment, preview: Preview, name: str) -> Findings:
-    """The current factors, and the preview as the set `name`. They have only what the charts of β need."""
+    """Return findings with the current factors, and the preview as the set `name`.
+
+    They have only what the charts of β need.
+    """
     before = Preview(current.factors, current.system, current.beta, current.target, current.sizes)
     sets = {"current": _factor_set(before, current), name: _factor_set(preview, current)}
-    warnings, floor = current.assessor.model.warnings, current.assessor.floor
-    return Findings(basis, sets, warnings, {}, None, [], None, floor=floor, is_estimate=True)
+    return Findings(
+        basis=basis,
+        sets=sets,
+        warnings=current.assessor.model.warnings,
+        self_checks={},
+        solver=None,
+        other_optima=[],
+        rounding_proven=None,
+        floor=current.assessor.floor,
+        is_estimate=True,
+    )

@@ -10,7 +10,7 @@ Part = TypeVar("Part")
 
 
 def or_reason(make: Callable[[], Part], subject: str) -> Part | str:
-    """What `make` gives, or a sentence on why the `subject` is missing."""
+    """Return what `make` gives. If it fails, return a sentence that says why the `subject` is missing."""
     try:
         return make()
     except (InputError, NoAnswerError) as error:

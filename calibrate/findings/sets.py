@@ -1,7 +1,6 @@
 """The designs under one set of factors, collected from their assessment."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,24 +9,27 @@ from calibrate.arrays import Array
 from calibrate.assessment.assessor import ON_TARGET, Assessment
 from calibrate.assessment.periods import figures_of
 from calibrate.assessment.spare_capacity import section_results
-from calibrate.findings.records import MOST_ROWS, FactorSet, FrameGeometry, LimitStateResults, Modes
+from calibrate.findings.records import MOST_ROWS, DesignResults, FactorSet, FrameGeometry, LimitStateResults, Modes
 from calibrate.model.report_columns import sized_columns
 
 
 def _labels(labels: Sequence[str | None], index: Array | None) -> Array:
+    """Return each design's label, where `index` has its place among the `labels`."""
     return np.array(labels, object)[index]
 
 
 def _checks(assessment: Assessment) -> dict[str, Array]:
-    """By parameter, the name of the check that governs each design."""
+    """Return the name of the check that governs each design, by design parameter."""
     pairs = zip(assessment.assessor.model.parameters, assessment.sizes.parameters, strict=False)
     return {parameter.name: _labels(parameter.check_names, size.check) for parameter, size in pairs}
 
 
-def design_results(assessment: Assessment) -> dict[str, Any]:
-    """The results of each design, by their keys in JSON. The data frames and the CSV file follow from these."""
-    model, analysis, sizes = assessment.assessor.model, assessment.assessor.analysis, assessment.sizes
-    alpha, point = (dict(zip(model.variables.names, values, strict=True)) for values in assessment.design_points)
+def design_results(assessment: Assessment) -> DesignResults:
+    """Return the results of each design, by their keys in JSON. The data frames and the CSV file follow from these."""
+    model = assessment.assessor.model
+    analysis = assessment.assessor.analysis
+    sizes = assessment.sizes
+    alpha, point = assessment.design_points
     checks = _checks(assessment)
     results = {
         "target": assessment.target,
@@ -39,8 +41,8 @@ def design_results(assessment: Assessment) -> dict[str, Any]:
         "leading": _labels([case.leading for case in analysis.cases], assessment.case),
         "beta": assessment.beta,
         "pf": special.ndtr(-assessment.beta),
-        "alpha": alpha,
-        "design_point": point,
+        "alpha": dict(zip(model.variables.names, alpha, strict=True)),
+        "design_point": dict(zip(model.variables.names, point, strict=True)),
         "status": "ok",
         **assessment.other_periods,
     }
@@ -56,7 +58,8 @@ def design_results(assessment: Assessment) -> dict[str, Any]:
         results["beta_true"] = assessment.true_beta.beta
     if assessment.surrogate_error:
         results["beta_model_error"] = assessment.surrogate_error.in_beta
-    for older in list(assessment.assessor.older_codes.values())[:1]:
+    if assessment.assessor.older_codes:
+        older = next(iter(assessment.assessor.older_codes.values()))
         results["older_code"] = {"beta": older.beta, "z": older.size}
         if len(older.sizes) > 1:
             results["older_code"]["sizes"] = older.sizes
@@ -65,18 +68,27 @@ def design_results(assessment: Assessment) -> dict[str, Any]:
     return results
 
 
-def _section_columns(sections: dict[str, dict[str, Array]], first: str | None) -> dict[str, Any]:
-    """Those of the first parameter stand alone. Where a later one has a catalogue, `sections` names them all."""
-    columns: dict[str, Any] = dict(sections.get(first or "", {}))
+def _section_columns(sections: dict[str, dict[str, Array]], first: str | None) -> DesignResults:
+    """Return the results on sections, as they stand among those of each design.
+
+    The results of the `first` parameter have keys of their own. If a later parameter has a catalogue, the key
+    "sections" has the section of every parameter.
+    """
+    columns: DesignResults = dict(sections.get(first or "", {}))
     if sections.keys() - {first}:
         columns["sections"] = {parameter: results["section"] for parameter, results in sections.items()}
     return columns
 
 
 def _limit_states(assessment: Assessment) -> dict[str, LimitStateResults]:
-    assessor, true, results = assessment.assessor, assessment.true_beta, {}
+    """Return the results of each limit state, or none if there is only one."""
+    assessor = assessment.assessor
+    if len(assessor.model.formulas) <= 1:
+        return {}
+    true = assessment.true_beta
     weights = assessor.model.population.weights
-    for name, beta in assessment.limit_states().items() if len(assessor.model.formulas) > 1 else ():
+    results = {}
+    for name, beta in assessment.limit_states().items():
         systems = assessor.analysis.by_limit_state.get(name)
         target = None if assessor.targets is None or systems is None else assessor.targets[systems[0]]
         figures = {
@@ -89,42 +101,49 @@ def _limit_states(assessment: Assessment) -> dict[str, LimitStateResults]:
     return results
 
 
-def _relative_figures(assessment: Assessment) -> dict[tuple[str, str], float | None]:
-    """Each size and each quantity against that under the current factors. A quantity's must have been above 0."""
-    current, weights = assessment.assessor.current, assessment.assessor.model.population.weights
-    figures: dict[tuple[str, str], float | None] = {}
+def _relative_figures(assessment: Assessment) -> dict[str, float | None]:
+    """Return the figures that compare each size and each quantity with its value under the current factors.
+
+    A size has the weighted mean of z/z₀. A quantity has its weighted mean q̄, and q̄/q̄₀ if q̄₀ is above 0.
+    """
+    current = assessment.assessor.current
+    weights = assessment.assessor.model.population.weights
+    figures: dict[str, float | None] = {}
     for name, size in assessment.sizes.values.items():
-        figures["relative_size", name] = 1 + float(weights @ (size / current.sizes.values[name] - 1))
+        figures[f"relative_size.{name}"] = 1 + float(weights @ (size / current.sizes.values[name] - 1))
     for name, values in assessment.quantities.items():
-        mean, before = float(weights @ values), float(weights @ current.quantities[name])
-        figures["quantity", name] = mean
-        figures["relative_quantity", name] = mean / before if before > 0 else None
+        mean = float(weights @ values)
+        current_mean = float(weights @ current.quantities[name])
+        figures[f"quantity.{name}"] = mean
+        figures[f"relative_quantity.{name}"] = mean / current_mean if current_mean > 0 else None
     return figures
 
 
 def factor_set(assessment: Assessment, designs: bool) -> FactorSet:
-    true = assessment.true_beta.figures if assessment.true_beta else {}
+    """Collect the results under one set of factors. Those of each design are collected only with `designs`."""
+    model = assessment.assessor.model
     sections = section_results(assessment)
-    model, limit_states = assessment.assessor.model, _limit_states(assessment)
-    weights = model.population.weights
-    by_name = _relative_figures(assessment)
-    by_name |= {(key, name): each.figures[key] for name, each in limit_states.items() for key in ("mean", "min")}
-    periods = {key: figures_of(beta, weights) for key, beta in assessment.other_periods.items()}
-    in_time = {
-        f"{name}_{key}": periods.get(f"beta_{name}", {}).get(key)
-        for name in ("annual", "period")
-        for key in ("mean", "min")
+    limit_states = _limit_states(assessment)
+    periods = {key: figures_of(beta, model.population.weights) for key, beta in assessment.other_periods.items()}
+
+    true_figures = assessment.true_beta.figures if assessment.true_beta else {}
+    figures = {
+        **assessment.figures,
+        "true_mean": true_figures.get("mean"),
+        "true_min": true_figures.get("min"),
+        "model_error": float(assessment.surrogate_error.in_beta.max()) if assessment.surrogate_error else None,
     }
+    for period in ("annual", "period"):
+        for key in ("mean", "min"):
+            figures[f"{period}_{key}"] = periods.get(f"beta_{period}", {}).get(key)
+    figures |= _relative_figures(assessment)
+    for name, results in limit_states.items():
+        for key in ("mean", "min"):
+            figures[f"{key}.{name}"] = results.figures[key]
+
     return FactorSet(
         factors=assessment.factors,
-        figures={
-            **assessment.figures,
-            "true_mean": true.get("mean"),
-            "true_min": true.get("min"),
-            "model_error": float(assessment.surrogate_error.in_beta.max()) if assessment.surrogate_error else None,
-            **in_time,
-            **{f"{key}.{name}": value for (key, name), value in by_name.items()},
-        },
+        figures=figures,
         beta=assessment.beta,
         target=assessment.target,
         sizes=assessment.sizes.values,
@@ -140,22 +159,28 @@ def factor_set(assessment: Assessment, designs: bool) -> FactorSet:
 
 
 def modes_of(assessment: Assessment) -> Modes:
-    analysis, outcome, size = assessment.assessor.analysis, assessment.outcome, len(assessment.beta)
+    """Collect every case of as many of the first designs as fill `MOST_ROWS` rows of a sheet."""
+    analysis = assessment.assessor.analysis
+    outcome = assessment.outcome
     cases = np.arange(len(analysis.cases))
     first = slice(MOST_ROWS // len(cases))
+    alphas = []
+    for case in cases:
+        alpha, _ = analysis.design_points(outcome, assessment.sizes, np.full(len(assessment.beta), case))
+        alphas.append(alpha[:, first])
     return Modes(
         beta=outcome.case_beta[:, first],
         governs=cases[:, None] == assessment.case[first],
-        alpha=np.array(
-            [analysis.design_points(outcome, assessment.sizes, np.full(size, case))[0][:, first] for case in cases]
-        ),
+        alpha=np.array(alphas),
         system_beta=outcome.beta[analysis.system_of, first] if analysis.series else None,
         system_bounds=outcome.bounds[analysis.system_of, :, first] if analysis.series else None,
     )
 
 
 def weakest_frame(assessment: Assessment) -> FrameGeometry | None:
-    model, row = assessment.assessor.model, int(assessment.beta.argmin())
+    """Return the frame of the design with the least β, with its variables at their medians. None without a frame."""
+    model = assessment.assessor.model
+    row = int(assessment.beta.argmin())
     if not model.frame:
         return None
     x, y = model.frame.geometry(model.at_median(assessment.sizes))

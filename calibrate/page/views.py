@@ -138,11 +138,15 @@ def _tiles(findings: Findings) -> Iterator[Data]:
     of_some = " (of some)" if true_beta and not np.isfinite(true_beta.beta).all() else ""
 
     def tile(key: str, label: str, spec: str) -> Data:
-        notes = [f"current {number_text(current[key], spec)}"] * findings.is_calibration
+        figure = shown[key]
+        current_figure = current[key]
+        assert figure is not None
+        assert current_figure is not None
+        notes = [f"current {number_text(current_figure, spec)}"] * findings.is_calibration
         true = shown.get(f"true_{key}")
         notes += [] if true is None else [f"true β {number_text(true, spec)}{of_some}"]
-        value = shown[key] if math.isfinite(shown[key]) else None
-        return {"key": key, "label": label, "value": value, "text": number_text(shown[key], spec), "notes": notes}
+        value = figure if math.isfinite(figure) else None
+        return {"key": key, "label": label, "value": value, "text": number_text(figure, spec), "notes": notes}
 
     if findings.basis.population.size == 1:
         yield tile("mean", "β", ".2f")

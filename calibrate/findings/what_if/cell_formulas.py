@@ -17,8 +17,18 @@ from calibrate.formulas.interpolation import segments, table_parts
 from calibrate.formulas.program import Program, evaluate
 from calibrate.formulas.tree import Node, name, node, number, output, rewrite, walk
 
-_SIGNS = {"+": 2, "-": 2, "*": 3, "/": 3, "**": 4, "<": 1, "<=": 1, ">": 1, ">=": 1, "==": 1, "!=": 1}
+#: How tightly each operator binds. A number, a cell or a call binds tightest.
+_TIGHTEST = 5
+_PRECEDENCE = {"+": 2, "-": 2, "*": 3, "/": 3, "**": 4, "<": 1, "<=": 1, ">": 1, ">=": 1, "==": 1, "!=": 1}
 _SPELLING = {"**": "^", "==": "=", "!=": "<>", "where": "IF"}
+#: The cell formulas of the operations that are no functions of the user's formulas.
+_TEMPLATES = {
+    # A spreadsheet has no digamma function. This central difference gives it to about 1e-9.
+    "digamma": "(LN(_xlfn.GAMMA(({0})+1E-5)/_xlfn.GAMMA(({0})-1E-5))/2E-5)",
+    "neg": "(0-({0}))",
+    "chain": "IF({1}=0,0,({0})*({1}))",
+    "output": "{0}",
+}
 
 
 class NotForCellsError(Exception):
@@ -27,7 +37,11 @@ class NotForCellsError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class CellFunction:
-    """A spreadsheet function that formulas do not have: its text with {0} for the argument, and its values."""
+    """A spreadsheet function that the user's formulas do not have, such as INDEX.
+
+    `template` is its text, with {0} for the argument, and `values` computes it with NumPy. In a tree it is an external
+    call, so it has the methods `solve`, `output` and `partial` that such a call needs.
+    """
 
     template: str
     values: Callable[..., Values]
@@ -47,7 +61,7 @@ class CellFunction:
 
 
 def lookup(cells: str, position: Node, choices: Iterable[Node]) -> Node:
-    """The choice at a position counted from 1. `cells` is the range in which the choices stand."""
+    """Return the choice at a position counted from 1, as INDEX does. `cells` is the range of the choices."""
 
     def chosen(at: Values, *values: Values) -> Values:
         at, *arrays = np.broadcast_arrays(at, *values)
@@ -61,14 +75,17 @@ def clipped(value: Node, low: float, high: float) -> Node:
 
 
 def _nested(function: str, arguments: list[str]) -> str:
-    """MIN or MAX of any number of arguments."""
+    """Return the text of MIN or MAX. It is nested if it has more arguments than a spreadsheet takes."""
     while len(arguments) > MOST_ARGUMENTS:
         arguments = [f"{function}({','.join(arguments[:MOST_ARGUMENTS])})", *arguments[MOST_ARGUMENTS:]]
     return f"{function}({','.join(arguments)})"
 
 
 def _interpolated(arguments: list[str]) -> str:
-    """The first value of the table, and the part of each segment's rise that lies below the position."""
+    """Return the text of a linear interpolation in a table.
+
+    It is the table's first value, plus the part of each segment's rise that lies below the position.
+    """
     x, knots, values = table_parts([f"({text})" for text in arguments])
     rises = (f"({y2}-{y1})*(MEDIAN({x},{x1},{x2})-{x1})/({x2}-{x1})" for x1, x2, y1, y2 in segments(knots, values))
     return f"({'+'.join([values[0], *rises])})"
@@ -100,58 +117,72 @@ def _fails_in_cells(formula: Node, column: Callable[[str], Values]) -> Values:
     return fails[formula]
 
 
+def _printed_number(value: float) -> str:
+    text = repr(value).removesuffix(".0").upper() if np.isfinite(value) else "NA()"
+    return f"({text})" if value < 0 else text
+
+
+def _printed_operator(item: Node, operands: Sequence[tuple[str, int]]) -> tuple[str, int]:
+    """Return the text and the precedence of a binary operation, from those of its two operands."""
+    precedence = _PRECEDENCE[item.op]
+    (left, left_precedence), (right, right_precedence) = operands
+    exponent = right
+    # At equal precedence the right operand needs brackets, as in a-(b-c). The base of a power gets them too.
+    if left_precedence < precedence or (left_precedence == precedence and item.op == "**"):
+        left = f"({left})"
+    if right_precedence <= precedence:
+        right = f"({right})"
+    text = left + _SPELLING.get(item.op, item.op) + right
+    if item.op == "**" and _may_be_zero_to_the_zero(item):
+        # 0^0 is 1 in a formula of the problem, and an error in Excel.
+        return f"IF({exponent}=0,1,{text})", _TIGHTEST
+    return text, precedence
+
+
+def _printed_call(item: Node, arguments: list[str]) -> str:
+    """Return the text of a function's call, from the texts of its arguments."""
+    if item.op == "external":
+        if not isinstance(item.value, CellFunction):
+            raise NotForCellsError("a formula calls something that a spreadsheet does not have")
+        return item.value.template.format(*arguments)
+    if item.op in ("min", "max"):
+        return _nested(item.op.upper(), arguments)
+    if item.op == "interp":
+        return _interpolated(arguments)
+    if item.op in FUNCTIONS:
+        return FUNCTIONS[item.op].cell.format(*arguments)
+    if item.op in _TEMPLATES:
+        return _TEMPLATES[item.op].format(*arguments)
+    return f"{_SPELLING.get(item.op, item.op.upper())}({','.join(arguments)})"
+
+
 def printed(formula: Node, cells: Mapping[str, str]) -> str:
+    """Return a formula as the text of a cell, without the "=". `cells` has the reference for each of its names."""
+    # The text and the precedence of each node. `walk` gives a node after its arguments.
     done: dict[Node, tuple[str, int]] = {}
     for item in walk([formula]):
-        texts, rank = [done[arg][0] for arg in item.args], 5
+        precedence = _TIGHTEST
         if item.op == "number":
-            text = repr(item.value).removesuffix(".0").upper() if np.isfinite(item.value) else "NA()"
-            text = f"({text})" if item.value < 0 else text
+            text = _printed_number(item.value)
         elif item.op == "name":
             text = cells[item.value]
-        elif item.op in _SIGNS:
-            rank = _SIGNS[item.op]
-            left, right = (
-                f"({operand})" if done[arg][1] < rank + tight else operand
-                for operand, arg, tight in zip(texts, item.args, (item.op == "**", 1), strict=True)
-            )
-            text = left + _SPELLING.get(item.op, item.op) + right
-            if item.op == "**" and _may_be_zero_to_the_zero(item):
-                # 0^0 is 1 in a formula of the problem, and an error in Excel.
-                text, rank = f"IF({texts[1]}=0,1,{text})", 5
-        elif item.op == "external" and not isinstance(item.value, CellFunction):
-            raise NotForCellsError("a formula calls something that a spreadsheet does not have")
-        elif item.op in ("min", "max"):
-            text = _nested(item.op.upper(), texts)
-        elif item.op == "interp":
-            text = _interpolated(texts)
-        elif item.op in FUNCTIONS:
-            text = FUNCTIONS[item.op].cell.format(*texts)
+        elif item.op in _PRECEDENCE:
+            text, precedence = _printed_operator(item, [done[arg] for arg in item.args])
         else:
-            templates = {
-                # A spreadsheet has no digamma function. This central difference gives it to about 1e-9.
-                "digamma": "(LN(_xlfn.GAMMA(({0})+1E-5)/_xlfn.GAMMA(({0})-1E-5))/2E-5)",
-                "neg": "(0-({0}))",
-                "chain": "IF({1}=0,0,({0})*({1}))",
-                "output": "{0}",
-                "external": getattr(item.value, "template", ""),
-            }
-            text = (
-                templates[item.op].format(*texts)
-                if item.op in templates
-                else f"{_SPELLING.get(item.op, item.op.upper())}({','.join(texts)})"
-            )
+            text = _printed_call(item, [done[arg][0] for arg in item.args])
         # A part that is used twice is printed twice, so the text could grow without bound.
         if len(text) > LONGEST_FORMULA:
             raise NotForCellsError(f"a formula would {formula_fault(text)}")
-        done[item] = text, rank
+        done[item] = text, precedence
     return done[formula][0]
 
 
 @dataclass(frozen=True)
 class LiveColumn:
+    """A column of a `LiveTable`."""
+
     title: str
-    shown: str
+    number_format: str
     #: Fixed values, or else a formula with its text and the value that stands in for an error.
     values: Array | None = None
     formula: Node | None = None
@@ -160,10 +191,17 @@ class LiveColumn:
 
 
 class LiveTable:
-    """The typed factors and each column are names. `cells` has the reference to each."""
+    """The columns of the designs' sheet, which has a row for each of `size` designs.
+
+    Each typed factor and each column is a name in the formulas of later columns, and `cells` has the reference for each
+    name. A column's name is "@" and its number. A live column has a formula, and follows the typed factors. A fixed
+    column does not.
+    """
 
     def __init__(self, size: int, cells: dict[str, str], first_column: int) -> None:
-        self.size, self.cells, self._first = size, cells, first_column
+        self.size = size
+        self.cells = cells
+        self._first = first_column
         self.columns: dict[str, LiveColumn] = {}
         self._constants: dict[Node, Node] = {}
 
@@ -171,27 +209,38 @@ class LiveTable:
         if self._first + len(self.columns) >= MOST_COLUMNS:
             raise NotForCellsError(f"it would need more than the {MOST_COLUMNS:,} columns of a spreadsheet")
         key = f"@{len(self.columns)}"
-        self.cells[key], self.columns[key] = f"{letters(self._first + len(self.columns))}{ROW}", column
+        self.cells[key] = f"{letters(self._first + len(self.columns))}{ROW}"
+        self.columns[key] = column
         return name(key)
 
     def position(self, column: Node) -> int:
-        """In the sheet, counted from 0."""
+        """Return the place of a column in the sheet, counted from 0."""
         return self._first + int(column.value.removeprefix("@"))
 
-    def fixed(self, title: str, values: Values, shown: str = "General", always: bool = False) -> Node:
-        if not always and np.ndim(same := compact(values)) == 0:
-            return number(same)
-        return self._add(LiveColumn(title, shown, np.broadcast_to(values, self.size)))
+    def fixed(self, title: str, values: Values, number_format: str = "General", always: bool = False) -> Node:
+        """Add a column of fixed values, and return its name.
 
-    def live(self, title: str, formula: Node, shown: str = "0.000", on_error: float | None = None) -> Node:
+        If all designs share one value, that number is returned and no column is added, unless `always` is set.
+        """
+        if not always:
+            shared = compact(values)
+            if np.ndim(shared) == 0:
+                return number(shared)
+        return self._add(LiveColumn(title, number_format, np.broadcast_to(values, self.size)))
+
+    def live(self, title: str, formula: Node, number_format: str = "0.000", on_error: float | None = None) -> Node:
+        """Add a column with a formula, and return its name. `on_error` is shown where the formula gives an error."""
         text = printed(formula, self.cells)
         text = text if on_error is None else f"IFERROR({text},{on_error:g})"
         if fault := formula_fault(text.replace(ROW, str(FIRST_DESIGN_ROW + self.size))):
             raise NotForCellsError(f"a formula would {fault}")
-        return self._add(LiveColumn(title, shown, None, formula, text, on_error or 0.0))
+        return self._add(LiveColumn(title, number_format, None, formula, text, on_error or 0.0))
 
     def with_constants(self, formula: Node, column: Callable[[str], Values], live: set[str]) -> Node:
-        """The formula with each largest part that has no `live` name put in a column of fixed values."""
+        """Return the formula with each largest part that has no `live` name replaced by a column of fixed values.
+
+        `column` gives the values of the other names.
+        """
 
         def constant(item: Node) -> Node:
             if item not in self._constants:
@@ -203,9 +252,8 @@ class LiveTable:
         def rule(item: Node) -> Node:
             if item.names.isdisjoint(live):
                 return item
-            return node(
-                item.op, *(constant(arg) if arg.names.isdisjoint(live) else arg for arg in item.args), value=item.value
-            )
+            arguments = [constant(arg) if arg.names.isdisjoint(live) else arg for arg in item.args]
+            return node(item.op, *arguments, value=item.value)
 
         return constant(formula) if formula.names.isdisjoint(live) else rewrite(formula, rule)
 
@@ -220,10 +268,12 @@ class LiveTable:
                 raise NotForCellsError("a check has a step that is not finite, such as a division by zero")
 
     def values(self, typed: Mapping[str, float]) -> dict[str, Array]:
+        """Return what each column shows with these typed factors, by its name."""
         by_name: dict[str, Values] = dict(typed)
         for key, column in self.columns.items():
-            values: Values = column.values if column.formula is None else evaluate(column.formula, by_name.__getitem__)
-            by_name[key] = np.broadcast_to(
-                values if column.formula is None else np.where(np.isfinite(values), values, column.on_error), self.size
-            )
+            values: Values = column.values
+            if column.formula is not None:
+                values = evaluate(column.formula, by_name.__getitem__)
+                values = np.where(np.isfinite(values), values, column.on_error)
+            by_name[key] = np.broadcast_to(values, self.size)
         return by_name

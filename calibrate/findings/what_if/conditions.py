@@ -12,28 +12,30 @@ from calibrate.formulas.tree import Node, node, number
 from calibrate.problem.table import label_of
 
 
-def conditions_of(live: WhatIfModel, figures: Mapping[str, tuple[str, float]]) -> Iterator[Condition]:
-    model, proposed = live.model, live.proposed
-    if live.above_floor is not None:
-        cells = design_range(live.table.position(live.above_floor), len(live.rows))
-        holds = live.values(proposed.theta)[live.above_floor.value].min() >= -ROUND_OFF
-        floor = "its floor" if live.assessor.penalty.is_cost else label_of(model.problem.calibration.min_beta)
+def conditions_of(sheet: WhatIfModel, figures: Mapping[str, tuple[str, float]]) -> Iterator[Condition]:
+    """Yield the floor and each constraint. `figures` has the formula and the value of each figure of the sheet."""
+    model = sheet.model
+    proposed = sheet.proposed
+    if sheet.above_floor is not None:
+        cells = design_range(sheet.table.position(sheet.above_floor), len(sheet.rows))
+        holds = sheet.values(proposed.theta)[sheet.above_floor.value].min() >= -ROUND_OFF
+        floor = "its floor" if sheet.assessor.penalty.is_cost else label_of(model.problem.calibration.min_beta)
         yield Condition(f"β ≥ {floor}", f"MIN({cells})>=-{ROUND_OFF:G}", bool(holds))
 
+    # A constraint holds if all its margins are at least 0. That of an equation is −|difference|.
     margins: dict[str, list[Node]] = {}
     for relation in relations_of(model):
-        margins.setdefault(relation.text, []).append(
-            -node("abs", relation.margin) if relation.equation else relation.margin
-        )
-    # The key among the sheet's figures of each one that a constraint can use.
+        margin = -node("abs", relation.margin) if relation.equation else relation.margin
+        margins.setdefault(relation.text, []).append(margin)
+    # Each figure that a constraint can use has a key in the sheet, and a name in the margins.
     keys = ["mean", "material", *(f"relative_quantity.{name}" for name in model.quantities)]
     names = [figure_name(figure, 0) for figure in proposed.constraint_figures]
-    references = live.table.cells | {
+    references = sheet.table.cells | {
         name: figure_cell(key) for name, key in zip(names, keys, strict=True) if key in figures
     }
     values = proposed.factors | dict(zip(names, proposed.constraint_figures.values(), strict=True))
-    for text, its_margins in margins.items():
-        condition = node(">=", node("min", *its_margins), number(-ROUND_OFF))
+    for text, constraint_margins in margins.items():
+        condition = node(">=", node("min", *constraint_margins), number(-ROUND_OFF))
         try:
             formula = printed(condition, references) if condition.names <= references.keys() else ""
         except NotForCellsError:

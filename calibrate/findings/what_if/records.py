@@ -5,21 +5,24 @@ from dataclasses import dataclass
 from calibrate.arrays import Array
 from calibrate.files.tables.grid import letters
 
-FRONT, DESIGNS = "What if", "What if designs"
+#: The names of the two sheets: that into which the reader types factors, and that with a row for each design.
+FRONT = "What if"
+DESIGNS = "What if designs"
 #: Rows count from 1. On the front sheet the typed factors are in column B, and each set follows in a column.
-FIRST_FACTOR_ROW, FIRST_DESIGN_ROW = 6, 5
+FIRST_FACTOR_ROW = 6
+FIRST_DESIGN_ROW = 5
 #: In the text of a column, this stands for the number of the row.
 ROW = "#"
 
 
 def design_range(column: int, count: int) -> str:
-    """The cells of `count` designs in a column of the designs' sheet, which counts from 0."""
+    """Return the reference to the cells of `count` designs in a column of the designs' sheet. Columns count from 0."""
     letter = letters(column)
     return f"'{DESIGNS}'!${letter}${FIRST_DESIGN_ROW}:${letter}${FIRST_DESIGN_ROW + count - 1}"
 
 
 def figure_cell(key: str) -> str:
-    """In a condition's formula, this stands for the cell of a figure."""
+    """Return the text that stands for a figure's cell in a condition's formula, until the cell is known."""
     return f"<<{key}>>"
 
 
@@ -29,7 +32,7 @@ class Condition:
 
     text: str
     formula: str
-    #: Under the proposed factors.
+    #: Whether the proposed factors keep it.
     holds: bool
 
 
@@ -39,13 +42,16 @@ class Cells:
 
     title: str
     number_format: str
+    #: The cell formula, with `ROW` for the number of the row.
     text: str
-    #: Under the proposed factors.
+    #: Each design's value under the proposed factors.
     values: Array
 
 
 @dataclass(frozen=True)
 class WhatIf:
+    """All that is needed to write the two what-if sheets."""
+
     #: The designs that the sheet shows, and their weights in it.
     rows: Array
     weights: Array
@@ -63,7 +69,7 @@ class WhatIf:
     outside: int
     #: Whether the sizes follow a power law of the factors, as the checks cannot be cell formulas.
     by_power_law: bool
-    #: The least and the greatest value of each factor in the trials against the real method, by (end, factor).
+    #: The least and the greatest value of each factor in the trials against the real method, of shape (2, factors).
     tested: Array
     #: The largest error in β in those trials, and how many β were compared.
     error: float

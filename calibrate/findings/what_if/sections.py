@@ -16,42 +16,58 @@ from calibrate.reliability.space import HORIZON
 from calibrate.sizing.catalogue import EQUALITY, CatalogueSizer
 
 #: The most sections that a design can choose from in the sheet: where β is quick to find, and where it is not.
-_MOST, _MOST_IF_COSTLY = 30, 10
+_WINDOW = 30
+_WINDOW_IF_COSTLY = 10
 
 
 class SectionCells:
-    """Adds the columns of the parameter at `place` to `table`, for the designs `rows`.
+    """Adds the columns that choose a section for the parameter at `place` to `table`, for the designs `rows`.
 
-    Each has a window of the catalogue, around its sections. `known` has the cells of the factors and of the earlier
-    sizes. Afterwards `symbols` has the columns of the size and of its section's properties, and `outside` is 1 where
-    the section may lie outside the window. β is that at the proposed values of any other sizes.
+    Each design chooses from a window of the catalogue, around its current and proposed sections. `known` has the cells
+    of the factors and of the earlier sizes. Afterwards `symbols` has the columns of the size and of its section's
+    properties, and `outside` is 1 where the section may lie outside the window. β is that at the proposed values of any
+    other sizes.
     """
 
     def __init__(
         self, table: LiveTable, sets: tuple[Assessment, Assessment], rows: Array, place: int, known: Mapping[str, Node]
     ) -> None:
         current, proposed = sets
-        self._table, self._rows, self._model = table, rows, proposed.assessor.model
-        analysis, sizer = proposed.assessor.analysis, self._model.parameter_sizers[place]
+        self._table = table
+        self._rows = rows
+        self._model = proposed.assessor.model
+        self._parameter = self._model.parameters[place]
+        self._parameter_place = place
+        analysis = proposed.assessor.analysis
+        sizer = self._model.parameter_sizers[place]
         assert isinstance(sizer, CatalogueSizer)
-        self._sizer, self._parameter, self._parameter_place = sizer.take(rows), self._model.parameters[place], place
+        self._sizer = sizer.take(rows)
         self._known = {text: known[text] for text in sizer.inputs}
         self._catalogue = catalogue = sizer.catalogue
-        self._which = "" if len(self._model.parameters) == 1 else f" of {self._parameter.name}"
-        width = min(len(catalogue), _MOST if analysis.traits.is_form and self._model.is_plain else _MOST_IF_COSTLY)
-        now, then = (assessment.sizes.parameters[place].identity[rows] for assessment in (current, proposed))
-        middle = then + np.clip((now - then) // 2, 2 - width // 2, width // 2 - 2) if width > 4 else then
-        #: By (place in the window, design).
+        self._suffix = "" if len(self._model.parameters) == 1 else f" of {self._parameter.name}"
+
+        is_quick = analysis.traits.is_form and self._model.is_plain
+        width = min(len(catalogue), _WINDOW if is_quick else _WINDOW_IF_COSTLY)
+        current_section = current.sizes.parameters[place].identity[rows]
+        proposed_section = proposed.sizes.parameters[place].identity[rows]
+        middle = proposed_section
+        if width > 4:
+            # The window moves halfway to the current section, but keeps the proposed one well inside.
+            most_shift = width // 2 - 2
+            middle = middle + np.clip((current_section - proposed_section) // 2, -most_shift, most_shift)
+        #: The places in the catalogue of each design's window, of shape (width, designs).
         self._sections = np.clip(middle - width // 2, 0, len(catalogue) - width) + np.arange(width)[:, None]
 
         # From the last place to the first, so that the first section that passes is left.
         first_passing = number(width + 1)
         for position in reversed(range(width)):
             choice = node("where", self._passes(position), number(position + 1), first_passing)
-            title = f"First section{self._which} that passes, from place {position + 1}"
-            first_passing = table.live(title, choice, "0", width + 1)
-        self._place = table.live(f"Place of the section{self._which}", clipped(first_passing, 1, width), "0")
-        later = [check.margin for each in self._model.parameters[place + 1 :] for _, check in each.checks]
+            title = f"First section{self._suffix} that passes, from place {position + 1}"
+            first_passing = table.live(title, choice, "0", on_error=width + 1)
+        self._place = table.live(f"Place of the section{self._suffix}", clipped(first_passing, 1, width), "0")
+
+        # A property of the section needs a column only if a later check or a quantity uses it.
+        later = [check.margin for parameter in self._model.parameters[place + 1 :] for _, check in parameter.checks]
         used = {text for formula in (*later, *self._model.quantities.values()) for text in formula.names}
         titles = {key: key for key in catalogue.properties if key in used}
         titles[catalogue.parameter] = size_word(self._model, place)
@@ -64,6 +80,8 @@ class SectionCells:
         sizes = proposed.sizes.take(designs).with_size(place, catalogue.sizes(self._sections.ravel()).first)
         outcome = analysis.evaluate(sizes, designs, wide=False)
         self._beta = np.clip(outcome.beta, -HORIZON, HORIZON).reshape(-1, width, len(rows))
+
+        # The right section may lie outside if none in the window passes, or if the first passes and has predecessors.
         has_earlier = table.fixed("Has earlier sections", (self._sections[0] > 0).astype(float))
         flags = [
             node("where", node(">", first_passing, number(width)), ONE, ZERO),
@@ -71,26 +89,32 @@ class SectionCells:
         ]
         if np.isnan(self._beta).any():
             flags.append(self._of_section("No β", np.isnan(self._beta).any(axis=0).astype(float), "0"))
-        self.outside = table.live(f"Outside{self._which}", node("max", *flags), "0", 1)
+        self.outside = table.live(f"Outside{self._suffix}", node("max", *flags), "0", on_error=1)
 
-    def beta(self, system: int, words: str) -> Node:
-        return self._of_section(f"β{words}", np.nan_to_num(self._beta[system]), "0.000")
+    def beta(self, system: int, suffix: str) -> Node:
+        """Add and return the column with a system's β at the chosen section."""
+        return self._of_section(f"β{suffix}", np.nan_to_num(self._beta[system]), "0.000")
 
     def beta_at(self, assessment: Assessment) -> Array:
-        """What those cells give at the sizes of an assessment, by (system, design)."""
+        """Return the β that those cells give at the sizes of an assessment, of shape (systems, designs)."""
         place = assessment.sizes.parameters[self._parameter_place].identity[self._rows] - self._sections[0]
         return np.nan_to_num(self._beta[:, np.clip(place, 0, len(self._sections) - 1), np.arange(len(self._rows))])
 
-    def _of_section(self, title: str, values: Array, shown: str) -> Node:
-        """The chosen one of `values`, which are by (place, design)."""
+    def _of_section(self, title: str, values: Array, number_format: str) -> Node:
+        """Add and return a column that looks up the chosen section's entry of `values`, of shape (width, designs)."""
         table = self._table
-        columns = [table.fixed(f"{title} at place {k}", each, shown, always=True) for k, each in enumerate(values, 1)]
+        columns = [
+            table.fixed(f"{title} at place {k}", at_place, number_format, always=True)
+            for k, at_place in enumerate(values, 1)
+        ]
         span = f"{table.cells[columns[0].value]}:{table.cells[columns[-1].value]}"
-        return table.live(title, lookup(span, self._place, columns), shown)
+        return table.live(title, lookup(span, self._place, columns), number_format)
 
     def _passes(self, place: int) -> Node:
-        """Whether the section at this place passes every check."""
-        model, properties = self._model, self._catalogue.properties
+        """Return the condition that the section at this place of the window passes every check."""
+        model = self._model
+        properties = self._catalogue.properties
+        # The table keeps constants by their formulas, so each place needs its own names for the properties.
         renamed = {key: name(f"{key} #{place}") for key in properties}
         of_section = {renamed[key].value: values[self._sections[place]] for key, values in properties.items()}
 
@@ -103,7 +127,8 @@ class SectionCells:
 
         conditions = []
         for _, check in self._parameter.checks:
-            larger, smaller = in_cells(check.larger), in_cells(check.smaller)
+            larger = in_cells(check.larger)
+            smaller = in_cells(check.smaller)
             conditions.append(node(">=", larger, smaller - number(EQUALITY) * node("abs", smaller)))
         if np.any(self._parameter.least) or np.isfinite(self._parameter.greatest).any():
             is_allowed = self._sizer.allows(of_section[renamed[self._catalogue.parameter].value])

@@ -35,13 +35,14 @@ def warning_blocks(warnings: Sequence[Caution]) -> Iterator[Block]:
 def _what_it_takes(findings: Findings) -> str:
     """The change in each quantity; or else in the material; or else in each size. It ends a sentence."""
     problem, figures = findings.basis.problem, findings.sets[findings.proposed].figures
-    ratios = {name: figures[f"relative_quantity.{name}"] for name in list(problem.quantities)[:_MOST_NAMED]}
-    ratios = {name: ratio for name, ratio in ratios.items() if ratio is not None}
+    named = {name: figures[f"relative_quantity.{name}"] for name in list(problem.quantities)[:_MOST_NAMED]}
+    ratios = {name: ratio for name, ratio in named.items() if ratio is not None}
     if not ratios and figures["material"] is not None:
         ratios = {"material": figures["material"]}
     changes = [f"{abs(ratio - 1):.1%} {'more' if ratio > 1 else 'less'} {name}" for name, ratio in ratios.items()]
     for name in () if ratios else problem.parameters:
         ratio = figures[f"relative_size.{name}"]
+        assert ratio is not None
         changes.append(f"{name} {abs(ratio - 1):.1%} {'larger' if ratio > 1 else 'smaller'}")
     return f", with {' and '.join(changes)}"
 
