@@ -4,7 +4,7 @@ The names in `__all__` are the public API. Everything else in the package may ch
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from calibrate.api import assess, design_values, fit_loads, fit_tests, run, study
@@ -30,19 +30,18 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # Nothing heavy is imported until it is used, so that the command starts at once.
     if name not in __all__:
         raise AttributeError(f"module 'calibrate' has no attribute '{name}'")
-    module = (
-        "errors"
-        if name.endswith("Error")
-        else "results"
-        if name.endswith("Result")
-        else "problem.function"
-        if name == "Function"
-        else "api"
-    )
+    if name.endswith("Error"):
+        module = "errors"
+    elif name.endswith("Result"):
+        module = "results"
+    elif name == "Function":
+        module = "problem.function"
+    else:
+        module = "api"
     return getattr(import_module(f"calibrate.{module}"), name)
 
 

@@ -1,3 +1,5 @@
+"""`python -m calibrate` runs the command."""
+
 import sys
 
 from calibrate.cli import main

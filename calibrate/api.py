@@ -10,10 +10,11 @@ from dataclasses import asdict
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from calibrate.arrays import Values
 from calibrate.assessment.design_values import design_values as find_design_values
 from calibrate.calibration import jobs
 from calibrate.errors import InputError, located
@@ -26,31 +27,38 @@ from calibrate.findings.collect import design_value_findings, findings_of
 from calibrate.findings.records import Detail
 from calibrate.problem.data import DataKeys
 from calibrate.problem.document import Source, split_key
+from calibrate.problem.raw import RawValue
 from calibrate.problem.table import Table
-from calibrate.report.json import findings_data
+from calibrate.report.json import Data, findings_data
 from calibrate.results import DesignValueResult, FitResult, LoadFitResult, Place, Result, StudyResult
 from calibrate.solver_choice import chosen_solver
 from calibrate.workbench import Workbench
 
 if TYPE_CHECKING:
+    from calibrate.calibration.nlp.extension import Extension
     from calibrate.planning.by_program import RunOptions
 
-Given = Place | Mapping[str, Any] | Source
-Overrides = Mapping[str, Any] | None
-Programs = Mapping[str, Callable[..., Any] | str] | None
+#: A path, a dictionary with the keys of a problem file, or a problem that has been read already.
+ProblemInput = Place | Mapping[str, object] | Source
+Overrides = Mapping[str, object] | None
+#: By the name of a model: the Python function or the command that makes one run.
+Programs = Mapping[str, Callable[..., Values] | str] | None
 
 
-def _source(problem: Given, overrides: Overrides) -> Source:
+def _source(problem: ProblemInput, overrides: Overrides) -> Source:
     changes = [(split_key(key), value) for key, value in (overrides or {}).items()]
     return problem if isinstance(problem, Source) else load(problem, changes)
 
 
-def _workbench(problem: Given, overrides: Overrides, progress: Progress | None) -> Workbench:
+def _workbench(problem: ProblemInput, overrides: Overrides, progress: Progress | None) -> Workbench:
     return Workbench(_source(problem, overrides), progress or silent)
 
 
 def with_runs(source: Source, options: "RunOptions", calibrates: bool, progress: Progress | None) -> Source:
-    """For the command too. The problem once its programs have made the runs that it needs."""
+    """Let the programs make the runs that the problem needs, and return the problem with those runs.
+
+    `calibrates` says whether the runs are for a calibration or for an assessment. The command calls this too.
+    """
     from calibrate.planning.by_program import with_runs_made
 
     with source.naming_cells():
@@ -58,8 +66,9 @@ def with_runs(source: Source, options: "RunOptions", calibrates: bool, progress:
 
 
 def _after_runs(
-    source: Source, programs: Programs, calibrates: bool, progress: Progress | None, **options: Any
+    source: Source, programs: Programs, calibrates: bool, progress: Progress | None, **options: RawValue
 ) -> Source:
+    """Call `with_runs` if there are programs. `options` are the other fields of `RunOptions`, which checks them."""
     if not programs:
         return source
     from calibrate.planning.by_program import RunOptions
@@ -67,26 +76,26 @@ def _after_runs(
     return with_runs(source, RunOptions(programs, **options), calibrates, progress)
 
 
-def assess_in_detail(problem: Given, overrides: Overrides, detail: Detail, progress: Progress | None) -> Result:
-    """For the command, which collects only what it shows."""
+def assess_in_detail(problem: ProblemInput, overrides: Overrides, detail: Detail, progress: Progress | None) -> Result:
+    """Do as `assess`, but collect only the `detail` that is asked for. The command calls this."""
     workbench = _workbench(problem, overrides, progress)
     return Result(workbench.assess(detail), workbench.source)
 
 
 def run_in_detail(
-    problem: Given, overrides: Overrides, detail: Detail, solver: str | None, progress: Progress | None
+    problem: ProblemInput, overrides: Overrides, detail: Detail, solver: str | None, progress: Progress | None
 ) -> Result:
-    """For the command, which collects only what it shows."""
+    """Do as `run`, but collect only the `detail` that is asked for. The command calls this."""
     workbench = _workbench(problem, overrides, progress)
     return Result(workbench.run(detail, solver), workbench.source)
 
 
-def _scenario_data(job: jobs.FactorSets, designs: bool) -> dict[str, Any]:
+def _scenario_data(job: jobs.FactorSets, designs: bool) -> Data:
     return findings_data(findings_of(job, Detail(designs, report=False)), designs)
 
 
 def assess(
-    problem: Given,
+    problem: ProblemInput,
     overrides: Overrides = None,
     *,
     progress: Progress | None = None,
@@ -96,19 +105,19 @@ def assess(
     workers: int = 1,
     timeout: float | None = None,
 ) -> Result:
-    """β of every design under the factors as given. The options from `programs` on are those of `run`."""
+    """Find β of every design under the factors as given. The options from `programs` on are those of `run`."""
     options = {"budget": budget, "tolerance": tolerance, "workers": workers, "timeout": timeout}
     source = _after_runs(_source(problem, overrides), programs, False, progress, **options)
     return assess_in_detail(source, None, Detail(), progress)
 
 
 def run(
-    problem: Given,
+    problem: ProblemInput,
     overrides: Overrides = None,
     *,
     solver: str | None = None,
     progress: Progress | None = None,
-    extend: Callable[[Any], object] | None = None,
+    extend: "Extension | None" = None,
     programs: Programs = None,
     budget: int = 200,
     tolerance: float = 0.01,
@@ -131,7 +140,7 @@ def run(
 
 
 def design_values(
-    problem: Given, overrides: Overrides = None, *, progress: Progress | None = None
+    problem: ProblemInput, overrides: Overrides = None, *, progress: Progress | None = None
 ) -> DesignValueResult:
     """Size each design to the target, and read the factors from its design points."""
     workbench = _workbench(problem, overrides, progress)
@@ -141,7 +150,7 @@ def design_values(
 
 
 def _study_solver(asked: str | None, scheduler: str | None) -> str:
-    """On a cluster, IPOPT is the default only if every worker has it."""
+    """Choose the solver of a study. On a cluster, IPOPT is the default only if every worker has it."""
     solver = chosen_solver(asked)
     lacking = workers_without("cyipopt", scheduler) if scheduler and solver == "ipopt" else []
     if lacking and asked:
@@ -149,8 +158,13 @@ def _study_solver(asked: str | None, scheduler: str | None) -> str:
     return "scipy" if lacking else solver
 
 
+def _digest_of_package() -> str:
+    modules = sorted(Path(__file__).parent.rglob("*.py"))
+    return sha256(b"".join(path.read_bytes() for path in modules)).hexdigest()
+
+
 def study(
-    problem: Given,
+    problem: ProblemInput,
     overrides: Overrides = None,
     *,
     solver: str | None = None,
@@ -171,14 +185,15 @@ def study(
     if workers is not None and workers < 1:
         raise InputError(f"--workers: must be at least 1, not {workers}")
     workbench = _workbench(problem, overrides, progress)
-    model, source = workbench.model, workbench.source
-    # A result that other code computed is not taken over.
-    code = sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))).hexdigest()
+    model = workbench.model
+    source = workbench.source
+    # A checkpoint is taken over only if the same code computed it, with the same `summary`.
+    version = f"{_digest_of_package()} {summary}"
     kept = Checkpoints(Path(checkpoints) if checkpoints else None)
     solver = _study_solver(solver, scheduler)
-    how = Execution(solver, workers or 1, scheduler, kept, f"{code} {summary}", progress or silent)
+    execution = Execution(solver, workers or 1, scheduler, kept, version, progress or silent)
     with source.naming_cells():
-        data = run_study(source.document, model, partial(_scenario_data, designs=not summary), how)
+        data = run_study(source.document, model, partial(_scenario_data, designs=not summary), execution)
     data["warnings"] = [*map(asdict, source.cautions), *data["warnings"]]
     return StudyResult(data, basis_of(model), source)
 
@@ -230,7 +245,7 @@ def fit_loads(
     sheet: str | None = None,
     encoding: str | None = None,
     progress: Progress | None = None,
-    **keys: Any,
+    **keys: object,
 ) -> LoadFitResult:
     """The distribution and the return levels of each label of a table of loads.
 
@@ -255,7 +270,7 @@ def fit_loads(
 def _data_table(
     table: Place | pd.DataFrame, noun: str, keys: DataKeys, sheet: str | None, encoding: str | None
 ) -> tuple[Table, Source]:
-    """`noun` stands for a frame in messages."""
+    """Read the table of a fit from a file or a frame. Messages call a frame by the `noun`."""
     if isinstance(table, pd.DataFrame):
         with located(noun):
             return Table.of_rows(rows_of(table), noun), Source({})

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+#: An array of numbers, flags or labels. Docstrings give its shape.
 Array = NDArray[Any]
 #: One value per design, or a single number where all designs agree.
 Values = Any
 
 
 def take(values: Values, rows: Array | slice) -> Values:
-    """The values of some designs. A single number stands for any of them."""
+    """Return the values of the designs `rows`. A single number stands for every design, and is returned as it is."""
     if not isinstance(values, np.ndarray) or not values.ndim:
         return values
     # These two give the same as the last line, in a half or a third of its time.
@@ -36,7 +37,7 @@ def keep_freed_memory() -> None:
 
 
 def compact(values: Values) -> Values:
-    """A single number if all designs agree, which saves a copy in every `take`."""
+    """Return a single number if all designs agree, which saves a copy in every `take`; or else the values."""
     flat = np.ravel(values)
     return float(flat[0]) if (flat == flat[0]).all() else values
 
@@ -52,38 +53,46 @@ def dot(a: Array, b: Array) -> Array:
 
 
 def unique_columns(table: Array) -> tuple[Array, Array]:
-    """For an array with two axes: the place of one of each distinct column, and which of those each column equals."""
+    """Find the distinct columns of a `table` of shape (rows, columns).
+
+    Returns `first`, the position of one column of each kind, and `kind`, of shape (columns,), such that `table[:,
+    first][:, kind]` is the table. `np.unique(table, axis=1)` gives the same as its index and its inverse.
+    """
     order = np.lexsort(table[::-1])
     is_new = np.append(True, (np.diff(table[:, order], axis=1) != 0).any(axis=0))
-    equals = np.empty(len(order), np.intp)
-    equals[order] = np.cumsum(is_new) - 1
-    return order[is_new], equals
+    kind = np.empty(len(order), np.intp)
+    kind[order] = np.cumsum(is_new) - 1
+    return order[is_new], kind
 
 
 def spread(weights: Array, count: int) -> tuple[Array, Array]:
-    """At most `count` designs, with weights, that stand for a whole population.
+    """Draw a stratified sample of at most `count` designs. Returns their rows, and weights that sum to 1.
 
-    One design is drawn from each equal share of the weight. The draws are jittered, because
-    even steps would fall in with the period of a product of axes.
+    `weights` has the shape (designs,). One design is drawn from each equal share of the weight. The draws are jittered,
+    because even steps would fall in with the period of a product of axes.
     """
     if np.count_nonzero(weights) <= count:
         rows = np.flatnonzero(weights)
         return rows, weights[rows] / weights.sum()
-    marks = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-    total = np.cumsum(weights)
-    rows, hits = np.unique(np.searchsorted(total, marks * total[-1]), return_counts=True)
-    return rows, hits / count
+    fractiles = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    cumulative = np.cumsum(weights)
+    rows, times_drawn = np.unique(np.searchsorted(cumulative, fractiles * cumulative[-1]), return_counts=True)
+    return rows, times_drawn / count
 
 
 def weighted_figures(values: Array, weights: Array) -> dict[str, float | None]:
-    """The mean and standard deviation by weights that sum to 1, and the extremes."""
+    """Return the "mean", "std", "min" and "max" of the values. The `weights` must sum to 1."""
     mean = float(weights @ values)
     std = float(np.sqrt(weights @ (values - mean) ** 2))
     return {"mean": mean, "std": std, "min": float(values.min()), "max": float(values.max())}
 
 
 def soft_maximum(values: Array, width: float) -> tuple[Array, Array]:
-    """The log-sum-exp over the first axis, and the share of each row in it. A width of 0 gives the maximum."""
+    """Return the smoothed maximum m = width × ln Σᵢ exp(vᵢ / width), and its derivatives ∂m/∂vᵢ.
+
+    `values` has the shape (rows, designs), and m has the shape (designs,). The derivatives are the share of each row:
+    they sum to 1, and broadcast to the shape of `values`. A width of 0 gives the plain maximum.
+    """
     if len(values) == 1:
         return values[0], np.ones((1, 1))
     top = values.max(axis=0)

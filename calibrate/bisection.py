@@ -11,7 +11,7 @@ from calibrate.arrays import Array, Values
 
 
 def bisect(is_beyond: Callable[[Array], Array], before: Values, beyond: Values, halvings: int) -> tuple[Array, Array]:
-    """The two ends of each bracket after it has been halved so many times.
+    """Halve each bracket `halvings` times, and return its two ends, `before` and `beyond`.
 
     `is_beyond` tells for each bracket whether a point lies beyond the one that is sought. It is false at `before` and
     true at `beyond`, and either end may be the greater. All shapes broadcast.

@@ -12,10 +12,11 @@ _TESTS = ContextVar[tuple[Callable[[], None], ...]]("tests", default=())
 
 
 class CancelledError(BaseException):
-    """The job was stopped. Like Ctrl-C, it passes a handler that only notes a fault."""
+    """The job was stopped. As with Ctrl-C, `except Exception` does not catch it."""
 
 
 def checkpoint() -> None:
+    """Let the job end here if it has been stopped, by running every test that `cancellable` has set."""
     for test in _TESTS.get():
         test()
 

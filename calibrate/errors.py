@@ -44,6 +44,7 @@ class Faults:
                 self.add(place, message)
 
     def raise_any(self) -> None:
+        """Raise one `InputError` with all the distinct faults, if there are any."""
         if self._found:
             raise InputError(*dict.fromkeys(self._found))
 
@@ -64,6 +65,7 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
         return f'unknown {kind} "{name}"'
 
     def likeness(other: str) -> tuple[float, float]:
+        """The similarity without regard to case, and then with it, which breaks a tie."""
         folded = difflib.SequenceMatcher(None, name[:80].casefold(), other.casefold()).ratio()
         return folded, difflib.SequenceMatcher(None, name[:80], other).ratio()
 
@@ -74,7 +76,7 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
 
 
 def listed(items: Iterable[str], most: int = 5, separator: str = ", ") -> str:
-    """The first few items, and how many more there are."""
+    """Join the first `most` items for a message, and say how many more there are."""
     items = list(items)
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return separator.join(items[:most]) + more

@@ -14,13 +14,18 @@ from contextlib import suppress
 from contextvars import copy_context
 from importlib.util import find_spec
 from multiprocessing.connection import Connection
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from calibrate.cancellation import CancelledError, cancellable
 from calibrate.errors import InputError, NoAnswerError
 
-T = TypeVar("T")
-#: For processes of our own: arrays make few cycles, and imports make many objects to search in vain.
+if TYPE_CHECKING:
+    from distributed import Client
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+#: The garbage collector's thresholds in our own processes.
+#: Arrays make few cycles, and imports make many objects to search in vain.
 RARE_COLLECTION = (50_000, 20, 100)
 #: Python refuses a larger pool on Windows.
 _MOST_WINDOWS_WORKERS = 61
@@ -37,18 +42,22 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_threads(job: Callable[[Any], T], items: Sequence[Any], threaded: bool = True) -> Iterator[T]:
-    """The results in order. NumPy releases the interpreter, so blocks of designs gain from threads."""
+def on_threads(job: Callable[[Item], Outcome], items: Sequence[Item], threaded: bool = True) -> Iterator[Outcome]:
+    """Yield `job(item)` for each item, in order. NumPy releases the interpreter, so blocks gain from threads.
+
+    No threads are used for a few items, on one core, or inside a worker process.
+    """
     if not threaded or len(items) < 4 or cores() == 1 or multiprocessing.parent_process():
         yield from map(job, items)
         return
-    pool, is_abandoned = ThreadPoolExecutor(min(cores(), 4)), threading.Event()
+    pool = ThreadPoolExecutor(min(cores(), 4))
+    is_abandoned = threading.Event()
 
-    def require_wanted() -> None:
+    def stop_if_abandoned() -> None:
         if is_abandoned.is_set():
             raise CancelledError
 
-    with cancellable(require_wanted):
+    with cancellable(stop_if_abandoned):
         context = copy_context()
     try:
         yield from pool.map(lambda item: context.copy().run(job, item), items)
@@ -58,8 +67,8 @@ def on_threads(job: Callable[[Any], T], items: Sequence[Any], threaded: bool = T
         pool.shutdown(cancel_futures=True)
 
 
-def in_turn(job: Callable[[Any], T], items: Sequence[Any]) -> Iterator[tuple[int, T]]:
-    """Each result with the number of its item, as it is finished. The two below do the same."""
+def in_turn(job: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[tuple[int, Outcome]]:
+    """Yield the position of each item and `job(item)`, one after the other in this thread."""
     return enumerate(map(job, items))
 
 
@@ -76,7 +85,8 @@ def _start_worker(from_parent: Connection) -> None:
     gc.set_threshold(*RARE_COLLECTION)
 
 
-def on_processes(job: Callable[[Any], T], items: Sequence[Any], workers: int) -> Iterator[tuple[int, T]]:
+def on_processes(job: Callable[[Item], Outcome], items: Sequence[Item], workers: int) -> Iterator[tuple[int, Outcome]]:
+    """Yield the position of each item and `job(item)`, as `workers` local processes finish them."""
     workers = min(workers, _MOST_WINDOWS_WORKERS) if sys.platform == "win32" else workers
     from_parent, to_workers = multiprocessing.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker, (from_parent,))
@@ -97,17 +107,18 @@ def on_processes(job: Callable[[Any], T], items: Sequence[Any], workers: int) ->
         from_parent.close()
 
 
-def _release(version: str) -> list[int]:
+def _version_numbers(version: str) -> list[int]:
     return [int(number) for number in re.findall("[0-9]+", version)[:3]]
 
 
-def _client(scheduler: str) -> Any:
+def _client(scheduler: str) -> "Client":
+    """Connect to the Dask scheduler at this address, or raise an `InputError` that says what is missing."""
     install = 'in the checkout, run pip install ".[cluster]"'
     try:
         import distributed
     except ImportError:
         raise InputError(f"--scheduler: needs Dask; {install}") from None
-    if _release(distributed.__version__) < _release(_OLDEST_DASK):
+    if _version_numbers(distributed.__version__) < _version_numbers(_OLDEST_DASK):
         raise InputError(f"--scheduler: needs Dask {_OLDEST_DASK} or later, not {distributed.__version__}; {install}")
     try:
         return distributed.Client(scheduler, timeout=10, set_as_default=False)
@@ -128,7 +139,8 @@ def workers_without(package: str, scheduler: str) -> list[str]:
     return [address for address, is_installed in answers.items() if not is_installed]
 
 
-def on_cluster(job: Callable[[Any], T], items: Sequence[Any], scheduler: str) -> Iterator[tuple[int, T]]:
+def on_cluster(job: Callable[[Item], Outcome], items: Sequence[Item], scheduler: str) -> Iterator[tuple[int, Outcome]]:
+    """Yield the position of each item and `job(item)`, as the Dask cluster of `scheduler` finishes them."""
     with _client(scheduler) as client:
         import distributed
 

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -19,6 +19,7 @@ from calibrate.findings.records import MOST_ROWS, Basis, DesignValueFindings, Fi
 from calibrate.problem.document import Source
 from calibrate.report import json as data
 from calibrate.report import tables as frames
+from calibrate.report.json import Data
 
 if TYPE_CHECKING:
     from calibrate.fit.fitting import Fit
@@ -32,7 +33,7 @@ _OTHER_THAN_JSON = (*PAGE_ENDINGS, ".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".
 
 
 def beside(workbook: Path) -> Path:
-    """Where the rows go that are too many for a workbook."""
+    """Return the path of the CSV file that takes the rows which are too many for this workbook."""
     return workbook.with_name(f"{workbook.stem}.designs.csv")
 
 
@@ -54,13 +55,15 @@ def require_distinct(paths: Sequence[Path]) -> None:
 
 
 class _Saved(ABC):
+    """What all results share: their warnings, `to_dict`, `save`, and their view in a notebook."""
+
     def __init__(self, source: Source, warnings: Sequence[Caution]) -> None:
         self._source = plain_source(source)
-        #: Each has a `code` and a `message`.
+        #: Each warning has a `code` and a `message`.
         self.warnings = list(warnings)
 
     @abstractmethod
-    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+    def to_dict(self, *, summary: bool = False) -> Data:
         """What `--json` writes. With `summary`, the rows per design are left out."""
 
     @abstractmethod
@@ -72,12 +75,13 @@ class _Saved(ABC):
         """The workbook, and any file that goes beside it."""
 
     def _repr_html_(self) -> str:
-        """A notebook shows this."""
+        """Return the HTML that a notebook shows."""
         from calibrate.report.html.page import notebook_view
 
         return notebook_view(self._report())
 
     def _report_files(self, report: Report, path: Path, summary: bool) -> dict[Path, bytes]:
+        """Return the content of each file of one report, as a page or a workbook by the ending of `path`."""
         if path.suffix.lower() not in PAGE_ENDINGS:
             return self._workbook(report, path, summary)
         from calibrate.report.html.page import page
@@ -100,17 +104,18 @@ class _Saved(ABC):
         """
         if plots and plot_format not in PLOT_FORMATS:
             raise InputError(unknown("plot format", plot_format, PLOT_FORMATS))
-        paths = [workbook] if isinstance(workbook, str | os.PathLike) else workbook or []
-        require_distinct([Path(path) for path in filter(None, (*paths, json))])
-        for path in filter(None, paths):
-            require_report_ending(Path(path))
+        named = [workbook] if isinstance(workbook, str | os.PathLike) else workbook or []
+        report_paths = [Path(path) for path in named if path]
+        require_distinct([*report_paths, Path(json)] if json else report_paths)
+        for path in report_paths:
+            require_report_ending(path)
         if json:
             require_json_ending(Path(json))
         files: list[tuple[Path, bytes]] = []
-        if any(paths) or plots:
+        if report_paths or plots:
             report = self._report()
-            for path in filter(None, paths):
-                files += self._report_files(report, Path(path), summary).items()
+            for path in report_paths:
+                files += self._report_files(report, path, summary).items()
         if json:
             files.append((Path(json), data.dumps(self.to_dict(summary=summary)).encode()))
         if plots:
@@ -124,12 +129,15 @@ class _Saved(ABC):
         return [path for path, _ in files]
 
 
-def _too_many(rows: int, summary: bool) -> bool:
+def _needs_csv_file(rows: int, summary: bool) -> bool:
     return rows > MOST_ROWS and not summary
 
 
 class Result(_Saved):
-    """Of `run` or `assess`. The sets of factors are "current", and after a run "calibrated" and perhaps "rounded"."""
+    """The result of `run` or `assess`.
+
+    Its sets of factors are "current", and after a run also "calibrated" and perhaps "rounded".
+    """
 
     def __init__(self, findings: Findings, source: Source) -> None:
         super().__init__(source, findings.warnings)
@@ -162,7 +170,7 @@ class Result(_Saved):
         rows = [(name, profile.low, profile.high) for profile in self._findings.profiles for name in profile.members]
         return pd.DataFrame(rows, columns=["factor", "low", "high"]).set_index("factor")
 
-    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+    def to_dict(self, *, summary: bool = False) -> Data:
         return data.findings_data(self._findings, not summary)
 
     def _report(self) -> Report:
@@ -174,14 +182,14 @@ class Result(_Saved):
         from calibrate.report.xlsx.workbook import findings_workbook
 
         files = {}
-        if _too_many(self._findings.basis.population.size, summary):
+        if _needs_csv_file(self._findings.basis.population.size, summary):
             files[beside(path)] = frames.as_csv(frames.all_sets_frame(self._findings))
         rows_file = beside(path).name if files else None
         return {path: findings_workbook(report, self._findings, self._source, not summary, rows_file)} | files
 
 
 class DesignValueResult(_Saved):
-    """Of `design_values`."""
+    """The result of `design_values`."""
 
     def __init__(self, findings: DesignValueFindings, source: Source) -> None:
         super().__init__(source, findings.warnings)
@@ -191,7 +199,7 @@ class DesignValueResult(_Saved):
         """A row for each design and case, with its size, factors, α, design point and ψ."""
         return frames.design_values_frame(self._findings)
 
-    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+    def to_dict(self, *, summary: bool = False) -> Data:
         return data.design_values_data(self._findings, not summary)
 
     def _report(self) -> Report:
@@ -203,22 +211,25 @@ class DesignValueResult(_Saved):
         from calibrate.report.xlsx.workbook import design_values_workbook
 
         files = {}
-        if _too_many(self._findings.basis.population.size * max(len(self._findings.cases), 1), summary):
+        if _needs_csv_file(self._findings.basis.population.size * max(len(self._findings.cases), 1), summary):
             files[beside(path)] = frames.as_csv(self.designs())
         rows_file = beside(path).name if files else None
         return {path: design_values_workbook(report, self._findings, self._source, not summary, rows_file)} | files
 
 
 class StudyResult(_Saved):
-    """Of `study`. A scenario that failed has its reason in `summary`, and a warning `scenario_failed`."""
+    """The result of `study`. A scenario that failed has its reason in `summary`, and a warning `scenario_failed`."""
 
-    def __init__(self, outcome: dict[str, Any], basis: Basis, source: Source) -> None:
+    def __init__(self, outcome: Data, basis: Basis, source: Source) -> None:
         from calibrate.report import study
 
         super().__init__(source, [Caution(**caution) for caution in outcome["warnings"]])
-        self._outcome, self._basis = outcome, basis
-        #: The calibrated factors, and their figures, with a row for each scenario.
-        self.factors, self.summary = study.scenario_factors(outcome), study.scenario_summary(outcome)
+        self._outcome = outcome
+        self._basis = basis
+        #: The calibrated factors, with a row for each scenario.
+        self.factors = study.scenario_factors(outcome)
+        #: The statistics of β and the objective, with a row for each scenario.
+        self.summary = study.scenario_summary(outcome)
         #: Each scenario's factors under each scenario's assumptions.
         self.cross = study.cross_frame(outcome)
         #: The change of each factor as each input moves down and up.
@@ -226,8 +237,12 @@ class StudyResult(_Saved):
         #: The spread of each factor over the resamples. It has no rows without `[uncertainty]`.
         self.uncertainty = study.uncertainty_frame(outcome)
 
-    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
-        return _shortened_study(self._outcome, summary)
+    def to_dict(self, *, summary: bool = False) -> Data:
+        scenarios = {
+            name: _without_designs(scenario) if summary else dict(scenario)
+            for name, scenario in self._outcome["scenarios"].items()
+        }
+        return self._outcome | {"scenarios": scenarios}
 
     def _report(self) -> Report:
         from calibrate.report.content.outline import study_report
@@ -240,27 +255,24 @@ class StudyResult(_Saved):
         return {path: sections_workbook(report, self._source)}
 
 
-def _shortened_study(study: dict[str, Any], summary: bool) -> dict[str, Any]:
-    def shortened(key: str, value: Any) -> Any:
-        is_set = key in ("current", "calibrated", "rounded") and value and summary
-        return {name: part for name, part in value.items() if name != "designs"} if is_set else value
-
-    return study | {
-        "scenarios": {
-            name: {key: shortened(key, value) for key, value in scenario.items()}
-            for name, scenario in study["scenarios"].items()
-        }
-    }
+def _without_designs(scenario: Data) -> Data:
+    """Return a copy of a scenario's results in which no set of factors has its rows per design."""
+    shortened = dict(scenario)
+    for name in ("current", "calibrated", "rounded"):
+        if scenario.get(name):
+            shortened[name] = {key: value for key, value in scenario[name].items() if key != "designs"}
+    return shortened
 
 
 class FitResult(_Saved):
-    """Of `fit_tests`."""
+    """The result of `fit_tests`."""
 
     def __init__(self, fit: Fit, source: Source) -> None:
         from calibrate.report import fitted
 
         super().__init__(source, fit.warnings)
-        self._fit, self._fitted = fit, fitted.fit_data(fit)
+        self._fit = fit
+        self._fitted = fitted.fit_data(fit)
         #: TOML to paste into a problem file, with the bias and the COV taken as certain.
         self.entry: str = self._fitted["entry"]
         #: The same for the lognormal with its number of tests. None if a ratio is 0 or less.
@@ -268,7 +280,7 @@ class FitResult(_Saved):
         #: A row for each group of tests.
         self.summary = fitted.summary_frame(fit)
 
-    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+    def to_dict(self, *, summary: bool = False) -> Data:
         return json.loads(data.dumps(self._fitted))
 
     def _report(self) -> Report:
@@ -283,19 +295,20 @@ class FitResult(_Saved):
 
 
 class LoadFitResult(_Saved):
-    """Of `fit_loads`."""
+    """The result of `fit_loads`."""
 
     def __init__(self, fit: LoadFit, source: Source) -> None:
         from calibrate.report import fitted_loads
 
         super().__init__(source, fit.warnings)
-        self._fit, self._fitted = fit, fitted_loads.load_fit_data(fit)
+        self._fit = fit
+        self._fitted = fitted_loads.load_fit_data(fit)
         #: TOML to paste into a problem file.
         self.entry: str = self._fitted["entry"]
         #: A row for each label, with its statistics and return levels.
         self.summary = fitted_loads.load_summary_frame(fit)
 
-    def to_dict(self, *, summary: bool = False) -> dict[str, Any]:
+    def to_dict(self, *, summary: bool = False) -> Data:
         return json.loads(data.dumps(self._fitted))
 
     def _report(self) -> Report:

@@ -5,7 +5,8 @@ from importlib.util import find_spec
 
 from calibrate.errors import InputError, unknown
 
-#: As a sentence has them. SciPy's solver is SLSQP, or L-BFGS-B for many factors that have only bounds.
+#: The solvers' names as messages spell them.
+#: SciPy's solver is SLSQP, or L-BFGS-B for many factors that have only bounds.
 SOLVER_NAMES = {"ipopt": "IPOPT", "scipy": "SciPy"}
 _SOLVERS = tuple(SOLVER_NAMES)
 
@@ -21,7 +22,8 @@ class SolverWork:
 
 
 def installed_solvers() -> list[str]:
-    return list(_SOLVERS if find_spec("cyipopt") else _SOLVERS[1:])
+    """Return the solvers that can be used here, with the default first."""
+    return ["ipopt", "scipy"] if find_spec("cyipopt") else ["scipy"]
 
 
 def chosen_solver(name: str | None) -> str:

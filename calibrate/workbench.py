@@ -1,4 +1,4 @@
-"""A problem at work. It is the one object that changes, and it keeps what one job has learnt for the next."""
+"""The problem that is being worked on. The workbench keeps what one job has learnt for the next."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ Answer = TypeVar("Answer")
 
 
 def checked_model(source: Source) -> Model:
-    """Raises `InputError` for all the bad input that can be found without an analysis."""
+    """Build the model, and raise `InputError` for all the bad input that can be found without an analysis."""
     with source.naming_cells():
         model = build_model(validated(source.document))
         require_report_columns(model)
@@ -49,7 +49,10 @@ def checked_model(source: Source) -> Model:
 def _cancellable(
     method: Callable[Concatenate[Workbench, Arguments], Answer],
 ) -> Callable[Concatenate[Workbench, Arguments], Answer]:
-    """The method ends at its next checkpoint once the workbench is cancelled."""
+    """Make a method end at its next checkpoint once the workbench is cancelled.
+
+    If the method finds no answer, the warnings about the problem's Python functions are put before its reason.
+    """
 
     @wraps(method)
     def watched(workbench: Workbench, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
@@ -66,11 +69,12 @@ def _cancellable(
 
 
 class Workbench:
-    """One thread at a time may use it. Any thread may `cancel`."""
+    """Runs the jobs on one problem at a time. One thread at a time may use it, but any thread may `cancel`."""
 
     def __init__(self, source: Source, progress: Progress = silent) -> None:
         self.progress = progress
-        self._cancelled, self._cache = Event(), Cache()
+        self._cancelled = Event()
+        self._cache = Cache()
         #: The free factors of the last calibration, from which `preview_optimum` starts.
         self._optimum: dict[str, float] = {}
         self.open(source)
@@ -78,7 +82,8 @@ class Workbench:
     def open(self, source: Source) -> None:
         """Take another problem. If it is bad input, the workbench keeps the one that it had."""
         self.model = checked_model(source)
-        self.source, self._cache = source, self._cache.of(source.document, self.model.sites_left_out)
+        self.source = source
+        self._cache = self._cache.of(source.document, self.model.sites_left_out)
         self._assessor: Assessor | None = None
         self._basis: Basis | None = None
         #: The last job, by whether it has the rounded factors. Those of a calibration are made as they are needed.
@@ -96,37 +101,44 @@ class Workbench:
         if self._cancelled.is_set():
             raise CancelledError
 
-    def _step(self, stage: str, done: int, total: int) -> None:
+    def _report_progress(self, stage: str, done: int, total: int) -> None:
         self.require_running()
         self.progress(stage, done, total)
 
     @property
     def assessor(self) -> Assessor:
         if self._assessor is None:
-            self._assessor = Assessor(self.model, self._step)
+            self._assessor = Assessor(self.model, self._report_progress)
         return self._assessor
 
     def with_cautions(self, findings: AnyFindings) -> AnyFindings:
-        """With the warnings of the files' readers before its own."""
+        """Return the findings with the warnings of the files' readers put before their own."""
         return replace(findings, warnings=[*self.source.cautions, *findings.warnings])
 
     @_cancellable
     def assess(self, detail: Detail) -> Findings:
+        """Find β of every design under the current factors."""
         with self.source.naming_cells():
-            self._jobs = dict.fromkeys((False, True), jobs.assess(self.assessor))
+            self._keep_assessment(jobs.assess(self.assessor))
             return self.findings(detail)
 
     @_cancellable
     def run(
         self, detail: Detail, solver: str | None = None, extend: Extension | None = None, rounds: bool = True
     ) -> Findings:
-        """The factors are always rounded. Unless it `rounds`, the findings leave that out."""
+        """Calibrate the free factors. They are always rounded, but the findings have that set only with `rounds`."""
         with self.source.naming_cells():
-            self._search, self._jobs = jobs.finished_search(self.assessor, solver, self._cache, extend), {}
+            self._search = jobs.finished_search(self.assessor, solver, self._cache, extend)
+            self._jobs = {}
             self._optimum = self._job(rounds).sets["calibrated"].factors
         return self.findings(detail, rounds)
 
+    def _keep_assessment(self, job: jobs.FactorSets) -> None:
+        """Make an assessment the last job. It has no rounded factors, so it serves with and without `rounds`."""
+        self._jobs = {False: job, True: job}
+
     def _job(self, rounds: bool) -> jobs.FactorSets:
+        """Return the last job's sets of factors, with or without the rounded set."""
         if rounds not in self._jobs:
             assert self._search is not None
             self._jobs[rounds] = self._search.factor_sets(rounds)
@@ -134,29 +146,31 @@ class Workbench:
 
     @_cancellable
     def assess_factors(self, factors: Mapping[str, float], name: str, detail: Detail) -> Findings:
-        """The current factors and, as the set `name`, those with these changes. Both are by the real method."""
-        self._jobs = dict.fromkeys((False, True), jobs.assess_trial(self.assessor, factors, name))
+        """Assess the current factors and, as the set `name`, those with these changes, by the problem's method."""
+        self._keep_assessment(jobs.assess_trial(self.assessor, factors, name))
         return self.findings(detail)
 
     @_cancellable
     def findings(self, detail: Detail, rounds: bool = True) -> Findings:
-        """Of the last job, which need not be done again for more detail. Unless it `rounds`, that stage is left out."""
+        """Collect the findings of the last job, without doing it again. `rounds` is as in `run`."""
         return self.with_cautions(findings_of(self._job(rounds), detail))
 
     def worked(self, name: str, row: int, title: str) -> WorkedDesign:
-        """One design of the last job, under its set of factors `name`."""
+        """Return the worked example of design `row` of the last job, under its set of factors `name`."""
         return worked_design(self._job(name == "rounded").sets[name], title, row)
 
     @_cancellable
     def estimate(self, preview: Preview, name: str) -> Findings:
-        """A preview as the set `name` beside the current factors, for the charts of β."""
+        """Return findings for the charts of β, with a preview as the set `name` beside the current factors."""
         self._basis = self._basis or basis_of(self.model)
         return self.with_cautions(estimated_findings(self._basis, self.assessor.current, preview, name))
 
     @_cancellable
     def preview(self, factors: Mapping[str, float]) -> Preview:
-        """Quickly, with these changes to the current factors."""
-        theta, current, targets = self.model.factors.with_values(factors), self.assessor.current, self.assessor.targets
+        """Estimate β by the approximation, with these changes to the current factors."""
+        theta = self.model.factors.with_values(factors)
+        current = self.assessor.current
+        targets = self.assessor.targets
         sizes = self.model.sizes(theta)
         beta = approximation_for(current, self._cache).beta(sizes)
         system = governing_system(beta, targets)
@@ -170,7 +184,10 @@ class Workbench:
 
     @_cancellable
     def preview_optimum(self) -> Preview | None:
-        """Quickly, the approximate optimum that lies nearest the last one. None if that search finds none."""
+        """Preview the optimum of the approximation that lies nearest the last calibrated factors.
+
+        The result is None if the sizes have no derivatives, if labels are grouped, or if that optimum is not feasible.
+        """
         from calibrate.calibration.calibration import Calibration
         from calibrate.calibration.search.explore import nearest_optimum
         from calibrate.calibration.search.state import SearchState

@@ -13,6 +13,7 @@ from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError
 
 MAX_BYTES = 500_000_000
+#: The advice for a Windows path that TOML has mangled.
 BACKSLASHES = (
     "Inside double quotes a backslash begins an escape. Write a path with forward slashes, as in "
     '"data/tests.csv", or put it in single quotes'
@@ -21,19 +22,22 @@ BACKSLASHES = (
 
 @dataclass(frozen=True)
 class _Upload:
+    """The files that were uploaded with a problem."""
+
     #: By each file's name in lower case: its content, and the name by which the problem has asked for it.
     contents: Mapping[str, bytes]
     asked_for: dict[str, str] = field(default_factory=dict)
 
     def path_of(self, name: str) -> Path | None:
-        """A browser tells no folders, so a file is known by its name alone."""
+        """Return the uploaded file of this name, or None. A browser tells no folders, so folders are ignored."""
         spelt = name.replace("\\", "/").removeprefix("./")
-        last = spelt.rpartition("/")[2]
-        if last.casefold() not in self.contents:
+        file_name = spelt.rpartition("/")[2]
+        if file_name.casefold() not in self.contents:
             return None
-        if (other := self.asked_for.setdefault(last.casefold(), spelt)) != spelt:
+        other = self.asked_for.setdefault(file_name.casefold(), spelt)
+        if other != spelt:
             raise InputError(f'an upload cannot tell "{name[:80]}" from "{other[:80]}". Give one another name')
-        return Path(last)
+        return Path(file_name)
 
 
 _UPLOAD = ContextVar[_Upload | None]("upload", default=None)
@@ -88,6 +92,7 @@ def exists(path: Path) -> bool:
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return the content of a file on the disk or among the uploads. Any failure is an `InputError`."""
     checkpoint()
     if upload := _UPLOAD.get():
         return upload.contents[path.name.casefold()]
@@ -97,9 +102,9 @@ def read_bytes(path: Path) -> bytes:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 10**6} MB")
         return path.read_bytes()
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         # In TOML's double quotes, the \t of "data\tests.csv" is a tab.
         hint = f". {BACKSLASHES}" if re.search(r"[\x00-\x1f]", str(path)) else ""
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', None) or error}){hint}") from None

@@ -38,12 +38,16 @@ _ALPHABETS = {
     "cp1252": ("àâçéèêëîïôùûüœ", "äöüßé", "áéíóúñü", "ãõáâàçéêíóôú", "àèéìòù", "åäöæøé", "áðéíóúýþæö", "äöõüšž"),
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
 }
+#: A sign that a table in a single-byte code page may well have, such as the ° of °C or the ² of mm².
 _SIGN = re.compile(r"(?<![^\x00-\x7f])[°µ±×–—‘’“”„…€£§Ø·½¼¾‰«»№ºª\xa0](?![^\x00-\x7f])|(?<=[mt\d)])[²³](?![a-z])")
+#: The difference in `_likelihood` by which one reading is clearly better than another.
 _CLEARLY_LIKELIER = 0.2
+#: The readings are compared on this many characters.
 _SAMPLE = 200_000
 
 
 def _is_a_word(word: str, encoding: str) -> bool:
+    """Whether the word could belong to one of the languages that a single-byte code page serves."""
     if not (word.islower() or word.isupper() or word.istitle()):
         return False
     if encoding == "cp1251":
@@ -73,12 +77,13 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def _hits(text: str, wanted: Collection[str]) -> int:
+def _count_of_names(text: str, wanted: Collection[str]) -> int:
+    """Count the `wanted` names that stand in the text as whole words."""
     text = folded(text)
     return sum(bool(re.search(rf"(?<!\w){re.escape(folded(name))}(?!\w)", text)) for name in wanted)
 
 
-def _stated(data: bytes, path: Path, encoding: str) -> str:
+def _decoded_as_stated(data: bytes, path: Path, encoding: str) -> str:
     try:
         codec = codecs.lookup(encoding.strip()).name
         return plain_lines(data.decode(_AS_WINDOWS_WRITES.get(codec, codec)))
@@ -89,7 +94,8 @@ def _stated(data: bytes, path: Path, encoding: str) -> str:
         raise InputError(f"encoding: {unknown('encoding', encoding, ['UTF-8', *CODE_PAGES.values()])}") from None
 
 
-def _doubt(path: Path, chosen: str, rival: str, texts: dict[str, str]) -> Caution:
+def _encoding_caution(path: Path, chosen: str, rival: str, texts: dict[str, str]) -> Caution:
+    """Warn that the `rival` encoding may be the right one, and quote the first cell in which the two differ."""
     cells = (re.split(r'[,;\t"\n]', texts[encoding]) for encoding in (chosen, rival))
     ours, theirs = next((pair for pair in zip(*cells, strict=False) if pair[0] != pair[1]), ("", ""))
     return Caution(
@@ -99,29 +105,41 @@ def _doubt(path: Path, chosen: str, rival: str, texts: dict[str, str]) -> Cautio
     )
 
 
-def table_text(data: bytes, path: Path, wanted: Collection[str], encoding: str | None) -> tuple[str, list[Caution]]:
-    """The text, and a warning if its encoding is in doubt.
+def _readings(data: bytes) -> dict[str, str]:
+    """Return the text under each code page in which the bytes are valid."""
+    if b"\0" in data.rstrip(b"\0"):
+        return {}
+    texts = {}
+    for code_page in CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            texts[code_page] = plain_lines(data.decode(code_page))
+    return texts
 
-    The usual reading, Western or Japanese, stands unless another finds more of the `wanted` names.
+
+def table_text(data: bytes, path: Path, wanted: Collection[str], encoding: str | None) -> tuple[str, list[Caution]]:
+    """Return the text of a CSV file, and a warning if its encoding is in doubt.
+
+    Unless an `encoding` is stated, the usual reading, Western or Japanese, stands unless another finds more of the
+    `wanted` names.
     """
     if encoding:
-        return _stated(data, path, encoding), []
+        return _decoded_as_stated(data, path, encoding), []
     usual, text = usual_reading(data) or ("", "")
     if usual.startswith("utf"):
         return text, []
-    texts = {}
-    for code_page in CODE_PAGES if b"\0" not in data.rstrip(b"\0") else ():
-        with suppress(UnicodeDecodeError):
-            texts[code_page] = plain_lines(data.decode(code_page))
+    texts = _readings(data)
     if not texts:
         raise InputError(f"{path}: is not text in an encoding that is known. Save it as UTF-8, or as .xlsx")
     samples = {code_page: text[:_SAMPLE] for code_page, text in texts.items()}
-    special = [name for name in wanted if not name.isascii()]
-    hits = {code_page: _hits(sample, special) for code_page, sample in samples.items()}
-    likelihoods = {name: _likelihood(samples[name], name) for name in texts if hits[name] == max(hits.values())}
-    chosen = usual if usual in likelihoods else max(likelihoods, key=likelihoods.__getitem__)
+    telling_names = [name for name in wanted if not name.isascii()]
+    found = {code_page: _count_of_names(sample, telling_names) for code_page, sample in samples.items()}
+    candidates = [code_page for code_page in texts if found[code_page] == max(found.values())]
+    likelihoods = {code_page: _likelihood(samples[code_page], code_page) for code_page in candidates}
+    chosen = usual if usual in candidates else max(candidates, key=likelihoods.__getitem__)
     # The usual reading is doubted if a rival is clearly likelier, and any other unless it is clearly the likeliest.
-    bar = likelihoods[chosen] + (_CLEARLY_LIKELIER if chosen == usual else -_CLEARLY_LIKELIER)
-    rivals = [name for name, value in likelihoods.items() if value > bar and samples[name] != samples[chosen]]
-    doubts = [_doubt(path, chosen, max(rivals, key=likelihoods.__getitem__), samples)] if rivals else []
-    return texts[chosen], doubts
+    threshold = likelihoods[chosen] + (_CLEARLY_LIKELIER if chosen == usual else -_CLEARLY_LIKELIER)
+    rivals = [other for other in candidates if likelihoods[other] > threshold and samples[other] != samples[chosen]]
+    if not rivals:
+        return texts[chosen], []
+    rival = max(rivals, key=likelihoods.__getitem__)
+    return texts[chosen], [_encoding_caution(path, chosen, rival, samples)]

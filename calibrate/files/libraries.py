@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from calibrate.errors import Faults, InputError, located
 from calibrate.files.access import named_file, read_bytes
@@ -12,10 +11,11 @@ from calibrate.files.toml import parsed_toml
 from calibrate.library import Entries, built_in
 from calibrate.problem.document import Document, Key, join_key
 from calibrate.problem.library_use import entry_named
+from calibrate.problem.raw import RawValue
 
 
 def read_libraries(paths: Iterable[Path]) -> Entries:
-    """The table [x] of ours.toml, or the row x of ours.xlsx, is the entry ours.x."""
+    """Read a user's libraries. The table [x] of ours.toml, or the row x of ours.xlsx, is the entry ours.x."""
     entries: Entries = {}
     taken = {name.partition(".")[0] for name in built_in()}
     for path in paths:
@@ -30,7 +30,8 @@ def read_libraries(paths: Iterable[Path]) -> Entries:
 
 
 def _tables(path: Path) -> Document:
-    if not is_workbook(data := read_bytes(path), path):
+    data = read_bytes(path)
+    if not is_workbook(data, path):
         return parsed_toml(decoded(data, path), path)
     from calibrate.files.workbook.reading import read_variables
     from calibrate.files.xlsx.reading import Book
@@ -38,7 +39,7 @@ def _tables(path: Path) -> Document:
     return read_variables(Book(data, path))
 
 
-def _uses(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+def _uses(value: object, key: Key = ()) -> Iterator[tuple[Key, RawValue]]:
     """The value of every `use`, with its key: in the variables, the scenarios and the sweep."""
     if isinstance(value, dict):
         for name, inner in value.items():
@@ -47,17 +48,21 @@ def _uses(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
         for item in value:
             yield from _uses(item, key)
     else:
-        parts = ".".join(key[2:] if key[0] == "scenarios" else key[1:] if key[0] == "sweep" else key).split(".")
+        # Without "scenarios.NAME" or "sweep" before it, this is the key that is changed.
+        start = {"scenarios": 2, "sweep": 1}.get(key[0], 0)
+        parts = ".".join(key[start:]).split(".")
         if parts[0] == "variables" and parts[-1] == "use" and len(parts) > 2:
             yield key, value
 
 
 def with_entries_held(document: Document, folder: Path | None) -> tuple[Document, list[Path]]:
-    """The document with `library`, the entries that it uses, in the place of `libraries`; and those files.
+    """Put `library`, a copy of the entries that are used, in the place of `libraries`, the names of files.
 
-    An entry that it holds already prevails over the package's, but not over a file that it names.
+    Returns that document, and the paths of those files. An entry that the document holds already prevails over the
+    package's, but not over that of a file which it names.
     """
-    names, held = document.get("libraries", []), document.get("library", {})
+    names = document.get("libraries", [])
+    held = document.get("library", {})
     names = [names] if isinstance(names, str) else names
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError('libraries: must be a list of files, such as ["ours.toml"]')
@@ -66,7 +71,8 @@ def with_entries_held(document: Document, folder: Path | None) -> tuple[Document
     with located("libraries"):
         paths = [named_file(folder, name) for name in names]
         from_files = read_libraries(paths)
-    used, faults = {}, Faults()
+    used = {}
+    faults = Faults()
     for key, name in _uses(document):
         with faults.at(join_key(key)):
             keys = entry_named(name, built_in() | held | from_files)

@@ -6,19 +6,20 @@ from pathlib import Path
 
 from calibrate.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: In Shift-JIS: the byte pair of a common character, that of a rare one, or a run of half-width katakana.
 _JAPANESE = re.compile(rb"(?P<common>[\x81-\x9f].)|(?P<rare>[\xe0-\xfc].)|(?P<narrow>[\xa1-\xdf]+)", re.DOTALL)
 #: In Windows-1252 these are quotes, dashes and letters, which stand inside or before Western words.
 _IN_WORDS = "„…‘’“”–—ŠšŒœŽž".encode("cp1252")
 
 
 def readable(text: str) -> str:
-    """An argument or a file's name. Under an ASCII locale, Python hands over the bytes of γ as two escapes."""
+    """Return an argument or a file's name as valid text. Under an ASCII locale, γ arrives as two escaped bytes."""
     try:
         return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     except UnicodeEncodeError:
@@ -26,14 +27,12 @@ def readable(text: str) -> str:
 
 
 def _looks_japanese(data: bytes) -> bool:
-    """Many byte pairs are valid in both encodings, so the likelier reading wins."""
+    """Whether Shift-JIS is likelier than Windows-1252. Many byte pairs are valid in both, so each pair votes."""
     votes = 0
     for match in _JAPANESE.finditer(data[:1_000_000]):
-        sequence, before, after = (
-            match[0],
-            data[max(match.start() - 1, 0) : match.start()],
-            data[match.end() : match.end() + 1],
-        )
+        sequence = match[0]
+        before = data[max(match.start() - 1, 0) : match.start()]
+        after = data[match.end() : match.end() + 1]
         if match.lastgroup == "common":
             in_word = sequence[0] in _IN_WORDS and sequence[1:].isalpha() and (before.isalpha() or after.isalpha())
             votes += -1 if in_word else 2
@@ -43,16 +42,26 @@ def _looks_japanese(data: bytes) -> bool:
 
 
 def plain_lines(text: str) -> str:
+    """Return the text with plain line breaks, and without a byte order mark or the padding at its end."""
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _encodings_to_try(data: bytes) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    start = data[:200]
+    if start.count(0) > len(start) / 4:
+        # In UTF-16, every Latin letter has a byte of zero: the second if it is little-endian.
+        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    if not data.isascii() and _looks_japanese(data):
+        return ["utf-8", "cp932", "cp1252"]
+    return ["utf-8", "cp1252", "cp932"]
+
+
 def usual_reading(data: bytes) -> tuple[str, str] | None:
-    """The encoding and the text, if it is Unicode, Windows-1252 or Shift-JIS."""
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and data[:200].count(0) > len(data[:200]) / 4:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    japanese_first = ["cp932"] if not encodings and not data.isascii() and _looks_japanese(data) else []
-    for encoding in encodings or ["utf-8", *japanese_first, "cp1252", "cp932"]:
+    """Return the encoding and the text, if the bytes are Unicode, Windows-1252 or Shift-JIS; or else None."""
+    for encoding in _encodings_to_try(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:

@@ -27,7 +27,7 @@ def _may_be_a_problem(name: str, content: bytes) -> bool:
 
 
 def problem_among(files: Mapping[str, bytes]) -> str:
-    """The name of the one that holds the problem."""
+    """Return the name of the one uploaded file that holds a problem."""
     names = list(files) if len(files) == 1 else [name for name in files if _may_be_a_problem(name, files[name])]
     if len(names) != 1:
         found = f"{listed(names)} each hold one" if names else "None of these holds one"
@@ -36,6 +36,6 @@ def problem_among(files: Mapping[str, bytes]) -> str:
 
 
 def load_upload(content: bytes, name: str, beside: Mapping[str, bytes] | None = None) -> Source:
-    """It can name only the files `beside` it, and none of this machine. `name` only stands in the messages."""
+    """Read an uploaded problem, which can name only the files `beside` it. Its `name` serves only for messages."""
     with among_uploads(beside or {}):
         return replace(completed(parsed(content, Path(name)), (), None), files=(), runs_files={})

@@ -11,7 +11,7 @@ from pathlib import Path
 from calibrate.errors import InputError
 
 
-def _beside(path: Path) -> Path:
+def _temporary_path(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}.part")
 
 
@@ -21,7 +21,7 @@ def _refusal(path: Path, error: OSError | ValueError) -> InputError:
 
 
 def _real(path: Path) -> Path:
-    """Unlike `Path.resolve`, it leaves a loop of links for the system to report."""
+    """Follow the links of a path. Unlike `Path.resolve`, this leaves a loop of links for the system to report."""
     return Path(os.path.realpath(path))
 
 
@@ -51,6 +51,7 @@ def _check_replaceable(path: Path) -> None:
         raise InputError(f"{path}: is a folder; give a file name")
     if not stat.S_ISREG(mode):
         raise InputError(f"{path}: is not an ordinary file")
+    # This fails if the file is read-only, or if Excel has it open on Windows.
     path.open("r+b").close()
     if _holds_a_problem(path):
         raise InputError(f"{path}: holds a problem, and is never overwritten; choose another name")
@@ -65,7 +66,7 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
         folder = next((parent for parent in _real(path).parents if parent.exists()), None)
         if folder is None:
             raise InputError(f"{path}: cannot be written, as there is no such drive")
-        probe = _beside(folder / path.name)
+        probe = _temporary_path(folder / path.name)
         probe.touch(exist_ok=False)
         probe.unlink()
     except InputError:
@@ -75,10 +76,10 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def write_files(files: Mapping[Path, bytes], inputs: Collection[Path] = ()) -> None:
-    """Each goes to a temporary file first. They take their places only once all of them are whole."""
+    """Write each content to its path. No file is replaced until all the new ones are whole, and no input ever is."""
     for path in files:
         check_writable(path, inputs)
-    drafts = {path: _beside(_real(path)) for path in files}
+    drafts = {path: _temporary_path(_real(path)) for path in files}
     try:
         for path, draft in drafts.items():
             draft.parent.mkdir(parents=True, exist_ok=True)

@@ -17,6 +17,8 @@ _ROUND_OFF = 1e-14
 
 @dataclass(frozen=True)
 class Elementary:
+    """A function y = f(x) of one number: its values on arrays, its derivative, and its formula in a cell."""
+
     values: Callable[[Values], Values]
     #: The derivative of y = f(x), from the trees of x, of y, and of the derivative of x.
     slope: Callable[[Node, Node, Node], Node]
@@ -25,11 +27,15 @@ class Elementary:
 
 
 def chain(outer: Node, inner: Node) -> Node:
-    """outer × inner, but 0 where inner is: sqrt(a*x) has a slope where a = 0."""
+    """Return outer × inner for the chain rule. It is 0 where `inner` is 0, even if `outer` is infinite.
+
+    So sqrt(a*x) has the slope 0 by x where a = 0.
+    """
     return outer * inner if inner.op == "number" else node("chain", outer, inner)
 
 
-def _whole(rounding: Callable[[Values], Values], x: Values) -> Array:
+def _rounded(rounding: Callable[[Values], Values], x: Values) -> Array:
+    """Apply `rounding` (floor or ceil), but keep a whole number that x misses only by round-off."""
     nearest = np.rint(x)
     return np.where(np.abs(x - nearest) <= _ROUND_OFF * np.abs(x), nearest, rounding(x))
 
@@ -55,8 +61,10 @@ FUNCTIONS = {
     "acos": Elementary(np.arccos, lambda x, y, dx: -_slope_of_asin(x, dx), "ACOS({0})"),
     "atan": Elementary(np.arctan, lambda x, y, dx: dx / (ONE + x * x), "ATAN({0})"),
     "tanh": Elementary(np.tanh, lambda x, y, dx: (ONE - y * y) * dx, "TANH({0})"),
-    "floor": Elementary(partial(_whole, np.floor), lambda x, y, dx: ZERO, f"INT(({{0}})+ABS({{0}})*{_ROUND_OFF:G})"),
-    "ceil": Elementary(partial(_whole, np.ceil), lambda x, y, dx: ZERO, f"(0-INT(ABS({{0}})*{_ROUND_OFF:G}-({{0}})))"),
+    "floor": Elementary(partial(_rounded, np.floor), lambda x, y, dx: ZERO, f"INT(({{0}})+ABS({{0}})*{_ROUND_OFF:G})"),
+    "ceil": Elementary(
+        partial(_rounded, np.ceil), lambda x, y, dx: ZERO, f"(0-INT(ABS({{0}})*{_ROUND_OFF:G}-({{0}})))"
+    ),
     "gamma_function": Elementary(special.gamma, lambda x, y, dx: y * node("digamma", x) * dx, "_xlfn.GAMMA({0})"),
     "Phi": Elementary(special.ndtr, lambda x, y, dx: _normal_density(x) * dx, "NORMSDIST({0})"),
     "Phi_inverse": Elementary(special.ndtri, lambda x, y, dx: dx / _normal_density(y), "NORMSINV({0})"),

@@ -16,17 +16,18 @@ T = TypeVar("T")
 
 
 def table_parts(arguments: Sequence[T]) -> tuple[T, Sequence[T], Sequence[T]]:
-    """The position, the knots and the values."""
+    """Split the arguments of `interp` into the position x, the knots and the values."""
     count = len(arguments) // 2
     return arguments[0], arguments[1 : 1 + count], arguments[1 + count :]
 
 
 def segments(knots: Sequence[T], values: Sequence[T]) -> list[tuple[T, T, T, T]]:
-    """x1, x2, y1, y2 of each straight piece."""
+    """Return (x1, x2, y1, y2) for each straight piece of the table."""
     return [(*ends, *heights) for ends, heights in zip(pairwise(knots), pairwise(values), strict=True)]
 
 
 def interpolate(*arguments: Values) -> Values:
+    """Evaluate `interp` on arrays. Unlike in `np.interp`, the table may differ from design to design."""
     x, knots, values = table_parts(arguments)
     if not any(np.ndim(entry) for entry in (*knots, *values)):
         return np.interp(x, knots, values)
@@ -38,8 +39,13 @@ def interpolate(*arguments: Values) -> Values:
 
 
 def interpolation_slope(item: Node, argument_slopes: Sequence[Node]) -> Node:
-    """The knots depend on the design alone, so they have no slope."""
-    (x, knots, values), (dx, _, value_slopes) = table_parts(item.args), table_parts(argument_slopes)
+    """Return the derivative of an `interp` node, from the derivatives of its arguments.
+
+    It is (y2 − y1)/(x2 − x1) dx on the piece that holds x, plus the interpolated derivatives of the values. The knots
+    depend on the design alone, so they have no slope.
+    """
+    x, knots, values = table_parts(item.args)
+    dx, _, value_slopes = table_parts(argument_slopes)
     along_table = ZERO
     for x1, x2, y1, y2 in segments(knots, values):
         within = node("and", node(">=", x, x1), node("<", x, x2))

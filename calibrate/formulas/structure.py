@@ -6,16 +6,22 @@ from calibrate.formulas.interpolation import straight_pieces
 from calibrate.formulas.tree import ONE, ZERO, Node, node, walk
 
 MAX_PIECES = 64
+#: These can ripple, whatever their random argument is.
 _WAVY = ("sin", "cos", "tan", "floor", "ceil", "interp", "gamma_function")
+#: These level off, and so make a dent of an argument that turns back, as in exp(−x²).
+_LEVELLING = ("exp", "tanh", "atan", "Phi")
 
 
-def _linear_arguments(item: Node, free: list[bool]) -> Collection[int]:
-    """The arguments in which a node is linear, all at once, if the `free` ones are held."""
+def _linear_arguments(item: Node, is_constant: list[bool]) -> Collection[int]:
+    """Return the positions of the arguments in which a node is linear, all at once.
+
+    `is_constant` tells for each argument whether it is held constant.
+    """
     match item.op:
         case "+" | "-" | "neg" | "output":
             return 0, 1
         case "*":
-            return (0,) if free[1] else (1,)
+            return (0,) if is_constant[1] else (1,)
         case "/":
             return (0,)
         case "where":
@@ -27,29 +33,32 @@ def _linear_arguments(item: Node, free: list[bool]) -> Collection[int]:
     return ()
 
 
-def _only_added(root: Node, names: Collection[str], terms: set[Node]) -> bool:
-    """Whether `root` is made of `terms` by adding them and scaling them by what is free of `names`."""
-    good: set[Node] = set()
+def _is_linear_combination(root: Node, names: Collection[str], terms: set[Node]) -> bool:
+    """Whether `root` is c₀ + Σ cᵢ tᵢ, where the tᵢ are among `terms` and no c depends on `names`."""
+    combinations: set[Node] = set()
     for item in walk([root]):
-        free = [arg.names.isdisjoint(names) for arg in item.args]
-        linear = _linear_arguments(item, free)
-        keeps = all(is_free or index in linear for index, is_free in enumerate(free))
-        if item in terms or item.names.isdisjoint(names) or (keeps and item.args and good.issuperset(item.args)):
-            good.add(item)
-    return root in good
+        is_constant = [arg.names.isdisjoint(names) for arg in item.args]
+        linear = _linear_arguments(item, is_constant)
+        is_linear_step = all(constant or index in linear for index, constant in enumerate(is_constant))
+        combines_others = is_linear_step and item.args and combinations.issuperset(item.args)
+        if item in terms or item.names.isdisjoint(names) or combines_others:
+            combinations.add(item)
+    return root in combinations
 
 
 def is_linear(root: Node, variable: str) -> bool:
-    return _only_added(root, [variable], {node("name", value=variable)})
+    return _is_linear_combination(root, [variable], {node("name", value=variable)})
 
 
 def is_sum(root: Node, variables: Collection[str]) -> bool:
     """Whether the formula is a sum of terms that have one of the variables each."""
-    return _only_added(root, variables, {item for item in walk([root]) if len(item.names & set(variables)) == 1})
+    return _is_linear_combination(
+        root, variables, {item for item in walk([root]) if len(item.names & set(variables)) == 1}
+    )
 
 
 def is_plain(roots: Iterable[Node]) -> bool:
-    """Whether they are arithmetic alone, and so are cheap to evaluate."""
+    """Whether the formulas have no external computation, and so are cheap to evaluate."""
     return all(item.op != "external" for item in walk(roots))
 
 
@@ -58,54 +67,76 @@ def has_surrogate(root: Node) -> bool:
 
 
 def is_wavy(root: Node, variables: Collection[str]) -> bool:
-    """Whether it can have a ripple or a dent: a region of failure that probes further out would pass over."""
-    bent: set[Node] = set()
+    """Whether the formula can have a ripple or a dent: a region of failure that probes further out would pass over."""
+    # The parts that may fall and rise again as a variable grows: powers, `abs`, x*x, and whatever uses those.
+    turning: set[Node] = set()
     for item in walk([root]):
         random = [arg for arg in item.args if not arg.names.isdisjoint(variables)]
-        squared = item.op == "*" and len(random) == 2 and not (random[0].names & random[1].names).isdisjoint(variables)
-        if random and (squared or item.op in ("**", "abs") or bent.intersection(random)):
-            bent.add(item)
-        sum_below = item.op == "/" and item.args[1] in bent and item.args[1].op in ("+", "-")
-        if random and (item.op in _WAVY or (item.op in ("exp", "tanh", "atan", "Phi") and item in bent) or sum_below):
+        if not random:
+            continue
+        is_product = item.op == "*" and len(random) == 2
+        is_square = is_product and not (random[0].names & random[1].names).isdisjoint(variables)
+        if is_square or item.op in ("**", "abs") or turning.intersection(random):
+            turning.add(item)
+        levels_off = item.op in _LEVELLING and item in turning
+        # Such as 1/(1 + x²).
+        divides_by_turning_sum = item.op == "/" and item.args[1] in turning and item.args[1].op in ("+", "-")
+        if item.op in _WAVY or levels_off or divides_by_turning_sum:
             return True
     return False
 
 
-def domain_edges(root: Node, variables: Collection[str]) -> list[list[Node]]:
-    """For each end of a function's domain that a random value can reach, such as 0 under a root:
+def _domain_ends(item: Node, variables: Collection[str]) -> list[Node]:
+    """Return the values of a node's first argument beyond which the node is undefined."""
+    if item.op == "sqrt":
+        return [ZERO]
+    if item.op in ("asin", "acos"):
+        return [-ONE, ONE]
+    if item.op == "**":
+        exponent = item.args[1]
+        may_be_fractional = exponent.op != "number" or exponent.value % 1
+        if may_be_fractional and exponent.names.isdisjoint(variables):
+            return [ZERO]
+    return []
 
-    the formula with the value at that end, and the two conditions (≤ 0) that it is there.
+
+def domain_edges(root: Node, variables: Collection[str]) -> list[list[Node]]:
+    """Return a piece for each end of a function's domain that a random value can reach, such as 0 under a root.
+
+    A piece is the formula with the value at that end, followed by the two conditions (≤ 0) that it is there.
     """
     edges = []
     for item in walk([root]):
-        fractional = (
-            item.op == "**"
-            and item.args[1].names.isdisjoint(variables)
-            and (item.args[1].op != "number" or item.args[1].value % 1)
-        )
-        ends = [ZERO] if item.op == "sqrt" or fractional else [-ONE, ONE] if item.op in ("asin", "acos") else []
+        ends = _domain_ends(item, variables)
         if ends and not item.args[0].names.isdisjoint(variables):
             for end in ends:
-                at_end, beyond = node(item.op, end, *item.args[1:]), item.args[0] - end
-                edges.append([*replaced([root], item, at_end), beyond, -beyond])
+                at_end = node(item.op, end, *item.args[1:])
+                distance = item.args[0] - end
+                edges.append([*replaced([root], item, at_end), distance, -distance])
     return edges[:MAX_PIECES]
 
 
 def _ways(condition: Node, holds: bool) -> list[list[Node]] | None:
-    """The ways for a condition to hold, or not to: in each, all the formulas are ≤ 0."""
+    """Return the ways in which a condition holds, or fails if not `holds`. In each way, all the formulas are ≤ 0.
+
+    The result is None if the condition has an equality, or if the ways are too many.
+    """
     a, b = condition.args
     if condition.op in ("==", "!="):
         return None
     if condition.op not in ("and", "or"):
-        return [[a - b if (condition.op in ("<", "<=")) == holds else b - a]]
+        a_is_less = (condition.op in ("<", "<=")) == holds
+        return [[a - b if a_is_less else b - a]]
     left, right = _ways(a, holds), _ways(b, holds)
     if left is None or right is None or len(left) * len(right) > MAX_PIECES:
         return None
-    return [x + y for x in left for y in right] if (condition.op == "and") == holds else left + right
+    # By De Morgan's laws, a failing "or" needs both sides, as an "and" that holds does.
+    needs_both = (condition.op == "and") == holds
+    return [x + y for x in left for y in right] if needs_both else left + right
 
 
 def _branches(item: Node, variables: Collection[str]) -> list[tuple[Node, list[Node]]]:
-    """The values that a switching node takes, each with the conditions for it."""
+    """Return the values that the variables make a node choose between, each with its conditions (≤ 0)."""
     if item.names.isdisjoint(variables):
         return []
     if item.op == "abs":
@@ -135,8 +166,16 @@ def replaced(formulas: list[Node], old: Node, new: Node) -> list[Node]:
 
 
 def steps_with(root: Node, variables: Collection[str]) -> bool:
-    """Whether it rounds a value that depends on the variables, and so has steps without number."""
+    """Whether the formula rounds a value that depends on the variables, and so has countless steps."""
     return any(item.op in ("floor", "ceil") and not item.names.isdisjoint(variables) for item in walk([root]))
+
+
+def _outermost_switch(formula: Node, variables: Collection[str]) -> tuple[Node, list[tuple[Node, list[Node]]]] | None:
+    """Return the outermost node that has branches, and those branches. A smooth formula gives None."""
+    for item in reversed(walk([formula])):
+        if branches := _branches(item, variables):
+            return item, branches
+    return None
 
 
 def smooth_pieces(root: Node, variables: Collection[str]) -> list[list[Node]] | None:
@@ -147,16 +186,18 @@ def smooth_pieces(root: Node, variables: Collection[str]) -> list[list[Node]] | 
     """
     if steps_with(root, variables):
         return None
-    waiting, pieces = [[root]], list[list[Node]]()
+    waiting = [[root]]
+    pieces: list[list[Node]] = []
     # Each piece of a formula with a frame or a root in it repeats that work.
     most = MAX_PIECES if is_plain([root]) else MAX_PIECES // 8
     while waiting:
         piece = waiting.pop()
-        switches = ((item, _branches(item, variables)) for item in reversed(walk(piece[:1])))
-        switch, branches = next(((item, branches) for item, branches in switches if branches), (root, []))
-        if not branches:
+        outermost = _outermost_switch(piece[0], variables)
+        if outermost is None:
             pieces.append(piece)
-        waiting += [replaced(piece, switch, value) + conditions for value, conditions in branches]
+        else:
+            switch, branches = outermost
+            waiting += [replaced(piece, switch, value) + conditions for value, conditions in branches]
         if len(waiting) + len(pieces) > most:
             return None
     return pieces if len(pieces) > 1 else []

@@ -14,14 +14,18 @@ from calibrate.arrays import Values
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or")
+#: What a node holds besides its arguments. Its type depends on the node's `op`, as `Node` lists.
+Payload = Any
 
 
 class Solution(Protocol):
     """The results of an external computation for a block of points."""
 
-    def output(self, which: Any) -> Values: ...
+    def output(self, which: Payload) -> Values:
+        """Return the result that `which` names, at each point."""
 
-    def partial(self, which: Any, argument: int) -> Values: ...
+    def partial(self, which: Payload, argument: int) -> Values:
+        """Return the derivative of that result by the argument at this position, at each point."""
 
 
 class External(Protocol):
@@ -35,21 +39,36 @@ class External(Protocol):
 
 
 class Node:
-    """An operation on other nodes. Build one with `node`."""
+    """An operation `op` on the nodes `args`. Build one with `node`, and compare nodes with `is`.
+
+    Most operations are operators and functions, such as "+" and "sqrt", and have no `value`. These have one:
+
+        "number", "text"   the constant
+        "name", "call"     the name, or the name of the function that is called
+        "external"         the `External` computation, which is applied to `args`
+        "output"           which result of the "external" node `args[0]` is meant
+        "partial"          that, and the position of the argument by which it is differentiated
+    """
 
     __slots__ = ("__weakref__", "args", "names", "op", "value")
 
-    def __init__(self, op: str, args: tuple[Node, ...], value: Any) -> None:
-        self.op, self.args, self.value = op, args, value
+    def __init__(self, op: str, args: tuple[Node, ...], value: Payload) -> None:
+        self.op = op
+        self.args = args
+        self.value = value
         #: The names that the value depends on.
         self.names: frozenset[str] = frozenset([value] if op == "name" else ()).union(*(a.names for a in args))
 
     # These drop zeros and ones. The parser does not use them, so a user's formula stays as written.
     def __add__(self, other: Node) -> Node:
-        return other if self is ZERO else self if other is ZERO else node("+", self, other)
+        if self is ZERO:
+            return other
+        return self if other is ZERO else node("+", self, other)
 
     def __sub__(self, other: Node) -> Node:
-        return -other if self is ZERO else self if other is ZERO else node("-", self, other)
+        if self is ZERO:
+            return -other
+        return self if other is ZERO else node("-", self, other)
 
     def __neg__(self) -> Node:
         if self.op == "number":
@@ -59,17 +78,20 @@ class Node:
     def __mul__(self, other: Node) -> Node:
         if ZERO in (self, other):
             return ZERO
-        return other if self is ONE else self if other is ONE else node("*", self, other)
+        if self is ONE:
+            return other
+        return self if other is ONE else node("*", self, other)
 
     def __truediv__(self, other: Node) -> Node:
         return self if self is ZERO or other is ONE else node("/", self, other)
 
 
-_known: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_known: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 _lock = RLock()
 
 
-def node(op: str, *args: Node, value: Any = None) -> Node:
+def node(op: str, *args: Node, value: Payload = None) -> Node:
+    """Return the node with this operation, arguments and value. It is made only if no equal node exists."""
     key = (op, value, *map(id, args))
     with _lock:
         item = _known.get(key)
@@ -79,6 +101,7 @@ def node(op: str, *args: Node, value: Any = None) -> Node:
 
 
 def number(value: float) -> Node:
+    # Adding 0.0 turns −0.0 into 0.0.
     return node("number", value=float(value) + 0.0)
 
 
@@ -86,21 +109,22 @@ def name(text: str) -> Node:
     return node("name", value=text)
 
 
-def output(external: External, arguments: Sequence[Node], which: Any = None) -> Node:
+def output(external: External, arguments: Sequence[Node], which: Payload = None) -> Node:
     """One result of an external computation. Results for the same arguments share one solution."""
     return node("output", node("external", *arguments, value=external), value=which)
 
 
-ZERO, ONE = number(0), number(1)
+ZERO = number(0)
+ONE = number(1)
 
 
 def walk(roots: Iterable[Node], closed: Callable[[Node], bool] = lambda _: False) -> list[Node]:
-    """Every node once, each after its arguments. The arguments of a `closed` node are left out."""
+    """List every node under `roots` once, each after its arguments. Those of a `closed` node are left out."""
     done: dict[Node, None] = {}
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
-        item, ready = stack.pop()
-        if ready:
+        item, has_arguments_done = stack.pop()
+        if has_arguments_done:
             done[item] = None
         elif item not in done:
             stack.append((item, True))
@@ -117,6 +141,7 @@ def rewrite(root: Node, rule: Callable[[Node], Node]) -> Node:
 
 
 def substitute(root: Node, replacements: Mapping[str, Node]) -> Node:
+    """Return the formula with each name that is a key of `replacements` replaced by its formula."""
     if root.names.isdisjoint(replacements):
         return root
     return rewrite(root, lambda item: replacements.get(item.value, item) if item.op == "name" else item)

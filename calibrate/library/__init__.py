@@ -6,8 +6,10 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
-#: The keys of a variable, and `valid_for`, by the entry's name.
-Entries = dict[str, dict[str, Any]]
+#: The keys of a variable, and `valid_for`, as the TOML has them. They are checked where a problem uses the entry.
+Entry = dict[str, Any]
+#: The entries by their names, such as "jcss.steel_bending_model".
+Entries = dict[str, Entry]
 _TEXTS = ("description", "valid_for", "source")
 
 
@@ -25,7 +27,7 @@ def _entries_of(library: str, tables: Entries) -> Entries:
 
 @cache
 def built_in() -> Entries:
-    """Callers share the result, and must not change it."""
+    """Return the entries that come with the package. Callers share the result, and must not change it."""
     files = sorted((file for file in resources.files(__name__).iterdir() if file.name.endswith(".toml")), key=str)
     entries: Entries = {}
     for file in files:
@@ -42,7 +44,10 @@ def matching(entries: Entries, words: list[str]) -> Entries:
     return {name: keys for name, keys in entries.items() if all(word.casefold() in text(name) for word in words)}
 
 
-def statistics_in_words(keys: Mapping[str, Any]) -> str:
-    """Such as "lognormal, bias 1.2, cov 0.15"."""
-    figures = (f"{key} {value}" for key, value in keys.items() if key not in ("dist", "unit", *_TEXTS))
-    return ", ".join([str(keys.get("dist", "")), *figures, *filter(None, [keys.get("unit") and f"in {keys['unit']}"])])
+def statistics_in_words(keys: Mapping[str, object]) -> str:
+    """Describe an entry's statistics in one line, such as "lognormal, bias 1.2, cov 0.15"."""
+    parts = [str(keys.get("dist", ""))]
+    parts += [f"{key} {value}" for key, value in keys.items() if key not in ("dist", "unit", *_TEXTS)]
+    if keys.get("unit"):
+        parts.append(f"in {keys['unit']}")
+    return ", ".join(parts)

@@ -1,7 +1,7 @@
 """The `[calibration]` section of a problem file, and its targets."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -31,9 +31,21 @@ _COST_KEYS = {
     "life_saving_cost": ("fatalities",),
     "societal_interest": ("fatalities",),
 }
+#: The sets of keys that each state a target. A target has exactly one of them.
+_KINDS_OF_TARGET = (
+    {"beta"},
+    {"pf"},
+    {"safety_cost", "consequence"},
+    {"life_safety", "lethality", "years"},
+    {"cost", "failure_cost"},
+    {"checks"},
+    {"checks", "by"},
+)
 
 
 class Target(Section):
+    """A target β, or what it is found from. A bare number or formula stands for `beta`."""
+
     beta: Formula | None = None
     safety_cost: Annotated[str, one_of("cost of safety", *SAFETY_COSTS)] | None = None
     consequence: Annotated[str, one_of("consequence", *CONSEQUENCES, *ANNUAL_CONSEQUENCES)] | None = None
@@ -60,20 +72,21 @@ class Target(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_formula(cls, value: Any) -> Any:
+    def _from_formula(cls, value: object) -> object:
         return value if isinstance(value, Mapping) else {"beta": value}
 
     @field_validator("checks", mode="before")
     @classmethod
-    def _from_tables_by_parameter(cls, checks: Any) -> Any:
+    def _from_tables_by_parameter(cls, checks: object) -> object:
         """A check in a table of its parameter gets a name such as "As.bending"."""
         if not isinstance(checks, Mapping):
             return checks
-        flat: dict[str, Any] = {}
+        flat: dict[str, object] = {}
         for key, entry in checks.items():
-            flat |= (
-                {f"{key}.{name}": text for name, text in entry.items()} if isinstance(entry, Mapping) else {key: entry}
-            )
+            if isinstance(entry, Mapping):
+                flat |= {f"{key}.{name}": text for name, text in entry.items()}
+            else:
+                flat[key] = entry
         return flat
 
     @model_validator(mode="after")
@@ -81,16 +94,7 @@ class Target(Section):
         for key in self.given(*_COST_KEYS):
             if missing := [needed for needed in _COST_KEYS[key] if getattr(self, needed) is None]:
                 raise ValueError(f"{key} needs {' and '.join(missing)} beside it")
-        kinds = (
-            {"beta"},
-            {"pf"},
-            {"safety_cost", "consequence"},
-            {"life_safety", "lethality", "years"},
-            {"cost", "failure_cost"},
-            {"checks"},
-            {"checks", "by"},
-        )
-        if self.model_fields_set - {"reference_period", "annual", *_COST_KEYS} not in kinds:
+        if self.model_fields_set - {"reference_period", "annual", *_COST_KEYS} not in _KINDS_OF_TARGET:
             raise ValueError(
                 'a target is a number, a formula, "current", or a table with exactly one of: '
                 "pf; safety_cost and consequence; life_safety, lethality and years; cost and failure_cost; checks"
@@ -105,6 +109,8 @@ class Target(Section):
 
 
 class Calibration(Section):
+    """What a calibration aims at: the targets, the penalty for missing them, and the constraints."""
+
     target: Target | None = None
     targets: dict[str, Target] = {}
     reference_period: Positive | None = None

@@ -1,22 +1,16 @@
 """The `data` of a variable, which `calibrate fit` takes as options; and the `[uncertainty]` section."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from calibrate.distributions.estimators.estimate import ESTIMATION_METHODS
+from calibrate.problem.raw import RawValue
 from calibrate.problem.table import label_of
-from calibrate.problem.values import Columns, Count, Flag, Section, Seed, Text, key_of, number
+from calibrate.problem.values import Columns, Count, Flag, Section, Seed, Text, flag_in, key_of, number
 
 
-def flag_in(value: Any) -> bool | None:
-    """The logical value that a cell or a key holds, if it does."""
-    if isinstance(value, str):
-        return {"true": True, "false": False}.get(value.strip().lower())
-    return value if isinstance(value, bool) else None
-
-
-def _flag_or_condition(value: Any) -> bool | str:
+def _flag_or_condition(value: object) -> bool | str:
     if (flag := flag_in(value)) is not None:
         return flag
     if not isinstance(value, str):
@@ -24,19 +18,19 @@ def _flag_or_condition(value: Any) -> bool | str:
     return value
 
 
-def _month(value: Any) -> int:
+def _month(value: object) -> int:
     if number(value) not in range(1, 13):
         raise ValueError(f"must be the number of a month, from 1 to 12, not {label_of(value)}")
     return int(number(value))
 
 
-def _share(value: Any) -> float:
+def _share(value: object) -> float:
     if not 0 < number(value) <= 1:
         raise ValueError(f"must be a share above 0 and at most 1, such as 0.3, not {label_of(value)}")
     return number(value)
 
 
-def _resamples(value: Any) -> int:
+def _resamples(value: object) -> int:
     if not (number(value).is_integer() and 2 <= number(value) <= 100_000):
         raise ValueError(f"must be a whole number from 2 to 100,000, not {label_of(value)}")
     return int(number(value))
@@ -46,8 +40,10 @@ Share = Annotated[float, PlainValidator(_share)]
 
 
 class DataKeys(Section):
+    """A table of tests or of records, and how a distribution is fitted to it."""
+
     #: A list of rows, or a `Table`. The reader puts a file's table here.
-    rows: Any = None
+    rows: RawValue = None
     file: Text | None = None
     sheet: Text | None = None
     encoding: Text | None = None
@@ -68,7 +64,7 @@ class DataKeys(Section):
 
     @property
     def is_ratio(self) -> bool:
-        """Whether it is of tests against a model, whose mean is a bias."""
+        """Whether the values are ratios of measured to predicted strength, whose mean is a bias."""
         return self.measured is not None
 
     @property
@@ -78,11 +74,8 @@ class DataKeys(Section):
 
     @model_validator(mode="after")
     def _go_together(self) -> Self:
-        if self.given("measured", "predicted", "values", "wide") not in (
-            ["measured", "predicted"],
-            ["values"],
-            ["wide"],
-        ):
+        keys_of_values = self.given("measured", "predicted", "values", "wide")
+        if keys_of_values not in (["measured", "predicted"], ["values"], ["wide"]):
             raise ValueError("needs exactly one of: measured and predicted; values; wide")
         if self.is_ratio and (self.date or self.zero_is_absent):
             raise ValueError("date and zero_is_absent go with values or wide, not with measured and predicted")
@@ -96,5 +89,7 @@ class DataKeys(Section):
 
 
 class Uncertainty(Section):
+    """How often a study resamples the data, to show how certain the factors are."""
+
     resamples: Annotated[Count, PlainValidator(_resamples)] = 200
     seed: Seed = 0

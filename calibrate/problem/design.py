@@ -1,10 +1,11 @@
 """The `[design]` section of a problem file."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
 from calibrate.problem.document import Key
+from calibrate.problem.raw import RawValue
 from calibrate.problem.table import header_in
 from calibrate.problem.values import Formula, Number, Section, Text, keys_of_list, one_of
 
@@ -18,7 +19,7 @@ class SizeKeys(Section):
 
     values: list[Number] | None = None
     #: A list of rows, or a `Table`. The reader puts a file's table here.
-    rows: Any = None
+    rows: RawValue = None
     file: Text | None = None
     sheet: Text | None = None
     encoding: Text | None = None
@@ -32,7 +33,7 @@ class SizeKeys(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_list(cls, value: Any) -> Any:
+    def _from_list(cls, value: object) -> object:
         return keys_of_list(value, "is a list such as [2, 2.5, 3.1], or a table with rows or file")
 
     @model_validator(mode="after")
@@ -54,7 +55,11 @@ class Parameter(Section):
 
 
 class Design(Parameter):
-    """In the short form it is the one parameter itself. Read either form through `by_parameter`."""
+    """The design parameters, in one of two forms. Read either form through `by_parameter`.
+
+    In the short form there is one parameter, whose name is `parameter` and whose keys stand in `[design]` itself. In
+    the long form each has a table in `parameters`.
+    """
 
     parameter: Header | None = None
     parameters: dict[Header, Parameter] = {}
@@ -74,7 +79,7 @@ class Design(Parameter):
 
     @property
     def by_parameter(self) -> dict[str, Parameter]:
-        """In the order in which they are sized."""
+        """The keys of each design parameter, in the order in which they are sized."""
         return self.parameters or {str(self.parameter): self}
 
     def key_of(self, parameter: str) -> Key:

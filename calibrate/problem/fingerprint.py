@@ -2,20 +2,21 @@
 
 import json
 from hashlib import sha256
-from typing import Any
 
 from calibrate.problem.table import Table
 
 
-def fingerprint(value: Any) -> str:
-    """A digest of a document or a part of one, with its tables and in its order."""
+def _as_json(item: object) -> object:
+    """Stand for what JSON cannot hold: a table by the content of its columns, and anything else by its `repr`."""
+    if not isinstance(item, Table):
+        return repr(item)
+    content = {}
+    for name, column in item.columns.items():
+        labels = False if column.text is None else list(column.text)
+        content[name] = [sha256(column.numbers.tobytes()).hexdigest(), labels]
+    return content
 
-    def content(item: Any) -> Any:
-        if not isinstance(item, Table):
-            return repr(item)
-        return {
-            name: [sha256(column.numbers.tobytes()).hexdigest(), column.text is not None and list(column.text)]
-            for name, column in item.columns.items()
-        }
 
-    return sha256(json.dumps(value, default=content).encode()).hexdigest()
+def fingerprint(value: object) -> str:
+    """Return a digest of a document or a part of one. Its tables count, and so does the order of its keys."""
+    return sha256(json.dumps(value, default=_as_json).encode()).hexdigest()

@@ -3,7 +3,8 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+
+from calibrate.arrays import Values
 
 
 @dataclass(frozen=True)
@@ -16,17 +17,19 @@ class Function:
     derivatives by argument name. Any that it leaves out are found by differences.
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., Values]
     vectorised: bool = False
-    gradient: Callable[..., Any] | None = None
+    gradient: Callable[..., Values] | None = None
 
     @property
     def arguments(self) -> list[str]:
+        """The names of the function's arguments, without any *args and **kwargs."""
         parameters = inspect.signature(self.function).parameters.values()
         return [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
 
     @property
     def optional(self) -> set[str]:
+        """The names of the arguments that have a default."""
         return {p.name for p in inspect.signature(self.function).parameters.values() if p.default is not p.empty}
 
     def __str__(self) -> str:

@@ -14,6 +14,8 @@ _SAME_FACTOR = 1e-3
 
 
 class OnView(Section):
+    """The factors that the page showed when a meeting was saved, or a scenario was pinned."""
+
     #: Which factors: those set by hand, which are called a trial; or those of a calibration.
     shown: Annotated[str, one_of("set of factors", "trial", "calibrated", "rounded")] = "trial"
     #: Their values by name. One that is left out has its current value.
@@ -22,7 +24,7 @@ class OnView(Section):
     changes: Texts = []
 
     def differences_from(self, factors: Mapping[str, float]) -> str:
-        """A sentence, if the problem no longer gives the factors that were on view; or else empty."""
+        """Say in a sentence which of these `factors` differ from those that were on view. It is empty if none does."""
         changed = [
             f"{name} is {factors[name]:.4g} and was {value:.4g}" if name in factors else f"{name} is gone"
             for name, value in self.factors.items()

@@ -1,9 +1,10 @@
 """The `[population]` section of a problem file."""
 
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
+from calibrate.problem.raw import RawValue
 from calibrate.problem.values import (
     Count,
     Number,
@@ -15,13 +16,15 @@ from calibrate.problem.values import (
 
 
 class Axis(Section):
-    values: list[Any] | None = None
+    """One axis of the population: a list of values, an even range, a table of rows, or a quasi-random sample."""
+
+    values: list[RawValue] | None = None
     weights: list[Number] | None = None
     start: Number | None = Field(None, alias="from")
     to: Number | None = None
     count: Count | None = None
     #: A list of rows, or a `Table`. The reader puts a file's table here.
-    rows: Any = None
+    rows: RawValue = None
     file: Text | None = None
     sheet: Text | None = None
     encoding: Text | None = None
@@ -33,7 +36,7 @@ class Axis(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_list(cls, value: Any) -> Any:
+    def _from_list(cls, value: object) -> object:
         return keys_of_list(value, "an axis is a list such as [0.2, 0.5], or a table")
 
     @model_validator(mode="after")
@@ -41,6 +44,7 @@ class Axis(Section):
         keys = set(
             self.given("values", "weights", "start", "to", "count", "rows", "sheet", "sample", "seed", "columns")
         )
+        # Each kind has the keys that it needs, and one that it may have too.
         kinds = (
             ({"values"}, "weights"),
             ({"start", "to", "count"}, "weights"),

@@ -10,6 +10,8 @@ APPROXIMATIONS = ("aij_table", "aij_quantile", "improved_solve", "improved_table
 
 
 class Practical(Section):
+    """The resistance, the loads and the variant of the AIJ's practical method (Mori, 2002)."""
+
     resistance: Text
     loads: Annotated[Texts, Field(min_length=1)]
     approximation: Annotated[str, one_of("approximation", *APPROXIMATIONS)]

@@ -5,10 +5,13 @@ from typing import Annotated
 from calibrate.problem.values import Positive, Section, Seed, Text, key_of, one_of
 from calibrate.reliability.methods.registry import FORM, METHODS
 
-COMBINATIONS, MEASURES = ("turkstra", "process"), ("period", "last_year")
+COMBINATIONS = ("turkstra", "process")
+MEASURES = ("period", "last_year")
 
 
 class Reliability(Section):
+    """How β is found, and which event it is the β of."""
+
     method: Annotated[str, key_of("method", METHODS)] = FORM
     combine: Annotated[str, one_of("way to combine", "lowest", "series")] = "lowest"
     combination: Annotated[str, one_of("load combination", *COMBINATIONS)] = "turkstra"

@@ -1,6 +1,6 @@
 """A whole problem file. What needs the population to be checked is checked in `model`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
@@ -13,6 +13,7 @@ from calibrate.problem.frame import Frame
 from calibrate.problem.meeting import OnView
 from calibrate.problem.population import Axis
 from calibrate.problem.practical import Practical
+from calibrate.problem.raw import RawKeys, RawValue
 from calibrate.problem.reliability import Reliability
 from calibrate.problem.report import Report
 from calibrate.problem.values import Computed, Formula, Positive, Section, Text, Texts, one_of
@@ -22,22 +23,26 @@ FORMAT = 1
 
 
 class Robust(Section):
+    """The scenarios that one set of factors must serve, and how their objectives are combined."""
+
     scenarios: Annotated[Texts, Field(min_length=1)]
     weights: list[Positive] | None = None
     combine: Annotated[str, one_of("way to combine", "weighted", "worst")] = "weighted"
 
 
-def _format(value: Any) -> int:
+def _format(value: object) -> int:
     if isinstance(value, bool) or value not in (FORMAT, str(FORMAT)):
         raise ValueError(f"this release reads format {FORMAT}, not {value!r:.20}")
     return FORMAT
 
 
-def _only_at_the_top(_: Any) -> None:
+def _only_at_the_top(_: object) -> None:
     raise ValueError("belongs at the top of the file, where it serves the scenarios too")
 
 
 class Problem(Section):
+    """Every section of a problem file. Scenarios and sweeps stay raw, and are checked once they are applied."""
+
     format: Annotated[int, PlainValidator(_format)]
     title: Text = ""
     description: Text = ""
@@ -59,8 +64,8 @@ class Problem(Section):
     calibration: Calibration = Field(default_factory=Calibration)
     practical: Practical | None = None
     report: Report = Field(default_factory=Report)
-    scenarios: dict[str, dict[str, Any]] = {}
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    scenarios: dict[str, RawKeys] = {}
+    sweep: dict[str, Annotated[list[RawValue], Field(min_length=1)]] = {}
     robust: Robust | None = None
     uncertainty: Uncertainty | None = None
     meeting: OnView | None = None

@@ -1,19 +1,19 @@
 """The `[variables]` section of a problem file."""
 
 from collections.abc import Collection
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import PlainValidator, model_validator
 
 from calibrate.distributions.families import plain_spelling
-from calibrate.problem.data import DataKeys, flag_in
-from calibrate.problem.values import Flag, Formula, Number, Positive, Section, Text, formula_of, one_of
+from calibrate.problem.data import DataKeys
+from calibrate.problem.values import Flag, Formula, Number, Positive, Section, Text, flag_in, formula_of, one_of
 
 _MOMENTS = ("mean", "bias", "median", "cov", "std", "dispersion")
 #: The keys that `data` takes the place of.
 _FITTED = (*_MOMENTS, "location", "scale")
 #: The keys that a key takes the place of, where it is laid over another set of keys.
-_RIVALS = {
+_ALTERNATIVES = {
     **{key: (*{"mean", "bias", "median"} - {key}, "location", "scale") for key in ("mean", "bias", "median")},
     **{key: (*{"cov", "std", "dispersion"} - {key}, "location", "scale") for key in ("cov", "std", "dispersion")},
     **dict.fromkeys(("location", "scale"), _MOMENTS),
@@ -24,15 +24,20 @@ _OF_A_HAZARD = ("levels", "rates", "curves", "measure", "years", "return_period"
 
 def displaced_by(keys: Collection[str]) -> set[str]:
     """The keys that say the same as one of `keys` in another way."""
-    return {rival for key in keys for rival in _RIVALS.get(key, ())}
+    return {alternative for key in keys for alternative in _ALTERNATIVES.get(key, ())}
 
 
-def _count_or_true(value: Any) -> float | str | bool | None:
+def _count_or_true(value: object) -> float | str | bool | None:
+    """Check the key `tests`. False is the same as leaving it out."""
     flag = flag_in(value)
-    return formula_of(value) if flag is None else flag or None
+    if flag is None:
+        return formula_of(value)
+    return True if flag else None
 
 
 class Statistics(Section):
+    """The keys that describe a distribution. A variable, its companion and a library entry all have them."""
+
     #: The library entry that the other keys were laid over.
     use: Text = ""
     dist: Text | None = None
@@ -64,7 +69,7 @@ class Statistics(Section):
 
     @property
     def is_table(self) -> bool:
-        """By its keys, as `dist` may also name a column that is called "table"."""
+        """Whether the distribution is a table. Its keys tell, as `dist` may also name a column called "table"."""
         return bool(self.given("values", "probabilities"))
 
     @model_validator(mode="after")
@@ -81,6 +86,8 @@ class Statistics(Section):
 
 
 class Variable(Statistics):
+    """A random variable: its statistics, or the data or the hazard curves that stand for them."""
+
     dist: Text
     data: DataKeys | None = None
     #: True takes the count from `data`.
@@ -96,7 +103,7 @@ class Variable(Statistics):
 
     @property
     def is_hazard(self) -> bool:
-        """By its keys, as `dist` may also name a column that is called "hazard"."""
+        """Whether hazard curves describe it. Its keys tell, as `dist` may also name a column called "hazard"."""
         return bool(self.given(*_OF_A_HAZARD))
 
     @property
@@ -136,16 +143,21 @@ class Variable(Statistics):
         return self
 
     def stated(self) -> dict[str, float | str | bool]:
-        """Without those that a fit has given."""
+        """The statistics that the problem's author gave, and so none that a fit to `data` has filled in."""
         if self.is_hazard:
             return {key: getattr(self, key) for key in self.given("return_period")}
         if self.data is None:
             return super().stated()
-        fitted = {*_FITTED, "shape", "tests", *["occurrence"] * self.data.zero_is_absent}
+        fitted = {*_FITTED, "shape", "tests"}
+        if self.data.zero_is_absent:
+            fitted.add("occurrence")
         return {key: value for key, value in super().stated().items() if key not in fitted}
 
     def as_companion(self) -> Statistics:
-        """The keys that hold while another load leads."""
+        """Return the statistics that hold while another load leads.
+
+        A companion with its own `dist` stands alone. Any other is laid over the variable's own keys.
+        """
         companion = self.companion or Statistics()
         if companion.dist is not None:
             return companion
@@ -159,6 +171,8 @@ class Variable(Statistics):
 
 
 class LibraryEntry(Statistics):
+    """Published statistics, which a variable takes by `use`."""
+
     companion: Statistics | None = None
     alpha: Formula | None = None
     #: Its range of use.

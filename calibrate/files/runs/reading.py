@@ -4,15 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from calibrate.errors import Caution, Faults, InputError
 from calibrate.files.access import exists, named_file, read_bytes
 from calibrate.files.tables.columns import NoRowsError, table_of
 from calibrate.files.tables.grid import Grid, Names
-from calibrate.files.tables.reader import is_workbook, read_table
-from calibrate.problem.document import Key, RunsFile, Source, join_key, leaves, value_at, with_value
+from calibrate.files.tables.reader import is_workbook, read_table, sheet_and_encoding
+from calibrate.problem.document import Key, RunsFile, Source, join_key, keys_at, leaves, value_at, with_value
 from calibrate.problem.external_models import FAILED, rows_by_state, table_of_runs
+from calibrate.problem.raw import RawKeys
 from calibrate.problem.table import Table, header_in, label_of
 
 
@@ -20,22 +21,23 @@ def wanted_of_runs(headers: Sequence[str]) -> Names:
     return Names(set(headers), with_unit=set(headers), words={FAILED}, is_of_data=True)
 
 
-def _headers(model: Any) -> list[str]:
-    """From keys that have not been checked yet. Empty where they are faulty."""
-    arguments, result = value_at(model, ("arguments",)), value_at(model, ("result",))
+def _headers(model: object) -> list[str]:
+    """Return the headers of a model's arguments and its result, from unchecked keys. Faulty keys give none."""
+    arguments = value_at(model, ("arguments",))
+    result = value_at(model, ("result",))
     if not isinstance(arguments, dict) or not arguments or not isinstance(result, str | float | int):
         return []
     return [header_in(label_of(text)) for text in (*arguments, result)]
 
 
-def _beside(path: Path, label: str | None) -> Path:
+def _runs_path_beside(path: Path, label: str | None) -> Path:
     """Where the new runs go for a table in the file `path`. `label` tells the tables of one file apart."""
     middle = "." + re.sub(r"[^\w-]", "_", label) if label else ""
     return path.with_name(f"{path.name}{middle}.runs.csv")
 
 
 def _table_in(path: Path, sheet: str | None, names: Names, encoding: str | None) -> Table | None:
-    """None if the file is not there yet, or has no rows."""
+    """Read a table of runs. The result is None if the file is not there yet, or has no rows."""
     if not exists(path) or not read_bytes(path).strip(b"\xef\xbb\xbf \t\r\n"):
         return None
     try:
@@ -44,10 +46,10 @@ def _table_in(path: Path, sheet: str | None, names: Names, encoding: str | None)
         return None
 
 
-def with_rows(table: Table, rows: Sequence[dict[str, Any]], headers: Sequence[str]) -> Table:
-    """With those of the `rows` that the table does not have already. Rows are compared under the `headers`."""
+def with_rows(table: Table, rows: Sequence[RawKeys], headers: Sequence[str]) -> Table:
+    """Return the table with those of the `rows` that it does not have already. Rows are compared under `headers`."""
 
-    def content(row: dict[str, Any]) -> tuple[str, ...]:
+    def content(row: RawKeys) -> tuple[str, ...]:
         return tuple(label_of(row.get(header)) for header in headers)
 
     own = table.rows()
@@ -60,76 +62,93 @@ def with_rows(table: Table, rows: Sequence[dict[str, Any]], headers: Sequence[st
     return replace(Table.of_rows(joined, table.origin), cautions=table.cautions)
 
 
+class _OwnTable(NamedTuple):
+    """The table that a model's keys give, and the file that takes its new runs."""
+
+    table: Table | None
+    runs_file: RunsFile | None
+    #: Whether that is another file than the table's own, as it must be for a workbook or for typed rows.
+    is_beside: bool
+
+
 class _RunsReader:
+    """Reads the runs of one model after another, and collects the files and the warnings."""
+
     def __init__(self, source: Source, folder: Path | None) -> None:
-        self._source, self._folder = source, folder
+        self._source = source
+        self._folder = folder
         self.files: list[Path] = []
         self.cautions: list[Caution] = []
 
-    def _own_table(self, name: str, keys: dict[str, Any], names: Names) -> tuple[Table | None, RunsFile | None, bool]:
-        """The table that the keys give; where new runs go; and whether that is another file than the table's own."""
-        if "file" not in keys:
-            rows = keys.get("rows", [])
-            try:
-                table = table_of(rows, names, of_tests=True) if isinstance(rows, Grid) else table_of_runs(rows)
-            except NoRowsError:
-                table = None
-            has_file = self._folder is not None and self._source.files
-            return table, RunsFile(_beside(self._source.files[0], name)) if has_file else None, True
+    def _table_in_problem(self, name: str, keys: RawKeys, names: Names) -> _OwnTable:
+        rows = keys.get("rows", [])
+        try:
+            table = table_of(rows, names, of_tests=True) if isinstance(rows, Grid) else table_of_runs(rows)
+        except NoRowsError:
+            table = None
+        is_from_a_file = self._folder is not None and self._source.files
+        runs_file = RunsFile(_runs_path_beside(self._source.files[0], name)) if is_from_a_file else None
+        return _OwnTable(table, runs_file, is_beside=True)
+
+    def _table_in_file(self, keys: RawKeys, names: Names) -> _OwnTable:
         if "rows" in keys:
             raise InputError("give rows or file, not both")
         if not isinstance(keys["file"], str):
             raise InputError("file: must be the name of a CSV file or a workbook")
         path = named_file(self._folder, keys["file"])
         self.files.append(path)
-        sheet, encoding = (label_of(keys[key]) if key in keys else None for key in ("sheet", "encoding"))
+        sheet, encoding = sheet_and_encoding(keys)
         table = _table_in(path, sheet, names, encoding)
         if is_workbook(read_bytes(path) if exists(path) else b"", path):
-            return table, RunsFile(_beside(path, sheet)), True
-        return table, RunsFile(path, encoding), False
+            return _OwnTable(table, RunsFile(_runs_path_beside(path, sheet)), is_beside=True)
+        return _OwnTable(table, RunsFile(path, encoding), is_beside=False)
 
-    def read(self, name: str, keys: dict[str, Any], headers: list[str]) -> tuple[dict[str, Any], RunsFile | None]:
-        """The keys of the model's `runs` with `rows` in the place of a file, and where its new runs go."""
+    def read(self, name: str, keys: RawKeys, headers: list[str]) -> tuple[RawKeys, RunsFile | None]:
+        """Return the keys of the model's `runs` with `rows` in the place of a file, and where its new runs go."""
         names = wanted_of_runs(headers)
-        table, runs_file, is_beside = self._own_table(name, keys, names)
-        tables = [table]
-        if runs_file and is_beside:
-            self.files.append(runs_file.path)
-            tables.append(_table_in(runs_file.path, None, names, None))
-        filled = [each for each in tables if each]
-        for each in filled:
-            rows_by_state(each, headers)  # A faulty cell is named while its place is known.
-            self.cautions += each.cautions
+        own = self._table_in_file(keys, names) if "file" in keys else self._table_in_problem(name, keys, names)
+        tables = [own.table]
+        if own.runs_file and own.is_beside:
+            self.files.append(own.runs_file.path)
+            tables.append(_table_in(own.runs_file.path, None, names, None))
+        filled = [table for table in tables if table]
+        for table in filled:
+            rows_by_state(table, headers)  # A faulty cell is named while its place is known.
+            self.cautions += table.cautions
         if len(filled) > 1:
             filled = [with_rows(filled[0], filled[1].rows(), headers)]
-        is_read = ("rows", "file", "sheet", "encoding") if "file" in keys else ("rows",)
-        others = {key: value for key, value in keys.items() if key not in is_read}
-        return others | {"rows": filled[0] if filled else []}, runs_file
+        used_keys = ("rows", "file", "sheet", "encoding") if "file" in keys else ("rows",)
+        others = {key: value for key, value in keys.items() if key not in used_keys}
+        return others | {"rows": filled[0] if filled else []}, own.runs_file
 
 
 def with_runs_read(source: Source, folder: Path | None) -> Source:
-    """With the runs of its models, and those of its scenarios' models. Faulty keys are left to the schema."""
-    document, reader, faults = source.document, _RunsReader(source, folder), Faults()
-    scenarios = document.get("scenarios")
-    holders: list[Key] = [(), *(("scenarios", name) for name in (scenarios if isinstance(scenarios, dict) else ()))]
+    """Read the runs of a problem's models, and those of its scenarios' models. Faulty keys are left to the schema."""
+    document = source.document
+    reader = _RunsReader(source, folder)
+    faults = Faults()
     runs_files: dict[str, RunsFile] = {}
-    for holder in holders:
-        models = value_at(document, (*holder, "models"))
-        for name, model in models.items() if isinstance(models, dict) else ():
-            base, key = value_at(source.document, ("models", name)), (*holder, "models", name, "runs")
-            if not isinstance(model, dict) or (holder and "runs" not in model):
+    # The empty key stands for the problem itself.
+    scenarios: list[Key] = [(), *(("scenarios", name) for name in keys_at(document, ("scenarios",)))]
+    for scenario in scenarios:
+        for name, model in keys_at(document, (*scenario, "models")).items():
+            if not isinstance(model, dict) or (scenario and "runs" not in model):
                 continue
-            headers, keys = _headers((base if isinstance(base, dict) else {}) | model), model.get("runs", {})
+            headers = _headers(keys_at(source.document, ("models", name)) | model)
+            keys = model.get("runs", {})
             keys = {"rows": keys} if isinstance(keys, list) else keys
             if not headers or not isinstance(keys, dict):
                 continue
+            key = (*scenario, "models", name, "runs")
             with faults.at(join_key(key)):
                 keys, runs_file = reader.read(name, keys, headers)
                 document = with_value(document, key, keys)
-                runs_files |= {name: runs_file} if runs_file and not holder else {}
-    for key, _ in leaves(document["sweep"]) if isinstance(document.get("sweep"), dict) else ():
-        if re.match(r"models\.[^.]+\.runs\b", ".".join(key)):
+                if runs_file and not scenario:
+                    runs_files[name] = runs_file
+    for swept_key, _ in leaves(keys_at(document, ("sweep",))):
+        if re.match(r"models\.[^.]+\.runs\b", ".".join(swept_key)):
             faults.add("sweep", "cannot change the runs of a model. Give each table a scenario")
     faults.raise_any()
-    files, cautions = (*source.files, *dict.fromkeys(reader.files)), (*source.cautions, *reader.cautions)
+    files = (*source.files, *dict.fromkeys(reader.files))
+    cautions = (*source.cautions, *reader.cautions)
     return replace(source, document=document, files=files, cautions=cautions, runs_files=runs_files)

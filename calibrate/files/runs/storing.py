@@ -21,21 +21,21 @@ from calibrate.files.encodings import CODE_PAGES, table_text
 from calibrate.files.runs.reading import wanted_of_runs
 from calibrate.files.tables.columns import NoRowsError, table_of
 from calibrate.files.tables.delimited import csv_grid
-from calibrate.files.tables.grid import letters
+from calibrate.files.tables.grid import Grid, letters
 from calibrate.files.text import plain_lines
 from calibrate.files.writing import write_files
 from calibrate.problem.document import RunsFile
 from calibrate.problem.external_models import rows_by_state
-from calibrate.problem.table import Table
+from calibrate.problem.table import Table, label_of
 
 #: One run by header: its arguments, and then its results if it has been made. A result may be `FAILED`.
 Row = Mapping[str, float | str]
-_UNICODE = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "cp1252", "cp932")
+_USUAL_ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "cp1252", "cp932")
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Two jobs that share a table take turns, where the system has locks."""
+    """Lock the folder, where the system has locks, so that two jobs which share a table take turns."""
     if sys.platform == "win32":
         yield
         return
@@ -52,9 +52,9 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def _encoding_of(data: bytes, file: RunsFile, headers: Sequence[str]) -> str:
-    """One that gives the text that the reader saw, and from that text the same bytes."""
+    """Return an encoding that gives the text which the reader saw, and from that text the same bytes."""
     text = table_text(data, file.path, set(headers), file.encoding)[0]
-    for encoding in filter(None, (*_UNICODE, file.encoding, *CODE_PAGES)):
+    for encoding in filter(None, (*_USUAL_ENCODINGS, file.encoding, *CODE_PAGES)):
         with suppress(UnicodeError, LookupError):
             if plain_lines(data.decode(encoding)) == text and data.decode(encoding).encode(encoding) == data:
                 return encoding
@@ -64,7 +64,9 @@ def _encoding_of(data: bytes, file: RunsFile, headers: Sequence[str]) -> str:
 def _records(text: str, separator: str) -> list[str]:
     """The text of each row with its line's end. A row takes several lines where a quoted cell does."""
     lines = io.StringIO(text, newline="").readlines()
-    reader, records, start = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], 0
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    records = []
+    start = 0
     for _ in reader:
         records.append("".join(lines[start : reader.line_num]))
         start = reader.line_num
@@ -83,7 +85,7 @@ class _RunsText:
     columns: dict[str, int]
 
     def spelt(self, value: float | str) -> str:
-        """A number never has exactly three decimals, which a reader could take for thousands."""
+        """Spell a cell. A number never has exactly three decimals, which a reader could take for thousands."""
         if not isinstance(value, float):
             return value
         digits = re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
@@ -106,19 +108,29 @@ class _RunsText:
         self.records.append(self._with_cells([], row))
 
     def fill(self, line: int, row: Row) -> None:
-        """`line` counts the records from 1."""
+        """Write the cells of `row` into the record `line`, which is counted from 1."""
         (cells,) = csv.reader([self.records[line - 1]], delimiter=self.separator, skipinitialspace=True)
         self.records[line - 1] = self._with_cells(cells, row)
 
 
+def _decimal_mark(grid: Grid, header_line: int, columns: Mapping[str, int]) -> str:
+    """Return the decimal mark that the numbers in these columns have, or else the one that goes with the separator."""
+    lines = [line for line in grid.rows if line > header_line]
+    cells = [label_of(grid.cell(line, column)) for line in lines for column in columns.values()]
+    has_commas = any(re.fullmatch(r"\s*[-+]?[0-9.]*,([0-9]{1,2}|[0-9]{4,})([eE].*)?\s*", cell) for cell in cells)
+    has_points = any(re.fullmatch(r"\s*[-+]?[0-9,]*\.([0-9]{1,2}|[0-9]{4,})([eE].*)?\s*", cell) for cell in cells)
+    return "," if has_commas or (grid.separator == ";" and not has_points) else "."
+
+
 def _opened(data: bytes, text: str, file: RunsFile, headers: Sequence[str]) -> tuple[_RunsText, Table | None]:
-    """The file's `text`, and its table, which is None while it has no rows."""
+    """Return the file's `text`, ready to be added to; and its table, which is None while it has no rows."""
     names = wanted_of_runs(headers)
     grid = csv_grid(data, file.path, names, file.encoding)
-    line = grid.header(names)[0]
+    line = grid.header(names).line
+    # The header alone gives the columns of a file without rows. Otherwise the table's own columns prevail.
     columns: dict[str, int] = {}
     for column, cell in enumerate(grid.rows[line]):
-        title = " ".join((cell or "").split())
+        title = " ".join(label_of(cell).split())
         for header in names.fitting(title) or names.fitting_without_unit(title):
             columns.setdefault(header, column)
     try:
@@ -129,16 +141,14 @@ def _opened(data: bytes, text: str, file: RunsFile, headers: Sequence[str]) -> t
         table = None
     if missing := [header for header in headers if header not in columns]:
         raise InputError(f'{file.path}: has no column "{missing[0]}". Add that header')
-    cells = [grid.cell(number, column) or "" for number in grid.rows if number > line for column in columns.values()]
-    has_commas = any(re.fullmatch(r"\s*[-+]?[0-9.]*,([0-9]{1,2}|[0-9]{4,})([eE].*)?\s*", cell) for cell in cells)
-    has_points = any(re.fullmatch(r"\s*[-+]?[0-9,]*\.([0-9]{1,2}|[0-9]{4,})([eE].*)?\s*", cell) for cell in cells)
-    decimal_mark = "," if has_commas or (grid.separator == ";" and not has_points) else "."
-    line_end = re.search(r"\r\n|\n|\r|$", text)[0] or "\r\n"  # type: ignore[index]
+    decimal_mark = _decimal_mark(grid, line, columns)
+    first_break = re.search(r"\r\n|\n|\r", text)
+    line_end = first_break[0] if first_break else "\r\n"
     return _RunsText(_records(text, grid.separator), grid.separator, decimal_mark, line_end, columns), table
 
 
 def _waiting_line(table: Table | None, row: Row, arguments: Sequence[str], result: str) -> int | None:
-    """The line that has the arguments of this row, and no such result yet."""
+    """Return the first line that has the arguments of this row and no such `result` yet, or else None."""
     if table is None:
         return None
     numbers, _, is_waiting = rows_by_state(table, [*arguments, result])
@@ -147,13 +157,23 @@ def _waiting_line(table: Table | None, row: Row, arguments: Sequence[str], resul
 
 
 def _require_kept(before: Table | None, after: Table | None, headers: Sequence[str], rows: Sequence[Row]) -> None:
-    """The file must read back with every number that it had, and with the new ones."""
+    """Refuse the new file unless it reads back with every number that it had, and with those of the `rows`."""
     assert after is not None
     for header in headers:
         old = before.columns[header].numbers if before else np.empty(0)
         new = [row[header] for row in rows if isinstance(row.get(header), float)]
         if not np.isin(np.append(old[~np.isnan(old)], np.array(new, float)), after.columns[header].numbers).all():
             raise InputError(f"{after.origin}: would be read otherwise with more rows. Save it as CSV with commas")
+
+
+def _new_file(file: RunsFile, headers: Sequence[str]) -> bytes:
+    """Return the content of a file that has only its header."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerow(headers)
+    header = buffer.getvalue()
+    # Excel needs the byte order mark to read a header such as γ.
+    default_encoding = "utf-8" if header.isascii() else "utf-8-sig"
+    return header.encode(file.encoding or default_encoding)
 
 
 def store_runs(file: RunsFile, rows: Sequence[Row], arguments: Sequence[str], headers: Sequence[str]) -> None:
@@ -165,10 +185,7 @@ def store_runs(file: RunsFile, rows: Sequence[Row], arguments: Sequence[str], he
     with _locked(file.path.parent):
         data = read_bytes(file.path) if file.path.exists() else b""
         if not data.removeprefix(codecs.BOM_UTF8).strip():
-            header = io.StringIO()
-            csv.writer(header).writerow(headers)
-            # Excel needs the mark to read a header such as γ.
-            data = header.getvalue().encode(file.encoding or ("utf-8" if header.getvalue().isascii() else "utf-8-sig"))
+            data = _new_file(file, headers)
         encoding = _encoding_of(data, file, headers)
         text, table = _opened(data, data.decode(encoding).rstrip("\0\x1a"), file, headers)
         for row in rows:
@@ -182,6 +199,8 @@ def store_runs(file: RunsFile, rows: Sequence[Row], arguments: Sequence[str], he
                 text.append(row)
         new_text = "".join(text.records)
         new_data = new_text.encode(encoding)
+        _, new_table = _opened(new_data, new_text, file, headers)
+        # Only a row's first result is sure to have been written.
         first_results = [dict(list(row.items())[: len(arguments) + 1]) for row in rows]
-        _require_kept(table, _opened(new_data, new_text, file, headers)[1], headers, first_results)
+        _require_kept(table, new_table, headers, first_results)
         write_files({file.path: new_data})

@@ -25,7 +25,7 @@ def without_sign(cell: object) -> object:
 
 
 def spelt_bound(censoring: int, value: float) -> str:
-    """In a form that reads the same in any table. So it never has three decimals, which could be thousands."""
+    """Spell a bound so that it reads the same in any table: never with three decimals, which could be thousands."""
     digits = re.sub(r"(\.[0-9]{3})$", r"\g<1>0", f"{value:.15g}")
     return (">" if censoring == LOWER_BOUND else "<") + digits
 
@@ -35,14 +35,21 @@ def with_typed_cells(column: Column) -> Column:
     if column.text is None or column.is_numeric:
         return column
     pairs = list(zip(column.numbers.tolist(), column.text, strict=True))
+    # A number with a spelling of its own, such as 007, shows that this is a column of labels.
     if any(text != label_of(value) for value, text in pairs if not math.isnan(value)):
         return column
-    texts = [spelt_bound(*bound) if (bound := bound_in(text)) else text for text in column.text]
+    texts = []
+    for text in column.text:
+        bound = bound_in(text)
+        texts.append(spelt_bound(*bound) if bound else text)
     return Column(column.numbers, np.array(texts, object), is_numeric=True)
 
 
 def bound_in(text: str) -> tuple[int, float] | None:
-    """The censoring and the number of a cell such as `>2400`, which has a decimal point if it has any mark."""
+    """Return the censoring and the number of a cell such as `>2400` or `<0.5`. Any other text gives None."""
     bound = split_bound(text)
-    value = number_in(bound[1]) if bound else None
-    return None if bound is None or value is None else (bound[0], value)
+    if bound is None:
+        return None
+    censoring, digits = bound
+    value = number_in(digits)
+    return None if value is None else (censoring, value)

@@ -9,25 +9,28 @@ from pathlib import Path
 from calibrate.cancellation import checkpoint
 from calibrate.errors import InputError
 from calibrate.files.encodings import table_text
-from calibrate.files.tables.grid import HEADER_ROWS, Grid, Names
+from calibrate.files.tables.grid import HEADER_ROWS, Grid, GridCell, Names, Rows
 from calibrate.files.tables.headerless import is_bare_column
 from calibrate.files.text import readable
 
 MAX_ROWS = 5_000_000
 #: What is left of headers such as 0,1;0,2 if they are split at their decimal commas.
 _NUMBERS_RUN_TOGETHER = re.compile(r"[0-9]+[;\t](poe-)?[0-9]+")
+#: Excel's first line sep=; which states the separator.
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _ROWS_BETWEEN_CHECKPOINTS = 1000
 
 
 def _grid(text: str, separator: str, path: Path, most: int | None = None) -> Grid:
+    """Split the text into cells. With `most`, only that many rows are read as a trial, and faults are ignored."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ", strict=most is None)
-    rows, number = {}, 0
+    rows: Rows = {}
+    number = 0
     try:
         for number, row in enumerate(islice(reader, most), 1):
             if not number % _ROWS_BETWEEN_CHECKPOINTS:
                 checkpoint()
-            cells = [cell if cell.strip() else None for cell in row]
+            cells: list[GridCell] = [cell if cell.strip() else None for cell in row]
             if any(cells):
                 rows[number] = cells
     except csv.Error as error:
@@ -37,13 +40,15 @@ def _grid(text: str, separator: str, path: Path, most: int | None = None) -> Gri
 
 
 def csv_grid(data: bytes, path: Path, names: Names, encoding: str | None = None) -> Grid:
-    text, doubts = table_text(data, path, {*names.all, *names.words}, encoding)
+    """Read a CSV file into cells. The wanted `names` help to tell its encoding and its separator."""
+    text, cautions = table_text(data, path, {*names.all, *names.words}, encoding)
     grid = _best_grid(text, path, names)
-    grid.cautions += doubts
+    grid.cautions += cautions
     return grid
 
 
 def _best_grid(text: str, path: Path, names: Names) -> Grid:
+    """Split the text at the separator that it declares, or else at the one that gives the best header."""
     if text.count("\n") > MAX_ROWS + 1000:
         raise InputError(f"{path}: has more rows than the limit of 5 million designs")
     if declared := _DECLARED.match(text):
@@ -52,13 +57,14 @@ def _best_grid(text: str, path: Path, names: Names) -> Grid:
     if is_bare_column(lines, names):
         return _grid(text, ";" if any("," in line for line in lines) else ",", path)
 
-    def merit(separator: str) -> tuple[int, bool, bool, int]:
+    def score(separator: str) -> tuple[int, bool, bool, int]:
+        """Rank by the names found, then by no row being wider than the header, no number being cut, and width."""
         grid = _grid(text[:1_000_000], separator, path, 4 * HEADER_ROWS)
-        line, hits = grid.header(names)
+        line, name_count = grid.header(names)
         width = len(grid.rows.get(line, ()))
         fits = all(not any(row[width:]) for number, row in grid.rows.items() if number > line)
-        cuts_numbers = any(_NUMBERS_RUN_TOGETHER.fullmatch(cell or "") for cell in grid.rows.get(line, ()))
+        cuts_numbers = any(_NUMBERS_RUN_TOGETHER.fullmatch(str(cell or "")) for cell in grid.rows.get(line, ()))
         # In a file of one column, a comma can only be a decimal mark.
-        return hits, fits or hits > 1, not cuts_numbers, width
+        return name_count, fits or name_count > 1, not cuts_numbers, width
 
-    return _grid(text, max(",\t;|", key=merit), path)
+    return _grid(text, max(",\t;|", key=score), path)

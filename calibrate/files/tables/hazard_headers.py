@@ -15,12 +15,15 @@ def is_of_probabilities(header: str) -> bool:
 
 
 def level_in(header: str) -> float | None:
-    """Of a header such as 0.1, 0.1g or poe-0.1, with either decimal mark. A repeated one has its letter added."""
-    return number_in(re.sub(r"( ?g)?( \(column [A-Z]+\))?$", "", _PROBABILITY.sub("", header)).replace(",", "."))
+    """Return the level of a header such as 0.1, 0.1g or poe-0.1, with either decimal mark; or else None."""
+    without_prefix = _PROBABILITY.sub("", header)
+    # A header that is repeated has had its column's letter added.
+    digits = re.sub(r"( ?g)?( \(column [A-Z]+\))?$", "", without_prefix)
+    return number_in(digits.replace(",", "."))
 
 
 def investigation_time_in(cells: Iterable[object]) -> float | None:
-    """From the cells above a header."""
+    """Return the years that the cells above a header state as investigation_time=50, or else None."""
     text = " ".join(cell for cell in cells if isinstance(cell, str))
     match = re.search(rf"(?<!\w){INVESTIGATION_TIME}\s*=\s*([0-9.eE+]+)", text)
     return number_in(match[1]) if match else None

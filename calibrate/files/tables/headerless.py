@@ -19,7 +19,8 @@ def _is_value(cell: object) -> bool:
 
 def _are_numbered(lines: Sequence[str]) -> bool:
     """Whether lines such as 1971,25 and 1972,31 are two columns, of which the first counts the rows."""
-    firsts = [int(match[1]) for line in lines if (match := re.fullmatch(r"\s*([0-9]+),[0-9]*\s*", line))]
+    matches = (re.fullmatch(r"\s*([0-9]+),[0-9]*\s*", line) for line in lines)
+    firsts = [int(match[1]) for match in matches if match]
     steps = [later - earlier for earlier, later in pairwise(firsts)]
     return len(firsts) == len(lines) and (all(step > 0 for step in steps) or all(step < 0 for step in steps))
 
@@ -32,7 +33,7 @@ def is_bare_column(cells: Sequence[object], names: Names) -> bool:
 
 
 def with_header(grid: Grid, names: Names) -> Grid:
-    """The grid, with a header above its first row if it is such a column."""
+    """Return the grid, with the header `value` in line 0 if it is one column of values without a header."""
     columns = {index for row in grid.rows.values() for index, cell in enumerate(row) if cell is not None}
     if len(columns) != 1:
         return grid

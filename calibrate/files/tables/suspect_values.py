@@ -20,7 +20,8 @@ _LEAST_TIES = 3
 #: Ties are put down to rounding if it gives as many with at least this probability.
 _CHANCE = 0.05
 #: Of the distinct values from the greatest down, so many tell how dense the values lie, and how they are rounded.
-_NEIGHBOURS, _STEP_WITNESSES = 5, 20
+_NEIGHBOURS = 5
+_VALUES_FOR_STEP = 20
 
 
 def is_missing_code(values: Array) -> Array:
@@ -64,7 +65,7 @@ def _ties_by_rounding(distinct: Array, counts: Array) -> float:
     """
     neighbours = slice(-_NEIGHBOURS - 1, -1)
     span = distinct[-1] - distinct[neighbours][0]
-    values_per_step = counts[neighbours].sum() * _rounding_step(distinct[-_STEP_WITNESSES:]) / span
+    values_per_step = counts[neighbours].sum() * _rounding_step(distinct[-_VALUES_FOR_STEP:]) / span
     # Values that were rounded and then converted show no step, but still tie.
     ties_per_value = counts[neighbours].mean() - 1
     return float(max(values_per_step, ties_per_value))

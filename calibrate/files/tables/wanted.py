@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from calibrate.distributions.families import FAMILIES, plain_spelling
 from calibrate.files.tables.grid import Grid, Names
@@ -12,7 +11,8 @@ from calibrate.problem.document import Document, Key, in_short_form, is_data_key
 from calibrate.problem.function import Function
 from calibrate.problem.table import header_in
 
-_PROSE = (
+#: The keys whose text is no formula, and so names no column.
+_NO_FORMULAS = (
     "title",
     "description",
     "source",
@@ -32,7 +32,7 @@ _PROSE = (
 )
 
 
-def _values(value: Any, above: Key = ()) -> Iterator[tuple[Key, Any]]:
+def _values(value: object, above: Key = ()) -> Iterator[tuple[Key, object]]:
     """Every single value with its key. The items of a list share the list's."""
     for key, leaf in leaves(value, above):
         if isinstance(leaf, list):
@@ -43,13 +43,14 @@ def _values(value: Any, above: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 
 def _as_in_the_base(key: Key) -> Key:
+    """Return the key that a scenario's or a sweep's key changes, with `[design]` in its short form."""
     if key[0] == "sweep" and len(key) > 1:
         return in_short_form((*key[1].split("."), *key[2:]))
     return in_short_form(key[2:] if key[0] == "scenarios" else key)
 
 
-def _declared(key: Key, value: Any) -> str | None:
-    """The name that a key gives a meaning, which no file then has to supply."""
+def _declared(key: Key, value: object) -> str | None:
+    """Return the name that a key declares, such as that of a variable, which no file then has to supply."""
     match key:
         case ("design", "parameters", _, "sizes", "rows", name):
             return name
@@ -76,37 +77,53 @@ def _is_formula(key: Key) -> bool:
             return False
         case ("calibration", "material" | "limit_states") | ("meeting" | "pin", *_):
             return False
-    return key[-1] not in _PROSE
+    return key[-1] not in _NO_FORMULAS
 
 
 def labels_in(formula: str) -> set[str]:
+    """Return the texts that a formula has in quotes."""
     return {double or single for double, single in re.findall(r"\"([^\"]+)\"|'([^']+)'", formula)}
 
 
 def wanted_by(document: Document, declared_too: bool = False) -> Names:
-    """Without `declared_too`, the names that the problem itself gives a meaning are left out."""
-    words = set[str]()
-    numbers, labels, declared, exact = set[str](), set[str](), set[str | None](), set[str]()
+    """Return the names that a problem's formulas and keys use, and so want of the population's tables.
+
+    Without `declared_too`, the names that the problem itself declares are left out.
+    """
+    numbers: set[str] = set()
+    labels: set[str] = set()
+    words: set[str] = set()
+    declared: set[str] = set()
+    exact: set[str] = set()
     for typed_key, value in _values(document):
-        declared.add(None if declared_too else _declared(typed_key, value))
+        if not declared_too and (name := _declared(typed_key, value)) is not None:
+            declared.add(name)
         key = _as_in_the_base(typed_key)
         if key[:1] == ("models",):
             continue
         if is_data_key(key[:3]):
             # The other keys name columns of the data's own table.
-            labels.update([header_in(value)] if key[3:] == ("by",) and isinstance(value, str) else [])
+            if key[3:] == ("by",) and isinstance(value, str):
+                labels.add(header_in(value))
             continue
         if key[:1] == ("factors",):
-            words.update(key[3:], [str(value)] if key[2:] == ("fixed",) else [])
+            # Labels stand as keys, as in factors.phi.value.steel, and in the list `fixed`.
+            words.update(key[3:])
+            if key[2:] == ("fixed",):
+                words.add(str(value))
         if isinstance(value, Grid):
             exact.update(cell for cell in next(iter(value.rows.values()), ()) if isinstance(cell, str))
         elif isinstance(value, Function) or callable(value):
-            numbers.update((value if isinstance(value, Function) else Function(value)).arguments)
+            function = value if isinstance(value, Function) else Function(value)
+            numbers.update(function.arguments)
         elif isinstance(value, str) and len(key) > 2 and key[-1] in ("by", "dist"):
-            labels.update([] if plain_spelling(value) in FAMILIES else [value, *map(str.strip, value.split(","))])
+            if plain_spelling(value) not in FAMILIES:
+                labels.update([value, *map(str.strip, value.split(","))])
         elif isinstance(value, str) and _is_formula(key):
-            # The whole text of a statistic may be a header, such as "Rm (kN)".
-            numbers |= names_in(value) | ({" ".join(value.split())} if key[0] == "variables" else set())
+            numbers |= names_in(value)
+            if key[0] == "variables":
+                # The whole text of a statistic may be a header, such as "Rm (kN)".
+                numbers.add(" ".join(value.split()))
             labels |= names_in(value, compared_with_text=True)
             words |= labels_in(value)
     return Names((numbers - declared) | {"weight"}, labels - declared, exact=exact - {"weight"}, words=words)
@@ -117,14 +134,17 @@ def wanted_of_catalogue(document: Document, names: Names, parameter: str | None)
 
     `parameter` is the name of the catalogue's table in `design.parameters`, if it has one.
     """
-    numbers, labels, words = set[str](), set[str](), set[str]()
+    numbers: set[str] = set()
+    labels: set[str] = set()
+    words: set[str] = set()
     if parameter is not None:
         numbers.add(header_in(parameter))
     uses_weight = False
     for typed_key, value in _values(document):
         if not isinstance(value, str):
             continue
-        match key := _as_in_the_base(typed_key):
+        key = _as_in_the_base(typed_key)
+        match key:
             case ("design", "parameter") | ("design", "sizes", "order"):
                 numbers.add(header_in(value))
             case ("design", "sizes", "name"):

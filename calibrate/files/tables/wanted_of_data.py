@@ -1,13 +1,12 @@
 """The names that a variable's `data`, or the options of `calibrate fit`, want of their table."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from calibrate.files.tables.grid import Names
 from calibrate.files.tables.wanted import labels_in
 from calibrate.formulas.parser import names_in
-from calibrate.problem.data import flag_in
 from calibrate.problem.table import label_of
+from calibrate.problem.values import flag_in
 
 
 def as_header(text: str) -> str:
@@ -16,11 +15,17 @@ def as_header(text: str) -> str:
     return " ".join((text.strip()[1:-1] if is_quoted else text).split())
 
 
-def wanted_of_data(*sets_of_keys: Mapping[str, Any]) -> Names:
-    """From keys that may not have been checked yet. The whole text of a key may be a header."""
-    numbers, labels, words = set[str](), set[str](), set[str]()
+def wanted_of_data(*sets_of_keys: Mapping[str, object]) -> Names:
+    """Return the names that any of these sets of `data` keys uses. The keys may not have been checked yet.
+
+    The whole text of a formula counts as a name too, since it may be a header.
+    """
+    numbers: set[str] = set()
+    labels: set[str] = set()
+    words: set[str] = set()
 
     def texts(*wanted: str) -> list[str]:
+        """Return the texts that these keys have in any of the sets. True and false are none."""
         values = [keys.get(key) for keys in sets_of_keys for key in wanted]
         items = [item for value in values for item in (value if isinstance(value, list) else [value])]
         return [label_of(item) for item in items if item is not None and flag_in(item) is None]
