@@ -23,7 +23,7 @@ from support import (
 import calibrate
 from calibrate import InputError, results
 from calibrate.cli.templates import examples
-from calibrate.files.workbook import writing as inputs
+from calibrate.files.workbook import setting_rows
 from calibrate.findings.what_if import collect as what_if
 
 
@@ -235,7 +235,7 @@ def test_users_text_stays_text(tmp_path):
 
 def test_too_many_rows_go_to_a_file_beside_the_workbook(tmp_path, monkeypatch):
     monkeypatch.setattr(results, "MOST_ROWS", 10)
-    monkeypatch.setattr(inputs, "MOST_TABLE_ROWS", 1)
+    monkeypatch.setattr(setting_rows, "MOST_TABLE_ROWS", 1)
     result = calibrate.assess(example("beams"), {"population.note": ["=1+1"]})
     result.save(path := tmp_path / "r.xlsx")
     beside = pd.read_csv(tmp_path / "r.designs.csv")

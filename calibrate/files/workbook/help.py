@@ -8,6 +8,7 @@ from calibrate.problem.calibration import ANNUAL_CONSEQUENCES, CONSEQUENCES, PEN
 from calibrate.problem.practical import APPROXIMATIONS
 from calibrate.problem.reliability import COMBINATIONS, MEASURES, METHODS
 
+#: The columns of the sheets of variables and of factors, in order, each with its help.
 VARIABLE = {
     "name": "The name that formulas use. NAME.companion: what changes while another load leads",
     "dist": "The distribution, or a column that names one",
@@ -37,7 +38,7 @@ VARIABLE = {
     "description": "What it stands for",
     "source": "Where the statistics come from",
 }
-FACTOR = {
+_FACTOR = {
     "name": "The name that the checks use",
     "value": "The current code's value. With nothing beside it, it is fixed",
     "min": "The least value allowed",
@@ -50,6 +51,7 @@ FACTOR = {
     "description": "What it stands for",
     "source": "Where the value comes from",
 }
+GRID_COLUMNS = {"variables": VARIABLE, "factors": _FACTOR}
 ABOUT_GRIDS = {
     "variables": "One row each. Add rows at the end. For a load's statistics while another load leads, add a row named "
     "like L.companion, and fill only what changes.",
@@ -66,6 +68,7 @@ EXAMPLES = (
     ("A scenario with one cell of a table changed", "scenarios.new.population.material[steel].cov_R", "0.1"),
     ("A sweep over several values", 'sweep."calibration.target"[]', "3.3, then 3.8 in the next cell"),
 )
+#: The help for a setting is that of the first pattern that its key matches. So are its choices.
 _SETTINGS = {
     "format": "The version of the problem's keys. Leave it at 1",
     "libraries": "Your own files of statistics, side by side",
@@ -221,7 +224,7 @@ OFFERED = (
 
 
 def _in_short_form(key: str) -> str:
-    """The keys of each of several design parameters mean what those of a single one do."""
+    """Respell design.parameters.NAME.min as design.min, since the two have the same meaning."""
     return re.sub(r'^design\.parameters\.("[^"]*"|[^.]*)\.', "design.", key)
 
 

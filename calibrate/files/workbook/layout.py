@@ -18,11 +18,17 @@ Each of `GRIDS` has a row for each variable or factor, and a column for each key
 from dataclasses import dataclass
 
 VERSION = 1
-REPORT_MARK, PROBLEM_MARK, VERSION_LABEL = "calibrate report", "calibrate problem", "workbook format"
+#: The first row of the settings has one of the two marks, the label, and the version.
+REPORT_MARK = "calibrate report"
+PROBLEM_MARK = "calibrate problem"
+VERSION_LABEL = "workbook format"
+#: The names of the sheets: that of the settings, and that of each grid by the section that it holds.
 SETTINGS = "Input"
 GRIDS = {"variables": "Input variables", "factors": "Input factors"}
 #: The first cell of the header of the settings, and of a grid.
-KEY, NAME = "key", "name"
+KEY = "key"
+NAME = "name"
+#: The column of a setting's first value, counted from that of its key.
 FIRST_VALUE = 2
 #: How many values of a list are written side by side.
 ACROSS = 8
@@ -32,6 +38,6 @@ FREEING = ("min", "max", "step", "by")
 
 @dataclass(frozen=True)
 class Elsewhere:
-    """A value that its workbook does not hold."""
+    """A value that its workbook does not hold, such as a Python function. `reason` is the whole fault."""
 
     reason: str

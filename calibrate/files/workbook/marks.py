@@ -5,7 +5,7 @@ from __future__ import annotations
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from calibrate.errors import InputError
 from calibrate.files.access import read_bytes
@@ -18,27 +18,38 @@ if TYPE_CHECKING:
 MARKS = (layout.REPORT_MARK, layout.PROBLEM_MARK)
 
 
-def marked_row(settings: Grid) -> tuple[int, list[str]]:
-    """The number of the mark's row, and its filled cells from the mark on. Rows or columns may have been inserted."""
-    for number, row in settings.rows.items():
+class Mark(NamedTuple):
+    """The row of the mark. Its line is 0 if the sheet has none."""
+
+    line: int
+    #: Its filled cells from the mark on, in lower case.
+    words: list[str]
+
+
+def mark_in(settings: Grid) -> Mark:
+    """Find the mark anywhere in the sheet, since rows or columns may have been inserted before it."""
+    for line, row in settings.rows.items():
         words = [" ".join(label_of(cell).lower().split()) for cell in row if cell is not None]
-        if starts := [index for index, word in enumerate(words) if word in MARKS]:
-            return number, words[starts[0] :]
-    return 0, []
+        for index, word in enumerate(words):
+            if word in MARKS:
+                return Mark(line, words[index:])
+    return Mark(0, [])
 
 
-def check_version(settings: Grid) -> None:
-    words = marked_row(settings)[1]
-    version = words[words.index(layout.VERSION_LABEL) + 1 :][:1] if layout.VERSION_LABEL in words else []
-    if not version:
+def require_known_version(settings: Grid) -> None:
+    """Raise `InputError` unless the sheet has its mark, with the format that this release reads."""
+    words = mark_in(settings).words
+    if layout.VERSION_LABEL not in words[:-1]:
         mark = f'"{layout.PROBLEM_MARK}", "{layout.VERSION_LABEL}" and {layout.VERSION}'
         raise InputError(f"{settings.origin}: has lost its mark. Cells A1 to C1 must read {mark}")
-    if version[0] != str(layout.VERSION):
+    version = words[words.index(layout.VERSION_LABEL) + 1]
+    if version != str(layout.VERSION):
         known = f"this release reads format {layout.VERSION}"
-        raise InputError(f"{settings.origin}: is in workbook format {version[0]}, and {known}. Upgrade calibrate")
+        raise InputError(f"{settings.origin}: is in workbook format {version}, and {known}. Upgrade calibrate")
 
 
 def is_problem_workbook(path: Path) -> bool:
+    """Whether a file is marked as a problem, which a report must not replace."""
     # Most files that are replaced are reports, and their texts show that without the cost of opening them.
     with suppress(Exception), zipfile.ZipFile(path) as archive:
         texts = archive.read("xl/sharedStrings.xml")
@@ -47,6 +58,7 @@ def is_problem_workbook(path: Path) -> bool:
     from calibrate.files.xlsx.reading import Book
 
     try:
-        return marked_row(Book(read_bytes(path), path).grid(layout.SETTINGS, 50))[1][:1] == [layout.PROBLEM_MARK]
+        top_of_settings = Book(read_bytes(path), path).grid(layout.SETTINGS, 50)
     except InputError:
         return False
+    return mark_in(top_of_settings).words[:1] == [layout.PROBLEM_MARK]
