@@ -66,7 +66,7 @@ def with_runs(source: Source, options: "RunOptions", calibrates: bool, progress:
 
 
 def _after_runs(
-    source: Source, programs: Programs, calibrates: bool, progress: Progress | None, **options: RawValue
+    source: Source, programs: Programs, progress: Progress | None, calibrates: bool, **options: RawValue
 ) -> Source:
     """Call `with_runs` if there are programs. `options` are the other fields of `RunOptions`, which checks them."""
     if not programs:
@@ -107,7 +107,7 @@ def assess(
 ) -> Result:
     """Find β of every design under the factors as given. The options from `programs` on are those of `run`."""
     options = {"budget": budget, "tolerance": tolerance, "workers": workers, "timeout": timeout}
-    source = _after_runs(_source(problem, overrides), programs, False, progress, **options)
+    source = _after_runs(_source(problem, overrides), programs, progress, calibrates=False, **options)
     return assess_in_detail(source, None, Detail(), progress)
 
 
@@ -134,7 +134,7 @@ def run(
     `timeout` is the seconds that one run of a command may take.
     """
     options = {"budget": budget, "tolerance": tolerance, "workers": workers, "timeout": timeout}
-    source = _after_runs(_source(problem, overrides), programs, True, progress, **options)
+    source = _after_runs(_source(problem, overrides), programs, progress, calibrates=True, **options)
     workbench = Workbench(source, progress or silent)
     return Result(workbench.run(Detail(), solver, extend), workbench.source)
 

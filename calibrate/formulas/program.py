@@ -127,8 +127,7 @@ class Program:
         _run(self._constant_steps, slots)
         return Bound(self, [slots[index] for index in self._constant_slots])
 
-    def _filled(self, constants: Sequence[Values], inputs: Sequence[Values]) -> list[Values]:
-        """Return the slots as they are before the first step."""
+    def _slots_before_steps(self, constants: Sequence[Values], inputs: Sequence[Values]) -> list[Values]:
         slots = list(self._initial_slots)
         for index, values in zip(self._constant_slots, constants, strict=True):
             slots[index] = values
@@ -138,7 +137,7 @@ class Program:
 
     def run(self, constants: Sequence[Values], inputs: Sequence[Values]) -> list[Values]:
         """Return the value of each formula. `constants` are those of a `Bound`, and `inputs` are in order."""
-        slots = self._filled(constants, inputs)
+        slots = self._slots_before_steps(constants, inputs)
         _run(self._steps, slots)
         return [slots[index] for index in self._output_slots]
 
@@ -147,7 +146,7 @@ class Program:
 
         Every intermediate result at `inputs` is kept, and only the steps that a changed input reaches are run again.
         """
-        at_centre = self._filled(constants, inputs)
+        at_centre = self._slots_before_steps(constants, inputs)
         _run([Step(operation, reads, fills, []) for operation, reads, fills, _ in self._steps], at_centre)
         slot_of_input = dict(self._input_slots)
 

@@ -1,6 +1,7 @@
 """What the shape of a formula shows: whether it is linear, a sum, or made of smooth pieces."""
 
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from calibrate.formulas.interpolation import straight_pieces
 from calibrate.formulas.tree import ONE, ZERO, Node, node, walk
@@ -10,6 +11,14 @@ MAX_PIECES = 64
 _WAVY = ("sin", "cos", "tan", "floor", "ceil", "interp", "gamma_function")
 #: These level off, and so make a dent of an argument that turns back, as in exp(−x²).
 _LEVELLING = ("exp", "tanh", "atan", "Phi")
+
+
+class _Branch(NamedTuple):
+    """One of the values that a node chooses between."""
+
+    value: Node
+    #: The formulas that are all ≤ 0 where it is chosen.
+    conditions: list[Node]
 
 
 def _linear_arguments(item: Node, is_constant: list[bool]) -> Collection[int]:
@@ -135,24 +144,24 @@ def _ways(condition: Node, holds: bool) -> list[list[Node]] | None:
     return [x + y for x in left for y in right] if needs_both else left + right
 
 
-def _branches(item: Node, variables: Collection[str]) -> list[tuple[Node, list[Node]]]:
-    """Return the values that the variables make a node choose between, each with its conditions (≤ 0)."""
+def _branches(item: Node, variables: Collection[str]) -> list[_Branch]:
+    """Return the branches that the variables make a node choose between. A smooth node has none."""
     if item.names.isdisjoint(variables):
         return []
     if item.op == "abs":
-        return [(item.args[0], [-item.args[0]]), (-item.args[0], [item.args[0]])]
+        return [_Branch(item.args[0], [-item.args[0]]), _Branch(-item.args[0], [item.args[0]])]
     if item.op in ("min", "max"):
         return [
-            (arg, [arg - other if item.op == "min" else other - arg for other in item.args if other is not arg])
+            _Branch(arg, [arg - other if item.op == "min" else other - arg for other in item.args if other is not arg])
             for arg in item.args
         ]
     if item.op == "interp" and not item.args[0].names.isdisjoint(variables):
-        return straight_pieces(item)
+        return [_Branch(*piece) for piece in straight_pieces(item)]
     if item.op == "where" and not item.args[0].names.isdisjoint(variables):
         condition, a, b = item.args
         yes, no = _ways(condition, True), _ways(condition, False)
         if yes is not None and no is not None:
-            return [(a, way) for way in yes] + [(b, way) for way in no]
+            return [_Branch(a, way) for way in yes] + [_Branch(b, way) for way in no]
     return []
 
 
@@ -170,7 +179,7 @@ def steps_with(root: Node, variables: Collection[str]) -> bool:
     return any(item.op in ("floor", "ceil") and not item.names.isdisjoint(variables) for item in walk([root]))
 
 
-def _outermost_switch(formula: Node, variables: Collection[str]) -> tuple[Node, list[tuple[Node, list[Node]]]] | None:
+def _outermost_switch(formula: Node, variables: Collection[str]) -> tuple[Node, list[_Branch]] | None:
     """Return the outermost node that has branches, and those branches. A smooth formula gives None."""
     for item in reversed(walk([formula])):
         if branches := _branches(item, variables):

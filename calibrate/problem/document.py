@@ -20,7 +20,6 @@ Key = tuple[str, ...]
 Override = tuple[Key, object]
 
 #: One part of a dotted key, quoted or bare, and then the dot, the equals sign or the end that follows it.
-
 _PART = re.compile(r"""\s*("(?:[^"\\]|\\.)*"|'[^']*'|(?:\[[^\]]*\]|[^."'=\[])+?)\s*(\.|=|$)""", re.DOTALL)
 
 
@@ -181,12 +180,12 @@ def with_names_as_meant(document: Document) -> Document:
 
 def is_data_key(key: Key) -> bool:
     """Whether the key is variables.NAME.data."""
-    return len(key) == 3 and key[::2] == ("variables", "data")
+    return len(key) == 3 and key[0] == "variables" and key[2] == "data"
 
 
 def is_runs_key(key: Key) -> bool:
     """Whether the key is models.NAME.runs."""
-    return len(key) == 3 and key[::2] == ("models", "runs")
+    return len(key) == 3 and key[0] == "models" and key[2] == "runs"
 
 
 def _holds_a_table(key: Key) -> bool:

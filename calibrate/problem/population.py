@@ -5,13 +5,17 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from calibrate.problem.raw import RawValue
-from calibrate.problem.values import (
-    Count,
-    Number,
-    Section,
-    Seed,
-    Text,
-    keys_of_list,
+from calibrate.problem.values import Count, Number, Section, Seed, Text, keys_of_list
+
+#: The sets of keys that each state an axis. The reader has by then put `rows` in the place of a `file`.
+_KINDS_OF_AXIS = (
+    {"values"},
+    {"values", "weights"},
+    {"start", "to", "count"},
+    {"start", "to", "count", "weights"},
+    {"rows"},
+    {"sample", "columns"},
+    {"sample", "columns", "seed"},
 )
 
 
@@ -44,13 +48,6 @@ class Axis(Section):
         keys = set(
             self.given("values", "weights", "start", "to", "count", "rows", "sheet", "sample", "seed", "columns")
         )
-        # Each kind has the keys that it needs, and one that it may have too.
-        kinds = (
-            ({"values"}, "weights"),
-            ({"start", "to", "count"}, "weights"),
-            ({"rows"}, ""),
-            ({"sample", "columns"}, "seed"),
-        )
-        if not any(keys - {optional} == needed for needed, optional in kinds):
+        if keys not in _KINDS_OF_AXIS:
             raise ValueError("an axis needs exactly one of: values; from, to and count; rows; file; sample and columns")
         return self

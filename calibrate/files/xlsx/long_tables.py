@@ -17,6 +17,11 @@ from calibrate.files.tables.grid import letters
 from calibrate.files.xlsx.escapes import escaped
 from calibrate.files.xlsx.limits import LONGEST_TEXT
 
+#: One of XlsxWriter's formats. That library has no types.
+Style = Any
+#: What can be written into a cell: a text, a flag, a number of Python or NumPy, a `Formula`, or None.
+Content = Any
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -28,24 +33,26 @@ class Formula:
 
 @dataclass(frozen=True)
 class LongTable:
+    """A table of which XlsxWriter has written only the first and the last row."""
+
     #: The row of the first values, counted from 0.
     top: int
     #: Each column's values, in all rows, and its XlsxWriter format.
-    columns: Sequence[tuple[Sequence[Any], Any]]
+    columns: Sequence[tuple[Sequence[Content], Style]]
 
 
-def _text(text: str) -> str:
+def _xml_text(text: str) -> str:
     return escape(escaped(text[:LONGEST_TEXT]))
 
 
-def _cell_end(value: Any) -> str:
-    """What follows `<c r="…" s="…"`."""
+def _cell_end(value: Content) -> str:
+    """Return the XML of a cell that follows `<c r="…" s="…"`."""
     if isinstance(value, str):
-        return f' t="inlineStr"><is><t xml:space="preserve">{_text(value)}</t></is></c>' if value else "/>"
+        return f' t="inlineStr"><is><t xml:space="preserve">{_xml_text(value)}</t></is></c>' if value else "/>"
     if isinstance(value, Formula):
         formula = f"<f>{escape(value.text)}</f>"
         if isinstance(value.value, str):
-            return f' t="str">{formula}<v>{_text(value.value)}</v></c>'
+            return f' t="str">{formula}<v>{_xml_text(value.value)}</v></c>'
         return f">{formula}<v>{value.value:.15g}</v></c>"
     if isinstance(value, bool):
         return f' t="b"><v>{value:d}</v></c>'
@@ -53,14 +60,19 @@ def _cell_end(value: Any) -> str:
 
 
 def _middle_rows(table: LongTable) -> bytes:
-    """One template serves all the rows. Each cell states its reference, without which ExcelJS refuses the file."""
-    first = table.top + 2
-    row_numbers = [str(number) for number in range(first, first + len(table.columns[0][0]) - 2)]
+    """Return the XML of all rows but the first and the last, from one template that serves them all.
+
+    Each cell states its reference, without which ExcelJS refuses the file.
+    """
+    first_values, _ = table.columns[0]
+    # The XML counts rows from 1.
+    row_numbers = [str(table.top + index + 1) for index in range(1, len(first_values) - 1)]
     template = '<row r="%s">'
     # For each placeholder of the template, its value in every row.
-    fields: list[Sequence[Any]] = [row_numbers]
+    fields: list[Sequence[object]] = [row_numbers]
     for column, (values, style) in enumerate(table.columns):
-        middle, kinds = values[1:-1], set(map(type, values))
+        middle = values[1:-1]
+        kinds = set(map(type, values))
         template += f'<c r="{letters(column)}%s" s="{style.xf_index}"'
         fields.append(row_numbers)
         if kinds <= {int, float} and math.isfinite(sum(middle)):
@@ -69,12 +81,14 @@ def _middle_rows(table: LongTable) -> bytes:
             fields.append(middle)
         else:
             template += "%s"
-            fields.append(list(map(cache(_cell_end) if kinds <= {str, type(None)} else _cell_end, middle)))
-    return "".join(map(f"{template}</row>".__mod__, zip(*fields, strict=True))).encode()
+            is_of_labels = kinds <= {str, type(None)}
+            fields.append(list(map(cache(_cell_end) if is_of_labels else _cell_end, middle)))
+    template += "</row>"
+    return "".join([template % row for row in zip(*fields, strict=True)]).encode()
 
 
 def with_middle_rows(workbook: bytes, tables: Mapping[int, LongTable]) -> bytes:
-    """`tables` are by the position of their sheet, from 0."""
+    """Return a finished workbook with the missing rows put in. `tables` are by the position of their sheet, from 0."""
     parts = {f"xl/worksheets/sheet{position + 1}.xml": table for position, table in tables.items()}
     with (
         zipfile.ZipFile(io.BytesIO(workbook)) as old,
