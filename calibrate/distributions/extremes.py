@@ -23,6 +23,7 @@ class Intermittent:
 
     @classmethod
     def of(cls, parent: Marginal, occurrence: Values) -> Intermittent:
+        """Return the marginal, with the sides of 0 that `parent` reaches within |u| ≤ 30."""
         with np.errstate(all="ignore"):
             sides = [side for side in (1, -1) if np.any(side * parent.transform(np.array([side * 30.0]))[0] > 0)]
         return cls(parent, occurrence, tuple(sides) or (1,))
@@ -32,18 +33,18 @@ class Intermittent:
 
     def transform(self, u: Array, slope: bool = False) -> tuple[Values, Values]:
         x: Values = 0.0
-        rate: Values = 0.0
+        dx_du: Values = 0.0
         for side in self.sides:
             # Away from 0, the probability beyond a value is the parent's times the occurrence.
             log_tail = special.log_ndtr(-side * u) - np.log(self.occurrence)
-            inner = -side * special.ndtri_exp(np.where(log_tail >= 0, -1.0, log_tail))
-            value, inner_rate = self.parent.transform(inner, slope)
+            parent_u = -side * special.ndtri_exp(np.where(log_tail >= 0, -1.0, log_tail))
+            value, parent_slope = self.parent.transform(parent_u, slope)
             absent = (log_tail >= 0) | (side * value <= 0)
             x = x + np.where(absent, 0, value)
             if slope:
-                stretch = np.exp(log_density(u) - log_density(inner)) / self.occurrence
-                rate = rate + np.where(absent, 0, inner_rate * stretch)
-        return x, rate if slope else None
+                d_parent_u = np.exp(log_density(u) - log_density(parent_u)) / self.occurrence
+                dx_du = dx_du + np.where(absent, 0, parent_slope * d_parent_u)
+        return x, dx_du if slope else None
 
 
 @dataclass(frozen=True)
@@ -57,21 +58,25 @@ class Mirrored:
         return Mirrored(self.parent.take(rows), take(self.side, rows))
 
     def transform(self, u: Array, slope: bool = False) -> tuple[Values, Values]:
-        x, rate = self.parent.transform(self.side * u, slope)
-        return self.side * x, rate
+        x, dx_du = self.parent.transform(self.side * u, slope)
+        return self.side * x, dx_du
 
 
 def extreme_of(parent: Marginal, count: Values, side: Values) -> Marginal:
-    """The largest of `count` repetitions where `side` is 1, and the least where it is −1.
+    """Return the largest of `count` repetitions of `parent` where `side` is 1, and the least where it is −1.
 
-    A count below 1 goes the other way: from the extreme to one of its repetitions.
+    The largest has the CDF F^count. A count below 1 goes the other way: from the extreme to one of its repetitions.
     """
-    count, side = compact(count), compact(side)
+    count = compact(count)
+    side = compact(side)
     if np.all(count == 1):
         return parent
     if np.any(side != 1):
-        was_mirrored = isinstance(parent, Mirrored) and np.array_equal(parent.side, side)
-        upright = parent.parent if was_mirrored and isinstance(parent, Mirrored) else Mirrored(parent, side)
+        # The least value of X is minus the largest of −X.
+        if isinstance(parent, Mirrored) and np.array_equal(parent.side, side):
+            upright = parent.parent
+        else:
+            upright = Mirrored(parent, side)
         return Mirrored(extreme_of(upright, count, 1.0), side)
     if isinstance(parent, Maximum):
         return maximum_of(parent.parent, compact(parent.count * count))
@@ -79,6 +84,9 @@ def extreme_of(parent: Marginal, count: Values, side: Values) -> Marginal:
 
 
 def u_of_one(u: Values, signed_count: Values) -> Values:
-    """The u at which one repetition has the value that their largest has at `u`; their least, for a negative count."""
+    """Return the u at which one repetition has the value that the largest of n has at `u`: Φ⁻¹(Φ(u)^(1/n)).
+
+    A negative count stands for the least of so many.
+    """
     side = np.sign(signed_count)
     return side * special.ndtri_exp(special.log_ndtr(side * u) / np.abs(signed_count))

@@ -17,6 +17,8 @@ from calibrate.arrays import Values
 
 
 class Parameters(NamedTuple):
+    """The parameters in x = location + scale × h(u; shapes)."""
+
     location: Values
     scale: Values
     shapes: tuple[Values, ...] = ()
@@ -36,6 +38,8 @@ Curve = tuple[Values, Values]
 
 @dataclass(frozen=True)
 class Family:
+    """A family of distributions, such as the Gumbel, as the functions that describe it."""
+
     name: str
     #: (mean, standard deviation, *values of `keys`) → the parameters with those moments
     fit: Callable[..., Parameters]
@@ -57,10 +61,10 @@ class Family:
 
 
 def log_density(u: Values) -> Values:
-    """Of the standard normal distribution."""
+    """Return ln φ(u), the logarithm of the standard normal density."""
     return -0.5 * u * u - 0.5 * math.log(2 * math.pi)
 
 
 def log_of_positive(h: Values) -> Values:
-    """ln h, and −∞ below the support."""
+    """Return ln h, and −∞ where h is 0 or less."""
     return np.log(np.maximum(h, 0))

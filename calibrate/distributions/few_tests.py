@@ -24,32 +24,36 @@ _MOST_DEGREES = 1e7
 
 @lru_cache(maxsize=256)
 def _student_table(degrees: float) -> CubicTable:
-    """asinh T against u, which grows only as u² / (2 × degrees)."""
-    u, degrees = even_nodes(reach=37, per_unit=32), min(degrees, _MOST_DEGREES)
+    """Return a table of asinh T against u. Unlike T itself, that grows only as u² / (2 × degrees)."""
+    u = even_nodes(reach=37, per_unit=32)
+    degrees = min(degrees, _MOST_DEGREES)
     upper = u[u > 0]
     # P(|T| > t) is the beta CDF of x = degrees / (degrees + t²), with the shapes degrees/2 and 1/2.
     log_x = log_lower_quantile(np.log(2) + special.log_ndtr(-upper), degrees / 2, 0.5)
     log_t = (np.log(degrees) + np.log(-np.expm1(log_x)) - log_x) / 2
-    log_cosh = np.logaddexp(0, 2 * log_t) / 2
+    log_cosh = np.logaddexp(0, 2 * log_t) / 2  # ln √(1 + t²), so that asinh t = ln(t + √(1 + t²)).
     log_pdf_at_0 = -np.log(degrees) / 2 - special.betaln(degrees / 2, 0.5)
     log_pdf = log_pdf_at_0 + (degrees + 1) / 2 * log_x
-    values, slopes = np.logaddexp(log_t, log_cosh), np.exp(log_density(upper) - log_pdf - log_cosh)
+    values = np.logaddexp(log_t, log_cosh)
+    slopes = np.exp(log_density(upper) - log_pdf - log_cosh)
     slope_at_0 = np.exp(log_density(0.0) - log_pdf_at_0)
     return CubicTable(u, np.r_[-values[::-1], 0.0, values], np.r_[slopes[::-1], slope_at_0, slopes])
 
 
 def _student(u: Array, slope: bool, degrees: Values) -> Curve:
+    """Return Student's T at u and, if asked for, dT/du. The `degrees` of freedom may differ by design."""
     distinct = np.unique(degrees).tolist()
     if len(distinct) == 1:
-        angle, rate = _student_table(distinct[0])(u, slope)
+        asinh_t, asinh_slope = _student_table(distinct[0])(u, slope)
     else:
         u = np.broadcast_to(u, np.broadcast_shapes(np.shape(u), np.shape(degrees)))
-        angle, rate = np.empty(u.shape), np.empty(u.shape)
+        asinh_t = np.empty(u.shape)
+        asinh_slope = np.empty(u.shape)
         for value in distinct:
             rows = np.flatnonzero(degrees == value)
-            angle[..., rows], rate[..., rows] = _student_table(value)(u[..., rows], slope)
-    angle = np.clip(angle, -_LARGEST_LOG, _LARGEST_LOG)
-    return np.sinh(angle), np.cosh(angle) * rate if slope else None
+            asinh_t[..., rows], asinh_slope[..., rows] = _student_table(value)(u[..., rows], slope)
+    asinh_t = np.clip(asinh_t, -_LARGEST_LOG, _LARGEST_LOG)
+    return np.sinh(asinh_t), np.cosh(asinh_t) * asinh_slope if slope else None
 
 
 def _student_inverse(t: Values, degrees: Values) -> Values:
@@ -57,10 +61,13 @@ def _student_inverse(t: Values, degrees: Values) -> Values:
 
 
 def _log_student(u: Array, slope: bool, zeta: Values, degrees: Values) -> Curve:
-    t, rate = _student(u, slope, degrees)
+    """Return h = exp(ζ T) at u and, if asked for, dh/du."""
+    t, dt_du = _student(u, slope, degrees)
     log_h = zeta * t
     h = np.exp(np.clip(log_h, -_LARGEST_LOG, _LARGEST_LOG))
-    return h, np.where(np.abs(log_h) < _LARGEST_LOG, zeta * h * rate, 0.0) if slope else None
+    if not slope:
+        return h, None
+    return h, np.where(np.abs(log_h) < _LARGEST_LOG, zeta * h * dt_du, 0.0)
 
 
 def _log_student_inverse(h: Values, zeta: Values, degrees: Values) -> Values:

@@ -10,14 +10,20 @@ class CubicTable:
     """Hermite's cubics between even nodes. Beyond the last node the value is that node's."""
 
     def __init__(self, u: Array, values: Array, slopes: Array) -> None:
-        """`u` runs evenly from −reach to reach, with a node at 0."""
-        self._nodes_per_unit, self._cells_per_side = (len(u) - 1) / (u[-1] - u[0]), len(u) // 2
-        rise, step = slopes / self._nodes_per_unit, np.diff(values)
+        """Take the function's `values` and `slopes` at `u`, which runs evenly from −reach to reach with a node at 0."""
+        self._nodes_per_unit = (len(u) - 1) / (u[-1] - u[0])
+        self._cells_per_side = len(u) // 2
+        # Within a cell the function is c0 + c1 t + c2 t² + c3 t³, where t runs from 0 to 1.
+        rise = slopes / self._nodes_per_unit
+        step = np.diff(values)
         cubic = rise[:-1] + rise[1:] - 2 * step
         self._coefficients = (values[:-1], rise[:-1], step - rise[:-1] - cubic, cubic)
 
     def __call__(self, u: Array, slope: bool) -> Curve:
-        """The value at each u and, if asked for, the slope. It works in place, as FORM and sampling wait on it."""
+        """Return the value at each u and, if asked for, the slope.
+
+        The arithmetic is done in place, because FORM and sampling spend much of their time here.
+        """
         place = np.clip(u * self._nodes_per_unit, -self._cells_per_side, self._cells_per_side - 1.0)
         cell = np.floor(place)
         share = place - cell

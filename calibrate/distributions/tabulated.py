@@ -9,8 +9,8 @@ import numpy as np
 from calibrate.arrays import Array, Values
 
 
-def _along(nodes: Array, values: Array, place: Values) -> tuple[Array, Array]:
-    """The broken line through the nodes, continued on its end slopes; and its slope."""
+def _interpolate(nodes: Array, values: Array, place: Values) -> tuple[Array, Array]:
+    """Return the value and the slope at `place` of the broken line through the nodes, continued on its end slopes."""
     piece = np.clip(np.searchsorted(nodes, place, side="right") - 1, 0, len(nodes) - 2)
     slope = (np.diff(values) / np.diff(nodes))[piece]
     return values[piece] + slope * (place - nodes[piece]), slope
@@ -18,7 +18,7 @@ def _along(nodes: Array, values: Array, place: Values) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """The same in every design. The value is linear in u between the rising `values`, which lie at `nodes`."""
+    """A marginal that is the same in every design, and linear in u between the rising `values` at u = `nodes`."""
 
     nodes: Array
     values: Array
@@ -27,8 +27,8 @@ class Tabulated:
         return self
 
     def transform(self, u: Array, slope: bool = False) -> tuple[Values, Values]:
-        x, rate = _along(self.nodes, self.values, u)
-        return x, rate if slope else None
+        x, dx_du = _interpolate(self.nodes, self.values, u)
+        return x, dx_du if slope else None
 
     def standard_value(self, x: Values) -> Values:
-        return _along(self.values, self.nodes, x)[0]
+        return _interpolate(self.values, self.nodes, x)[0]

@@ -19,23 +19,30 @@ ESTIMATION_METHODS: dict[str, str] = {
     "moments": "moments",
     "l_moments": "L-moments",
 }
-#: The families that can be fitted to any sample; and those that also can, but only where no value is censored.
+#: The families that can be fitted to any sample.
 TAKE_CENSORING = ("normal", "lognormal", "gumbel", "frechet", "weibull", "gamma", "gev")
+#: All that can be fitted. The last two need a sample in which no value is censored.
 ESTIMABLE = (*TAKE_CENSORING, "exponential", "uniform")
 
 
 @np.errstate(all="ignore")
 def estimate(dist: str, samples: Samples, method: str = "likelihood", shape: float | None = None) -> Fits:
-    """Each sample needs two different observed values, and a GEV three. `shape` holds that of a GEV."""
+    """Fit the family `dist` to each sample, by one of the `ESTIMATION_METHODS`.
+
+    Each sample needs two different observed values, and three for a GEV. If `shape` is given, a GEV keeps that shape.
+    """
     if method == "likelihood":
         return _by_likelihood(dist, samples, shape)
-    return fits_of(dist, (by_moments if method == "moments" else by_l_moments)(dist, samples, shape))
+    if method == "moments":
+        return fits_of(dist, by_moments(dist, samples, shape))
+    return fits_of(dist, by_l_moments(dist, samples, shape))
 
 
 @np.errstate(all="ignore")
 def with_tests(dist: str, samples: Samples) -> Fits:
-    """A normal or a lognormal whose spread, or that of its logarithm, is taken with n − 1 (EN 1990 Annex D)."""
-    fits, widening = estimate(dist, samples), np.sqrt(samples.count / (samples.count - 1))
+    """Fit a normal or a lognormal whose spread, or that of its logarithm, is taken with n − 1 (EN 1990 Annex D)."""
+    fits = estimate(dist, samples)
+    widening = np.sqrt(samples.count / (samples.count - 1))
     if dist == "normal":
         return fits_of(dist, Parameters(fits.location, fits.scale * widening), fits.is_settled)
     return fits_of(dist, Parameters(fits.location, fits.scale, (fits.shapes[0] * widening,)), fits.is_settled)
@@ -43,7 +50,7 @@ def with_tests(dist: str, samples: Samples) -> Fits:
 
 @np.errstate(all="ignore")
 def log_likelihood(fits: Fits, samples: Samples, shape: float | None = None) -> Array:
-    """By sample. It is NaN for an exponential or a uniform distribution."""
+    """Return the logarithm of each sample's likelihood under its fit. It is NaN for an exponential or a uniform."""
     likelihood = likelihood_of(fits.family.name, samples, shape)
     if likelihood is None:
         return np.full(len(fits.scale), np.nan)
@@ -51,18 +58,19 @@ def log_likelihood(fits: Fits, samples: Samples, shape: float | None = None) -> 
 
 
 def fits_of(dist: str, parameters: Parameters, is_settled: Array | bool = True) -> Fits:
-    """With the moments that follow from the parameters."""
+    """Return the `Fits` with these parameters, which are by sample, and with the moments that follow from them."""
     scale = parameters.scale
-    location, settled, *shapes = (
-        np.broadcast_to(values, scale.shape) for values in (parameters.location, is_settled, *parameters.shapes)
-    )
+    location = np.broadcast_to(parameters.location, scale.shape)
+    shapes = [np.broadcast_to(shape, scale.shape) for shape in parameters.shapes]
+    settled = np.broadcast_to(is_settled, scale.shape)
     mean, std = _standard_moments(dist, *shapes)
     return Fits(dist, location, scale, tuple(shapes), settled, location + scale * mean, scale * std)
 
 
 def _standard_moments(dist: str, *shapes: Array) -> tuple[Array | float, Array | float]:
     """The mean and the standard deviation of the family's h."""
-    if (of_family := FAMILIES[dist].standard_moments) is not None:
+    of_family = FAMILIES[dist].standard_moments
+    if of_family is not None:
         return of_family(*shapes)
     if dist in ("weibull", "exponential", "frechet"):
         exponent = -shapes[0] if dist == "frechet" else shapes[0]
@@ -82,19 +90,30 @@ def _standard_moments(dist: str, *shapes: Array) -> tuple[Array | float, Array |
 def _by_likelihood(dist: str, samples: Samples, shape: float | None) -> Fits:
     likelihood = likelihood_of(dist, samples, shape)
     if likelihood is None:
-        least, greatest = np.nanmin(samples.values, axis=0), np.nanmax(samples.values, axis=0)
-        mean = np.nanmean(samples.values, axis=0) if dist == "exponential" else (least + greatest) / 2
-        return fits_of(dist, FAMILIES[dist].fit(mean, (mean - least) / (1 if dist == "exponential" else np.sqrt(3))))
+        return _by_extreme_values(dist, samples)
     points, is_settled = most_likely(likelihood, dist, samples, shape)
     location, scale, shapes = likelihood.parameters_of(points)
     return fits_of(dist, Parameters(location, scale, shapes if shape is None else (shape,)), is_settled)
 
 
+def _by_extreme_values(dist: str, samples: Samples) -> Fits:
+    """Return the likeliest exponential, which begins at the least value, or uniform, which spans all the values."""
+    least = np.nanmin(samples.values, axis=0)
+    if dist == "exponential":
+        mean = np.nanmean(samples.values, axis=0)
+        std = mean - least
+    else:
+        mean = (least + np.nanmax(samples.values, axis=0)) / 2
+        std = (mean - least) / np.sqrt(3)
+    return fits_of(dist, FAMILIES[dist].fit(mean, std))
+
+
 def most_likely(likelihood: Likelihood, dist: str, samples: Samples, shape: float | None) -> tuple[Array, Array]:
-    """The likelihood's best point for each sample, and whether that is a maximum."""
+    """Return the likelihood's best points, of shape (parameters, samples), and whether each is a true maximum."""
     count = samples.values.shape[1]
     starts = _starts(likelihood, dist, samples, shape)
-    points, values, is_maximum = maximise(lambda each, which: likelihood(each, which % count), np.hstack(starts))
+    # All the starts are searched side by side, so search number k belongs to sample k % count.
+    points, values, is_maximum = maximise(lambda trials, which: likelihood(trials, which % count), np.hstack(starts))
     # A true maximum prevails over a shape that has run away, however likely that is.
     order = np.lexsort((values.reshape(-1, count), is_maximum.reshape(-1, count)), axis=0)
     best = order[-1] * count + np.arange(count)
@@ -102,7 +121,11 @@ def most_likely(likelihood: Likelihood, dist: str, samples: Samples, shape: floa
 
 
 def _starts(likelihood: Likelihood, dist: str, samples: Samples, shape: float | None) -> list[Array]:
-    """The sample's own mean and spread; and for a GEV its L-moments too, as its likelihood can have two maxima."""
+    """Return the points at which the search starts, each of shape (parameters, samples).
+
+    One has the sample's own mean and spread. A GEV also starts from its L-moments, as its likelihood can have two
+    maxima.
+    """
     if dist == "gamma":
         return [likelihood.point_of(fits_of(dist, by_moments(dist, samples)))]
     plain = np.zeros((3 if dist == "gev" and shape is None else 2, samples.values.shape[1]))

@@ -10,17 +10,23 @@ from calibrate.distributions.families import FAMILIES
 from calibrate.distributions.family import Parameters
 
 _HALVINGS = 56
-_LOG_2, _LOG_3 = np.log(2), np.log(3)
+_LOG_2 = np.log(2)
+_LOG_3 = np.log(3)
 
 
 def by_moments(dist: str, samples: Samples, shape: float | None = None) -> Parameters:
-    """With n − 1 in the variance. A GEV takes its shape from the skewness, unless one is given."""
-    mean, std = np.nanmean(samples.values, axis=0), np.nanstd(samples.values, axis=0, ddof=1)
+    """Return the parameters that match each sample's mean and its standard deviation, taken with n − 1.
+
+    A GEV takes its shape from the skewness, unless one is given.
+    """
+    mean = np.nanmean(samples.values, axis=0)
+    std = np.nanstd(samples.values, axis=0, ddof=1)
     if dist != "gev":
         return FAMILIES[dist].fit(mean, std)
     count = samples.count
     skewness = np.nansum(((samples.values - mean) / std) ** 3, axis=0) * count / ((count - 1) * (count - 2))
-    low, high = np.full(len(mean), -3.0), np.full(len(mean), 1 / 3)
+    low = np.full(len(mean), -3.0)
+    high = np.full(len(mean), 1 / 3)
     found = bisect(lambda xi: _skewness_of_gev(xi) > skewness, low, high, _HALVINGS)[0]
     return FAMILIES[dist].fit(mean, std, found if shape is None else np.full(len(mean), shape))
 
@@ -33,51 +39,61 @@ def _skewness_of_gev(xi: Array) -> Array:
 
 
 def l_moments(samples: Samples) -> tuple[Array, Array, Array]:
-    """The first three, by their unbiased estimates from the probability-weighted moments."""
-    rising, count = np.sort(samples.values, axis=0), samples.count
-    mean, below = np.nanmean(rising, axis=0), np.arange(len(rising))[:, None]
-    first = np.nanmean((rising - mean) * below / (count - 1), axis=0)
-    second = np.nanmean((rising - mean) * below * (below - 1) / ((count - 1) * (count - 2)), axis=0)
-    return mean, 2 * first, 6 * (second - first)
+    """Return λ₁, λ₂ and λ₃ of each sample, by their unbiased estimates from the probability-weighted moments."""
+    rising = np.sort(samples.values, axis=0)
+    count = samples.count
+    mean = np.nanmean(rising, axis=0)
+    count_below = np.arange(len(rising))[:, None]
+    # These are b₁ and b₂ of the values less their mean, so b₀ = 0 in λ₂ = 2b₁ − b₀ and λ₃ = 6b₂ − 6b₁ + b₀.
+    b1 = np.nanmean((rising - mean) * count_below / (count - 1), axis=0)
+    b2 = np.nanmean((rising - mean) * count_below * (count_below - 1) / ((count - 1) * (count - 2)), axis=0)
+    return mean, 2 * b1, 6 * (b2 - b1)
 
 
 def by_l_moments(dist: str, samples: Samples, shape: float | None = None) -> Parameters:
-    """A GEV takes its shape from the L-skewness, unless one is given."""
-    mean, spread, third = l_moments(samples)
-    ratio, zero = spread / mean, np.zeros(len(mean))
+    """Return the parameters that match each sample's λ₁ and λ₂.
+
+    A GEV takes its shape from the L-skewness λ₃/λ₂, unless one is given.
+    """
+    mean, l_scale, l_third = l_moments(samples)
+    l_cov = l_scale / mean
+    zero = np.zeros(len(mean))
     match dist:
         case "normal":
-            return Parameters(mean, np.sqrt(np.pi) * spread)
+            return Parameters(mean, np.sqrt(np.pi) * l_scale)
         case "lognormal":
-            zeta = 2 * special.erfinv(ratio)
+            zeta = 2 * special.erfinv(l_cov)
             return Parameters(zero, mean * np.exp(-(zeta**2) / 2), (zeta,))
         case "gumbel":
-            return Parameters(mean - np.euler_gamma * spread / _LOG_2, spread / _LOG_2)
+            return Parameters(mean - np.euler_gamma * l_scale / _LOG_2, l_scale / _LOG_2)
         case "frechet":
-            power = np.log1p(ratio) / _LOG_2
+            power = np.log1p(l_cov) / _LOG_2
             return Parameters(zero, mean / special.gamma(1 - power), (power,))
         case "weibull":
-            power = -np.log1p(-ratio) / _LOG_2
+            power = -np.log1p(-l_cov) / _LOG_2
             return Parameters(zero, mean / special.gamma(1 + power), (power,))
         case "gamma":
-            k = np.exp(bisect(lambda log_k: _l_cov_of_gamma(np.exp(log_k)) < ratio, zero - 12, zero + 40, _HALVINGS)[0])
+            log_k, _ = bisect(lambda trial: _l_cov_of_gamma(np.exp(trial)) < l_cov, zero - 12, zero + 40, _HALVINGS)
+            k = np.exp(log_k)
             return Parameters(zero, mean / k, (k,))
         case "exponential":
-            return FAMILIES[dist].fit(mean, 2 * spread)
+            return FAMILIES[dist].fit(mean, 2 * l_scale)
         case "uniform":
-            return FAMILIES[dist].fit(mean, np.sqrt(3) * spread)
-    xi = bisect(lambda each: _l_skewness_of_gev(each) > third / spread, zero - 20, zero + 1, _HALVINGS)[0]
+            return FAMILIES[dist].fit(mean, np.sqrt(3) * l_scale)
+    # What is left is the GEV.
+    xi, _ = bisect(lambda trial: _l_skewness_of_gev(trial) > l_third / l_scale, zero - 20, zero + 1, _HALVINGS)
     xi = xi if shape is None else zero + shape
-    scale = spread / (_LOG_2 * special.exprel(xi * _LOG_2) * special.gamma(1 - xi))
+    scale = l_scale / (_LOG_2 * special.exprel(xi * _LOG_2) * special.gamma(1 - xi))
     standard_moments = FAMILIES["gev"].standard_moments
     assert standard_moments is not None
     return Parameters(mean - scale * standard_moments(xi)[0], scale, (xi,))
 
 
 def _l_cov_of_gamma(k: Values) -> Array:
+    """Return λ₂/λ₁ = Γ(k + 1/2) / (√π Γ(k + 1))."""
     return special.poch(k + 1, -0.5) / np.sqrt(np.pi)
 
 
 def _l_skewness_of_gev(xi: Array) -> Array:
-    """2 (3^ξ − 1) / (2^ξ − 1) − 3."""
+    """Return λ₃/λ₂ = 2 (3^ξ − 1) / (2^ξ − 1) − 3."""
     return 2 * _LOG_3 * special.exprel(xi * _LOG_3) / (_LOG_2 * special.exprel(xi * _LOG_2)) - 3

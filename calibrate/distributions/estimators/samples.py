@@ -12,20 +12,27 @@ from calibrate.arrays import Array, Values
 from calibrate.distributions.families import FAMILIES
 from calibrate.distributions.family import Family
 
-#: The censoring of a value: it was observed; the true one lies above it; or the true one lies below it.
-OBSERVED, LOWER_BOUND, UPPER_BOUND = 0, 1, -1
+#: The censoring of a value that was observed.
+OBSERVED = 0
+#: The true value lies above the recorded one, as in a test that was stopped.
+LOWER_BOUND = 1
+#: The true value lies below the recorded one.
+UPPER_BOUND = -1
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Both arrays have the shape (places, samples). A shorter sample has NaN in some places."""
+    """Many samples side by side. Both arrays have the shape (places, samples).
+
+    A place is a position within a sample. A shorter sample has NaN in some places.
+    """
 
     values: Array
     censoring: Array
 
     @classmethod
     def of(cls, *samples: Array) -> Samples:
-        """From samples without censoring."""
+        """Put samples without censoring, of any lengths, side by side."""
         values = np.full((max(map(len, samples)), len(samples)), np.nan)
         for column, sample in zip(values.T, samples, strict=True):
             column[: len(sample)] = sample
@@ -40,6 +47,7 @@ class Samples:
 
     @cached_property
     def is_there(self) -> Array:
+        """A mask of the places that hold a value, observed or censored."""
         return ~np.isnan(self.values)
 
     @property
@@ -55,18 +63,24 @@ class Samples:
         return bool(self.censoring[self.is_there].any())
 
     def sorted(self) -> Samples:
-        """Rising, with the empty places last. Of equal values, an upper bound is first and a lower bound is last."""
+        """Return each sample in rising order, with the empty places last.
+
+        Of equal values, an upper bound is first and a lower bound is last.
+        """
         return self.at(np.lexsort((self.censoring, self.values), axis=0))
 
     def mirrored(self) -> Samples:
-        """Of the values with their signs changed."""
+        """Return the samples of −x, in which lower bounds become upper bounds."""
         return Samples(-self.values, -self.censoring)
 
     def without_zeros(self) -> Samples:
         return replace(self, values=np.where((self.values == 0) & self.is_observed, np.nan, self.values))
 
     def lower_tail(self, share: float) -> Samples:
-        """The ⌈share n⌉ lowest values stay as they are. Each of the others is only known to lie above the last."""
+        """Return sorted samples that keep their ⌈share × n⌉ lowest values.
+
+        Each of the others is censored: it is only known to lie above the last that is kept.
+        """
         rising = self.sorted()
         kept = np.maximum(np.ceil(share * self.count - 1e-9).astype(int), 1)
         last = np.take_along_axis(rising.values, kept[None] - 1, 0)
@@ -77,11 +91,12 @@ class Samples:
         return self.mirrored().lower_tail(share).mirrored()
 
     def ranks(self) -> Array:
-        """Of sorted samples, the rank of each observed value, from 1; and NaN for the others.
+        """Return the rank of each observed value of sorted samples, from 1; and NaN for the others.
 
         A lower bound passes its share of the ranks on to the values above it, as in the estimate of Kaplan and Meier.
         """
-        count, places = self.count, np.arange(len(self.values))[:, None]
+        count = self.count
+        places = np.arange(len(self.values))[:, None]
         remaining = np.maximum(count - places, 1)
         is_passed = self.is_there & (self.censoring != LOWER_BOUND)
         share_above = np.cumprod(np.where(is_passed, remaining / (remaining + 1), 1), axis=0)
@@ -113,17 +128,22 @@ class Fits:
 
     @property
     def shape(self) -> Array | None:
-        """That of a GEV, which is the one shape that a variable states."""
+        """The shape ξ of a GEV, which is the one shape that a variable states. It is None for other families."""
         return self.shapes[0] if "shape" in self.family.keys else None
 
     def take(self, samples: Array) -> Fits:
-        arrays = self.location, self.scale, self.is_settled, self.mean, self.std
-        location, scale, is_settled, mean, std = (array[samples] for array in arrays)
-        shapes = tuple(shape[samples] for shape in self.shapes)
-        return Fits(self.dist, location, scale, shapes, is_settled, mean, std)
+        return Fits(
+            dist=self.dist,
+            location=self.location[samples],
+            scale=self.scale[samples],
+            shapes=tuple(shape[samples] for shape in self.shapes),
+            is_settled=self.is_settled[samples],
+            mean=self.mean[samples],
+            std=self.std[samples],
+        )
 
     def quantile(self, probability: Values) -> Array:
-        """The probabilities have the samples along their last axis, or broadcast to that."""
+        """Return F⁻¹(probability). The probabilities have the samples along their last axis, or broadcast to that."""
         u = special.ndtri(probability) + np.zeros(len(self.scale))
         with np.errstate(all="ignore"):
             h = self.family.curve(np.nan_to_num(u), False, *self.shapes)[0]

@@ -28,7 +28,7 @@ FAMILIES: dict[str, Family] = {
 
 
 def plain_spelling(text: str) -> str:
-    """`Log-Normal` as `lognormal`, and `Fréchet` as `frechet`."""
+    """Return a name in small letters without accents or signs: `Log-Normal` as `lognormal`, `Fréchet` as `frechet`."""
     return "".join(letter for letter in unicodedata.normalize("NFKD", text.casefold()) if letter.isalnum())
 
 

@@ -9,6 +9,7 @@ from calibrate.distributions.family import Curve, Family, Parameters, Rule, log_
 
 
 def _fit(mean: Values, std: Values, lower: Values, upper: Values) -> Parameters:
+    """Match the moments: a + b = (mean − lower) (upper − mean) / std² − 1, of which a has the mean's share."""
     share = np.divide(mean - lower, upper - lower)
     total = (mean - lower) * (upper - mean) / std**2 - 1
     return Parameters(lower, upper - lower, (share * total, (1 - share) * total))
@@ -23,20 +24,21 @@ def _rules(mean: Values, std: Values, lower: Values, upper: Values) -> list[Rule
 
 
 def log_lower_quantile(log_p: Array, a: Values, b: Values) -> Array:
-    """ln h at which the CDF is p, even where h itself is too small for a float."""
+    """Return ln h at which the CDF is exp(log_p), even where h itself is too small for a float."""
     log_beta = special.betaln(a, b)
     # Close to 0 the CDF is h^a / (a B(a, b)), to a share of about h b.
     near_zero = (log_p + np.log(a) + log_beta) / a
     with np.errstate(all="ignore"):
         log_h = np.log(special.betaincinv(a, b, np.exp(log_p)))
         # SciPy's inverse can give up far out in a tail.
-        if (lost := ~np.isfinite(log_h) | (log_p < -200)).any():
+        lost = ~np.isfinite(log_h) | (log_p < -200)
+        if lost.any():
             log_h = np.where(lost, _far_quantile(log_p, a, b, near_zero, lost), log_h)
     return np.where(near_zero + np.log1p(b) < -36, near_zero, log_h)
 
 
 def _far_quantile(log_p: Array, a: Values, b: Values, start: Array, chosen: Array) -> Array:
-    """The same for the `chosen` points, by halving on the CDF itself."""
+    """Return ln h at the points of the mask `chosen`, by bisection on the CDF itself; and 0 elsewhere."""
     log_p, a, b, low = (np.broadcast_to(values, chosen.shape)[chosen] for values in (log_p, a, b, start))
 
     def is_beyond(log_h: Array) -> Array:
@@ -49,9 +51,12 @@ def _far_quantile(log_p: Array, a: Values, b: Values, start: Array, chosen: Arra
 
 
 def _curve(u: Array, slope: bool, a: Values, b: Values) -> Curve:
+    """Return h, the beta quantile at Φ(u), and if asked for dh/du = φ(u)/f(h)."""
     # The upper tail is the lower tail of 1 − h, whose shapes change places.
     below = u < 0
-    near, far = np.where(below, np.asarray(a), np.asarray(b)), np.where(below, np.asarray(b), np.asarray(a))
+    near = np.where(below, np.asarray(a), np.asarray(b))
+    far = np.where(below, np.asarray(b), np.asarray(a))
+    # The gap is the distance of h from the nearer end.
     log_gap = log_lower_quantile(special.log_ndtr(-np.abs(u)), near, far)
     rest = -np.expm1(log_gap)
     h = np.where(below, np.exp(log_gap), rest)

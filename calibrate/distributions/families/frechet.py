@@ -19,32 +19,42 @@ def _small_exponent(log_ratio: Array, sign: float) -> Array:
 
 
 def fit_power(mean: Values, std: Values, limit: float) -> Parameters:
-    """Weibull (s > 0) and Fréchet (s < 0) are E**s of a unit exponential E, with the moments Γ(1 + n s).
+    """Return the parameters of a Weibull (`limit` > 0) or a Fréchet (`limit` < 0) with these moments.
 
-    The COV grows with |s|, so s is found by halving between 0 and `limit`, once for each distinct COV.
+    Both are scale × E^s of a unit exponential E, whose moments are Γ(1 + n s). So
+
+        ln(1 + COV²) = ln Γ(1 + 2s) − 2 ln Γ(1 + s)
+
+    That grows with |s|, so s is found by bisection between 0 and `limit`, once for each distinct COV.
     """
     wanted, of_design = np.unique(np.log1p((std / mean) ** 2), return_inverse=True)
 
     def is_too_wide(exponent: Array) -> Array:
         return ~(special.gammaln(1 + 2 * exponent) - 2 * special.gammaln(1 + exponent) < wanted)
 
-    near, _ = bisect(is_too_wide, np.zeros_like(wanted), np.full_like(wanted, limit), halvings=64)
-    near = np.where(wanted < _SERIES_COV**2, _small_exponent(wanted, np.sign(limit)), near)
-    exponent = near[of_design].reshape(np.shape(std / mean))
+    distinct_exponents, _ = bisect(is_too_wide, np.zeros_like(wanted), np.full_like(wanted, limit), halvings=64)
+    distinct_exponents = np.where(wanted < _SERIES_COV**2, _small_exponent(wanted, np.sign(limit)), distinct_exponents)
+    exponent = distinct_exponents[of_design].reshape(np.shape(std / mean))
     return Parameters(0.0, mean / special.gamma(1 + exponent), (np.abs(exponent),))
 
 
 def _curve(u: Array, slope: bool, power: Values) -> Curve:
-    reduced, rate = reduced_variate(u, slope)
+    reduced, reduced_slope = reduced_variate(u, slope)
     h = np.exp(power * reduced)
-    return h, power * h * rate if slope else None
+    return h, power * h * reduced_slope if slope else None
 
 
-FRECHET = Family(
-    "frechet",
-    lambda mean, std: fit_power(mean, std, -0.5),
-    _curve,
-    lambda h, power: standard_value(log_of_positive(h) / power),
-    positive=True,
-    maximum=lambda one, count: one._replace(scale=one.scale * count ** one.shapes[0]),
-)
+def _fit(mean: Values, std: Values) -> Parameters:
+    return fit_power(mean, std, limit=-0.5)
+
+
+def _inverse(h: Values, power: Values) -> Values:
+    return standard_value(log_of_positive(h) / power)
+
+
+def _maximum(parameters: Parameters, count: Values) -> Parameters:
+    (power,) = parameters.shapes
+    return parameters._replace(scale=parameters.scale * count**power)
+
+
+FRECHET = Family("frechet", _fit, _curve, _inverse, positive=True, maximum=_maximum)

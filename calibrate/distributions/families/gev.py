@@ -18,11 +18,15 @@ _SERIES_REACH = 0.05
 
 
 def _standard_moments(xi: Values) -> tuple[Values, Values]:
-    """The mean (Γ(1 − ξ) − 1) / ξ exists below ξ = 1, and the variance (Γ(1 − 2ξ) − Γ(1 − ξ)²) / ξ² below 1/2."""
+    """Return the mean and the standard deviation of h, and ∞ where they do not exist.
+
+    The mean (Γ(1 − ξ) − 1) / ξ exists below ξ = 1, and the variance (Γ(1 − 2ξ) − Γ(1 − ξ)²) / ξ² below 1/2.
+    """
     xi = np.asarray(xi, float)
     near_zero = np.abs(xi) < _SERIES_REACH
     with np.errstate(all="ignore"):
         log_gamma = special.gammaln(1 - xi)
+        # first = ln Γ(1 − ξ) / ξ, and second = (ln Γ(1 − 2ξ) − 2 ln Γ(1 − ξ)) / ξ².
         first = np.where(near_zero, polyval(xi, [np.euler_gamma, *_TERMS]), log_gamma / xi)
         second = np.where(
             near_zero, polyval(xi, _TERMS * (2.0**_ORDERS - 2)), (special.gammaln(1 - 2 * xi) - 2 * log_gamma) / xi**2
@@ -48,18 +52,19 @@ def _from_reduced(reduced: Values, xi: Values) -> Values:
 
 
 def _curve(u: Array, slope: bool, xi: Values) -> Curve:
-    reduced, rate = reduced_variate(u, slope)
-    return _from_reduced(reduced, xi), np.exp(xi * reduced) * rate if slope else None
+    reduced, reduced_slope = reduced_variate(u, slope)
+    return _from_reduced(reduced, xi), np.exp(xi * reduced) * reduced_slope if slope else None
 
 
 def _inverse(h: Values, xi: Values) -> Values:
     is_gumbel = np.equal(xi, 0)
-    return standard_value(np.where(is_gumbel, h, np.log1p(np.maximum(xi * h, -1)) / np.where(is_gumbel, 1, xi)))
+    reduced = np.log1p(np.maximum(xi * h, -1)) / np.where(is_gumbel, 1, xi)
+    return standard_value(np.where(is_gumbel, h, reduced))
 
 
-def _maximum(one: Parameters, count: Values) -> Parameters:
-    (xi,) = one.shapes
-    return Parameters(one.location + one.scale * _from_reduced(np.log(count), xi), one.scale * count**xi, (xi,))
+def _maximum(parameters: Parameters, count: Values) -> Parameters:
+    location, scale, (xi,) = parameters
+    return Parameters(location + scale * _from_reduced(np.log(count), xi), scale * count**xi, (xi,))
 
 
 GEV = Family(

@@ -9,7 +9,9 @@ from calibrate.arrays import Values
 from calibrate.distributions.family import Family, Parameters, log_density
 from calibrate.distributions.table import CubicTable, even_nodes
 
-_MEAN, _STD = np.euler_gamma, math.pi / math.sqrt(6)
+#: The moments of the reduced variate.
+_MEAN = np.euler_gamma
+_STD = math.pi / math.sqrt(6)
 
 
 def _tabulated() -> CubicTable:
@@ -20,12 +22,12 @@ def _tabulated() -> CubicTable:
     return CubicTable(u, h, np.exp(log_density(u) - log_cdf + h))
 
 
-#: From a table that holds it to 1e-12, because ln Φ costs thirty times as much as exp.
+#: The curve h(u). It is read from a table that holds it to 1e-12, because ln Φ costs thirty times as much as exp.
 reduced_variate = _tabulated()
 
 
 def standard_value(reduced: Values) -> Values:
-    """u from the reduced variate."""
+    """Return u = Φ⁻¹(exp(−exp(−y))) from the reduced variate y."""
     return special.ndtri_exp(-np.exp(-reduced))
 
 
@@ -34,8 +36,8 @@ def _fit(mean: Values, std: Values) -> Parameters:
     return Parameters(mean - _MEAN * scale, scale)
 
 
-def _maximum(one: Parameters, count: Values) -> Parameters:
-    return Parameters(one.location + one.scale * np.log(count), one.scale)
+def _maximum(parameters: Parameters, count: Values) -> Parameters:
+    return Parameters(parameters.location + parameters.scale * np.log(count), parameters.scale)
 
 
 GUMBEL = Family(
