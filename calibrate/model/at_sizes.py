@@ -17,10 +17,10 @@ from calibrate.sizing.sizes import Sizes
 
 
 def at_sizes(model: Model, sizes: Sizes, rows: Array | slice = ALL_DESIGNS) -> tuple[Model, Array | slice]:
-    """A model with the statistics of the designs `rows` at their sizes, and the rows of those designs in it.
+    """Return a model with the statistics of the designs `rows` at their `sizes`, and their rows in that model.
 
-    It is `model` itself unless they follow the size. Otherwise it serves for β alone, and cannot size a design.
-    Statistics that are impossible at these sizes are bad input.
+    If no statistics follow the size, that is `model` itself with `rows`. Otherwise it holds these designs only, serves
+    for β alone, and cannot size a design. Statistics that are impossible at these sizes are bad input.
     """
     if not model.has_to_follow_sizes:
         return model, rows
@@ -29,17 +29,22 @@ def at_sizes(model: Model, sizes: Sizes, rows: Array | slice = ALL_DESIGNS) -> t
 
 
 def at_trial_sizes(model: Model, sizes: Sizes, rows: Array | slice) -> tuple[Model, Array | slice, Values]:
-    """As `at_sizes`, with a mask of the designs whose statistics are impossible. Those keep the model's own."""
+    """Return the same as `at_sizes`, and a mask of the designs whose statistics are impossible at these sizes.
+
+    Those designs are not refused, but keep the statistics of the model's own sizes. The mask is False if there are
+    none.
+    """
     if not model.has_to_follow_sizes:
         return model, rows, False
-    designs, parts = np.arange(model.population.size)[rows], list[Model]()
+    designs = np.arange(model.population.size)[rows]
+    attempts: list[Model] = []
 
     def describe(variables: Variables) -> None:
-        parts.append(_with_variables(model, variables, variables.rows))
+        attempts.append(_with_variables(model, variables, variables.rows))
 
     valid, _ = valid_rows(model.variables, sizes.symbols, designs, describe)
     if len(valid) == len(designs):
-        return parts[-1], ALL_DESIGNS, False
+        return attempts[-1], ALL_DESIGNS, False
     is_impossible = ~np.isin(np.arange(len(designs)), valid)
     symbols: Mapping[str, Values] = {
         name: np.where(is_impossible, take(model.scope.sizes[name], designs), values)
@@ -50,6 +55,7 @@ def at_trial_sizes(model: Model, sizes: Sizes, rows: Array | slice) -> tuple[Mod
 
 
 def _with_variables(model: Model, variables: Variables, designs: Array) -> Model:
+    """Return the model of the `designs` alone, with these `variables` and all that is built on them."""
     variables.describe(list(model.followers))
     timeline = model.timeline
     if timeline is not None:

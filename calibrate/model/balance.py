@@ -11,7 +11,7 @@ from calibrate.sizing.sizer import Check
 
 
 def balanced_log_size(model: Model, formula: Node, falling: Values = False) -> Array:
-    """ln z by design at which `formula` is 0 with every variable at its median, or NaN where there is no such size.
+    """Return by design the ln z at which `formula` is 0 with every variable at its median, or NaN if there is none.
 
     The formula must rise with z there, except in the designs of the mask `falling`.
     """

@@ -3,46 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calibrate.errors import Faults, InputError, located
-from calibrate.formulas.parser import is_name
+from calibrate.errors import Faults, InputError
+from calibrate.formulas.tree import Node
 from calibrate.model.aij.factors import PracticalFactors
-from calibrate.model.catalogue import catalogue_tables, declare_properties, read_catalogue
+from calibrate.model.catalogue import catalogue_tables, read_catalogue
 from calibrate.model.catalogue_order import catalogue_cautions
-from calibrate.model.checks import read_older_checks
-from calibrate.model.costs import costs_of
+from calibrate.model.checks import OlderChecks, read_older_checks
+from calibrate.model.costs import Costs, costs_of
 from calibrate.model.data.cautions import data_cautions
 from calibrate.model.data.fitted import FittedData
-from calibrate.model.data.variables import fit_variables, offer_statistics, require_labels, with_fits
 from calibrate.model.doubts import doubts_about
 from calibrate.model.evidence import all_of, read_evidence
 from calibrate.model.external.models import read_models
 from calibrate.model.external.uses import called_models
 from calibrate.model.factors import FactorTable
-from calibrate.model.hazard.sites import Hazard, read_hazard
 from calibrate.model.limit_states import Compiled, read_limit_states
 from calibrate.model.loads.build_timeline import build_timeline
 from calibrate.model.loads.companions import joints_by_leading_load
 from calibrate.model.loads.load_process import LoadProcess
 from calibrate.model.loads.periods import cases_over
 from calibrate.model.loads.time_keys import check_time_keys, has_time, loads_in_time, loads_with_interval
+from calibrate.model.method_rules import require_suitable_method
 from calibrate.model.model import Case, Model
 from calibrate.model.names.resolver import Resolver
-from calibrate.model.names.scope import MODEL, PARAMETER, Scope
-from calibrate.model.parameters import owners_of, read_parameters
-from calibrate.model.population import Population, expand
+from calibrate.model.parameters import DesignParameter, owners_of, read_parameters
+from calibrate.model.population import Population
+from calibrate.model.prepared import PreparedProblem
 from calibrate.model.quantities import read_quantities
 from calibrate.model.reference_sizes import reference_sizes
 from calibrate.model.targets import practical_target, stated_target, target_keys
-from calibrate.model.usage import own_names
 from calibrate.model.variables import Shift, Variables
-from calibrate.problem.document import Key, join_key
 from calibrate.problem.schema import Problem
-from calibrate.reliability.methods.registry import METHODS
 
 if TYPE_CHECKING:
     from calibrate.model.frames.functions import FrameFunctions
@@ -56,78 +52,56 @@ def build_model(
     load_processes: Mapping[str, LoadProcess] | None = None,
     fitted: Mapping[str, FittedData] | None = None,
 ) -> Model:
-    """`shifts`, `population` and `target_shift` vary the problem, for its sensitivities.
+    """Return the model of a problem, or raise an `InputError` that names its faults.
 
+    `shifts` (by variable), `population` and `target_shift` vary the problem, for its sensitivities.
     `load_processes` replace the fixed intervals of these loads. Checks still read the values that their keys give.
     `fitted` stands for the variables' `data`, where that has been read already or is a resample.
     """
     check_time_keys(problem)
-    problem, hazard = read_hazard(problem)
-    fitted = fit_variables(problem) if fitted is None else fitted
-    problem = with_fits(problem, fitted, own_names(problem))
-    if others := [name for name in load_processes or {} if name not in loads_with_interval(problem)]:
-        raise InputError(f"load_processes: {others[0]} must be a variable with an interval, which marks it as varying")
-    population = population or _population(problem, fitted, hazard)
-    require_labels(fitted, population)
+    prepared = PreparedProblem.of(problem, fitted)
+    problem = prepared.problem
+    for name in load_processes or {}:
+        if name not in loads_with_interval(problem):
+            raise InputError(f"load_processes: {name} must be a variable with an interval, which marks it as varying")
+    population = prepared.population(population)
     catalogues = catalogue_tables(problem, population)
     owners = owners_of(problem, catalogues)
 
     # These parts give formulas their names and functions, so they come before any formula is read.
     called = called_models(problem)
-    resolver = _resolver(problem, population, fitted)
-    variables = _variables(problem, resolver, shifts or {}, fitted, hazard)
+    resolver = prepared.resolver(population)
+    variables = prepared.variables(resolver, shifts or {})
     factors = FactorTable(problem.factors, resolver)
     practical = _practical_factors(problem, variables, resolver, target_shift)
     external_models = read_models(problem.models)
-    resolver.special |= {name: each.call for name, each in external_models.items()}
+    resolver.special |= {name: external.call for name, external in external_models.items()}
     frame = _frame(problem, resolver)
-    followers = variables.dependence.followers
 
-    # The sections are read even after a fault, so that the user hears of all faults at once.
-    faults = Faults()
-    with faults.at():
-        resolver.check_definitions()
-    with faults.at():
-        variables.describe([name for name in variables.names if name not in followers])
-    with faults.at():
-        variables.dependence.check_formulas()
-    with faults.at():
-        formulas = read_limit_states(problem.limit_states, resolver)
-    with faults.at():
-        evidence = list(read_evidence(problem, resolver).values())
-    with faults.at():
-        parameters = read_parameters(problem, variables, owners)
-    with faults.at():
-        targets = target_keys(problem).values()
-        older = {key: read_older_checks(key, each, variables, owners) for key, each in targets if each.checks}
-    with faults.at():
-        quantities = read_quantities(problem, variables)
-    with faults.at():
-        for key, target in target_keys(problem).values():
-            stated_target(key, target, resolver)
-    with faults.at():
-        costs = costs_of(problem, resolver)
-    faults.raise_any()
+    formulas = _read_formulas(problem, variables, owners)
     for name in called:
         external_models[name].require_runs()
     if practical:
         practical.check()
 
-    codes = [*(each.checks for each in parameters), *(each for code in older.values() for each in code.checks.values())]
-    margins = [check.margin for checks in codes for _, check in checks]
-    needed = {
-        name for formula in (*formulas.values(), *evidence, *margins, *quantities.values()) for name in formula.names
-    }
-    needed.update(*followers.values())
+    # A catalogue needs numbers only in the columns that are used, so it is read after the formulas.
+    followers = variables.dependence.followers
+    needed = formulas.names().union(*followers.values())
     sections = {name: read_catalogue(table, problem, resolver.scope, needed) for name, table in catalogues.items()}
-    parameters = tuple(replace(each, catalogue=sections.get(each.name)) for each in parameters)
+    parameters = tuple(replace(parameter, catalogue=sections.get(parameter.name)) for parameter in formulas.parameters)
+
+    # The statistics that follow the size can be described only now that the designs can be sized.
     if followers:
         variables.set_sizes(reference_sizes(parameters, factors, variables).symbols)
         variables.describe(list(followers))
 
     random = _random_variables(problem, variables)
     joints = joints_by_leading_load(problem, variables, random, resolver)
-    first = parameters[0].name if parameters else None
+    first_size = parameters[0].name if parameters else None
+    limit_states = {
+        name: Compiled(all_of(formula, *formulas.evidence), random, first_size)
+        for name, formula in formulas.limit_states.items()
+    }
     model = Model(
         problem=problem,
         population=population,
@@ -137,90 +111,112 @@ def build_model(
         joints=joints,
         factors=factors,
         parameters=parameters,
-        quantities=quantities,
-        older_checks=older,
-        formulas=formulas,
-        limit_states={name: Compiled(all_of(formula, *evidence), random, first) for name, formula in formulas.items()},
-        cases=[Case(name, leading) for name in formulas for leading in joints],
+        quantities=formulas.quantities,
+        older_checks=formulas.older_checks,
+        formulas=formulas.limit_states,
+        limit_states=limit_states,
+        cases=[Case(name, leading) for name in limit_states for leading in joints],
         practical=practical,
         frame=frame,
         target_shift=target_shift,
-        evidence=Compiled(all_of(*evidence), random, first) if evidence else None,
-        fitted=fitted,
-        hazard=hazard,
-        costs=costs,
+        evidence=Compiled(all_of(*formulas.evidence), random, first_size) if formulas.evidence else None,
+        fitted=prepared.fitted,
+        hazard=prepared.hazard,
+        costs=formulas.costs,
         external_models={name: external_models[name] for name in called},
     )
     if frame:
-        frame.check(model.at_median(), problem.parameters)
+        frame.check(model.at_median(), skip=problem.parameters)
     if has_time(problem):
-        with_age = [*random, problem.reliability.age or ""]
-        by_age = {name: Compiled(each.formula, with_age, first) for name, each in model.limit_states.items()}
-        model = replace(model, timeline=build_timeline(model, load_processes or {}), limit_states_by_age=by_age)
-        model = replace(model, cases=cases_over(model))
-    _check_method(model)
-    _check_time_and_evidence(model)
+        model = _with_time(model, load_processes or {})
+    require_suitable_method(model)
     model = replace(model, data_doubts=tuple(data_cautions(model)))
     return replace(model, doubts=tuple(doubts_about(model)), catalogue_doubts=tuple(catalogue_cautions(model)))
 
 
-def _random_variables(problem: Problem, variables: Variables) -> list[str]:
-    """Those that scatter in some design, or may do so at another size; and the loads that lead or vary in time."""
-    loads = [*variables.leading, *loads_in_time(problem)]
-    followers = variables.dependence.followers
-    may_scatter = [name for name in followers if any(each.name != "constant" for each in variables[name].families)]
-    return [name for name in variables.names if np.any(variables[name].std) or name in loads or name in may_scatter]
+@dataclass(frozen=True)
+class _Formulas:
+    """The sections of a problem that consist of formulas, each read into trees."""
+
+    limit_states: dict[str, Node]
+    evidence: list[Node]
+    #: They have their checks and bounds, but no catalogues yet.
+    parameters: tuple[DesignParameter, ...]
+    older_checks: dict[str, OlderChecks]
+    quantities: dict[str, Node]
+    costs: dict[str, Costs]
+
+    def names(self) -> set[str]:
+        """Return the names that the limit states, the evidence, the quantities and all the checks use."""
+        checks = [check for parameter in self.parameters for _, check in parameter.checks]
+        for older in self.older_checks.values():
+            checks += [check for of_parameter in older.checks.values() for _, check in of_parameter]
+        margins = [check.margin for check in checks]
+        trees = [*self.limit_states.values(), *self.evidence, *margins, *self.quantities.values()]
+        return {name for tree in trees for name in tree.names}
 
 
-def _population(problem: Problem, fitted: Mapping[str, FittedData], hazard: Hazard | None) -> Population:
-    """The product of the axes, less the designs that `where` leaves out."""
-    population = expand(problem.population, own_names(problem))
-    if problem.where is None:
-        return population
-    resolver = _resolver(problem, population, fitted)
-    _variables(problem, resolver, {}, fitted, hazard)  # The condition may use their statistics.
-    with located("population.where"):
-        holds = resolver.scope.values(resolver.condition(problem.where)) != 0
-        return population.filtered(np.broadcast_to(holds, population.size))
-
-
-def _resolver(problem: Problem, population: Population, fitted: Mapping[str, FittedData]) -> Resolver:
-    """Declares the problem's names, each of which may have one meaning only."""
-    scope, faults = Scope(population), Faults()
-    declared: list[tuple[Key, str, str]] = [(("variables", name), name, "variable") for name in problem.variables]
-    declared += [(("factors", name), name, "factor") for name in problem.factors]
-    declared += [(("models", name), name, MODEL) for name in problem.models]
-    for name in problem.parameters:
-        key: Key = (
-            ("design", "parameters", name) if problem.design and problem.design.parameters else ("design", "parameter")
-        )
-        declared.append((key, name, PARAMETER))
-    declared += [(("reliability", "age"), age, "age")] if (age := problem.reliability.age) else []
-    for key, name, kind in declared:
-        with faults.at(join_key(key)):
-            # With a catalogue, the parameter is a header, which formulas can put in backticks.
-            is_header = kind == PARAMETER and problem.parameters[name].sizes and "`" not in name
-            if not (is_name(name) or is_header):
-                raise InputError(f'a formula cannot use the name "{name}"; use letters, digits and _')
-            scope.declare(name, kind)
-    for table in catalogue_tables(problem, population).values():
-        declare_properties(table, scope)
+def _read_formulas(problem: Problem, variables: Variables, owners: Mapping[str, str]) -> _Formulas:
+    """Read every section, even after a fault in one, so that the user hears of all the faults at once."""
+    resolver = variables.resolver
+    faults = Faults()
     with faults.at():
-        resolver = Resolver(scope, problem.define)
+        resolver.check_definitions()
+    with faults.at():
+        variables.describe([name for name in variables.names if name not in variables.dependence.followers])
+    with faults.at():
+        variables.dependence.check_formulas()
+    with faults.at():
+        limit_states = read_limit_states(problem.limit_states, resolver)
+    with faults.at():
+        evidence = list(read_evidence(problem, resolver).values())
+    with faults.at():
+        parameters = read_parameters(problem, variables, owners)
+    with faults.at():
+        older_checks = {
+            key: read_older_checks(key, target, variables, owners)
+            for key, target in target_keys(problem).values()
+            if target.checks
+        }
+    with faults.at():
+        quantities = read_quantities(problem, variables)
+    with faults.at():
+        for key, target in target_keys(problem).values():
+            stated_target(key, target, resolver)
+    with faults.at():
+        costs = costs_of(problem, resolver)
     faults.raise_any()
-    offer_statistics(fitted, resolver)
-    return resolver
+    return _Formulas(limit_states, evidence, parameters, older_checks, quantities, costs)
 
 
-def _variables(
-    problem: Problem,
-    resolver: Resolver,
-    shifts: Mapping[str, Shift],
-    fitted: Mapping[str, FittedData],
-    hazard: Hazard | None,
-) -> Variables:
-    unshifted_resolver = _resolver(problem, resolver.scope.population, fitted) if shifts else None
-    return Variables(problem.variables, resolver, shifts, unshifted_resolver, hazard)
+def _with_time(model: Model, load_processes: Mapping[str, LoadProcess]) -> Model:
+    """Return the model with its timeline, and with the cases of its periods in the place of those without time."""
+    variables_and_age = [*model.random, model.problem.reliability.age or ""]
+    by_age = {
+        name: Compiled(limit_state.formula, variables_and_age, model.parameter)
+        for name, limit_state in model.limit_states.items()
+    }
+    model = replace(model, timeline=build_timeline(model, load_processes), limit_states_by_age=by_age)
+    return replace(model, cases=cases_over(model))
+
+
+def _random_variables(problem: Problem, variables: Variables) -> list[str]:
+    """Return the variables that get an axis in standard normal space.
+
+    Those are the ones that scatter in some design or may do so at another size, and the loads that lead or vary in
+    time.
+    """
+    loads = [*variables.leading, *loads_in_time(problem)]
+
+    def may_scatter_at_another_size(name: str) -> bool:
+        is_follower = name in variables.dependence.followers
+        return is_follower and any(family.name != "constant" for family in variables[name].families)
+
+    return [
+        name
+        for name in variables.names
+        if np.any(variables[name].std) or name in loads or may_scatter_at_another_size(name)
+    ]
 
 
 def _practical_factors(
@@ -234,6 +230,7 @@ def _practical_factors(
 
 
 def _frame(problem: Problem, resolver: Resolver) -> FrameFunctions | None:
+    """Return the problem's frame, if it has one, and give `resolver` the functions of its forces and displacements."""
     if problem.frame is None:
         return None
     from calibrate.model.frames.functions import FrameFunctions
@@ -241,37 +238,3 @@ def _frame(problem: Problem, resolver: Resolver) -> FrameFunctions | None:
     frame = FrameFunctions(problem.frame, resolver)
     frame.loaded(in_check=False)  # Its faults are then named once, and not under each formula that uses it.
     return frame
-
-
-def _check_time_and_evidence(model: Model) -> None:
-    keys = model.problem.reliability
-    traits = METHODS[keys.method].traits
-    if model.evidence and not traits.takes_evidence:
-        raise InputError(f'reliability.method: [given] needs "sampling", not "{keys.method}"')
-    if keys.combination != "process" or model.timeline is None:
-        return
-    if not traits.takes_history:
-        raise InputError(
-            f'reliability.method: reliability.combination = "process" needs "exact" or "sampling", not "{keys.method}"'
-        )
-    if traits.needs_sum and (reason := model.no_convolution_of_history()):
-        raise InputError(f'reliability.method: "{keys.method}" does not apply, as {reason}. Use "sampling"')
-    for years in {model.timeline.years, *(case.period.years for case in model.cases if case.period)}:
-        if keys.age and years > 1 and years % 1:
-            raise InputError(f'calibration.reference_period: under "process" an age needs whole years, not {years:g}')
-
-
-def _check_method(model: Model) -> None:
-    reliability = model.problem.reliability
-    if METHODS[reliability.method].traits.needs_sum and (reason := model.no_convolution()):
-        raise InputError(f'reliability.method: "{reliability.method}" does not apply, as {reason}. Use "sampling"')
-    if reliability.combine == "series" and model.problem.calibration.targets:
-        raise InputError(
-            "calibration.targets: a series system has one β, so give it one target, "
-            'or set reliability.combine = "lowest"'
-        )
-    if model.is_system and model.problem.calibration.limit_states == "each":
-        raise InputError(
-            'calibration.limit_states: "each" needs a β and a target for each limit state, but a series system has '
-            'one. Leave it out, or set reliability.combine = "lowest"'
-        )

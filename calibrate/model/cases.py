@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrate.arrays import Array, Values
 
-#: In a longer period than this, so many years stand for the others.
+#: A longer period is represented by this many of its years, evenly spaced.
 _MOST_YEARS = 1000
 _SIDES = {1: "largest", -1: "least", 0: "one interval of"}
 
@@ -27,7 +27,10 @@ class Period:
 
     @property
     def year_ends(self) -> Array:
-        """The rising ages at which a year of the period ends or begins. The last year ends with the period."""
+        """The ages at which a year of the period ends or begins, in rising order.
+
+        The last year ends with the period.
+        """
         whole_years = int(self.years)
         ends = np.linspace(1, whole_years, min(whole_years, _MOST_YEARS)).round()
         ends = np.append(ends, self.years)
@@ -37,7 +40,7 @@ class Period:
 
 @dataclass(frozen=True)
 class Exposure:
-    """What a combination of loads acts on. Each is one number, or one for each design."""
+    """The time over which a combination of loads acts. Each field is one number, or an array by design."""
 
     #: The years in which the loads take their extremes, and the age that the structure has meanwhile.
     years: Values
@@ -63,7 +66,10 @@ class Case:
 
     @property
     def combination(self) -> str:
-        """What tells it from the other cases of its limit state and leading load. Empty in a problem without time."""
+        """Words such as "largest Q, least W", which tell the case from others of its limit state and leading load.
+
+        It is empty in a problem without time.
+        """
         loads = [f"{_SIDES[side]} {load}" for load, side in self.extremes]
         if self.period and self.period.is_later_year:
             return ", ".join([*loads, self.period.measure.replace("_", " ")])
@@ -71,7 +77,7 @@ class Case:
 
     @property
     def labels(self) -> dict[str, str | None]:
-        """By their keys in JSON."""
+        """The texts that identify the case, by their keys in the JSON."""
         labels = {"limit_state": self.limit_state, "leading": self.leading}
         return labels | {"combination": self.combination} if self.period else labels
 

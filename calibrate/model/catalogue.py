@@ -38,30 +38,34 @@ class CatalogueTable:
 
 
 def catalogue_tables(problem: Problem, population: Population) -> dict[str, CatalogueTable]:
-    """By parameter. A formula can use the columns whose headers mean nothing else in the problem.
+    """Return the table of each parameter that has a catalogue, with the names that formulas have for its columns.
 
-    A header that two catalogues share gets its parameter added, as in "mass (W)". One that the population has numbers
-    for too is refused where it could mean either.
+    A formula can use the columns whose headers mean nothing else in the problem. A header that two catalogues share
+    gets its parameter added, as in "mass (W)". A column of numbers whose header the population has too is refused if
+    a formula could mean either.
     """
-    tables = {}
+    catalogues = {}
     for parameter, keys in problem.parameters.items():
         if problem.design and keys.sizes:
             place = join_key((*problem.design.key_of(parameter), "sizes"))
-            tables[parameter] = CatalogueTable(parameter, place, keys.sizes, _table(keys.sizes, parameter, place), {})
-    all_headers = [header for each in tables.values() for header in each.table.columns]
-    for parameter, each in tables.items():
-        shared = each.table.columns.keys() & population.column_sources.keys() - {parameter}
-        for name in sorted(shared & names_beside_the_size(problem)):
-            if np.isfinite(each.table.columns[name].numbers).any():
+            table = _table(keys.sizes, parameter, place)
+            catalogues[parameter] = CatalogueTable(parameter, place, keys.sizes, table, headers={})
+    all_headers = [header for catalogue in catalogues.values() for header in catalogue.table.columns]
+    for parameter, catalogue in catalogues.items():
+        columns = catalogue.table.columns
+        also_in_population = (columns.keys() & population.column_sources.keys()) - {parameter}
+        for name in sorted(also_in_population & names_beside_the_size(problem)):
+            if np.isfinite(columns[name].numbers).any():
                 raise InputError(
-                    f'{each.place}: "{name}" is already the name of a column of the population, '
+                    f'{catalogue.place}: "{name}" is already the name of a column of the population, '
                     "so a check or a limit state could mean either. Rename one"
                 )
-        taken = own_names(problem) | shared
-        for header in each.table.columns:
+        taken = own_names(problem) | also_in_population
+        for header in columns:
             if header not in taken:
-                each.headers[header if all_headers.count(header) == 1 else f"{header} ({parameter})"] = header
-    return tables
+                name = header if all_headers.count(header) == 1 else f"{header} ({parameter})"
+                catalogue.headers[name] = header
+    return catalogues
 
 
 def _table(sizes: SizeKeys, parameter: str, place: str) -> Table:
@@ -72,14 +76,21 @@ def _table(sizes: SizeKeys, parameter: str, place: str) -> Table:
 
 
 def declare_properties(source: CatalogueTable, scope: Scope) -> None:
+    """Let formulas use the catalogue's columns, and compare them with the labels that they hold."""
     for name, header in source.headers.items():
         scope.declare(name, PROPERTY)
         scope.section_labels[name] = list(dict.fromkeys(source.table.columns[header].labels()))
 
 
 def read_catalogue(source: CatalogueTable, problem: Problem, scope: Scope, needed: Collection[str]) -> Catalogue:
-    """The sections that `where` keeps, in the order in which they are tried. They must have the `needed` numbers."""
-    parameter, place, keys, table = source.parameter, source.place, source.keys, source.table
+    """Return the sections that `where` keeps, in the order in which they are tried.
+
+    `needed` has the names that formulas use. Each section must have a number in every column among them.
+    """
+    parameter = source.parameter
+    place = source.place
+    keys = source.keys
+    table = source.table
     with located(f"{place}: needs a column named after the design parameter"):
         size_column = _column_named(table, parameter)
     with located(f"{place}.where"):
@@ -92,9 +103,10 @@ def read_catalogue(source: CatalogueTable, problem: Problem, scope: Scope, neede
         _require_sizes(table, size_column, rows)
         for name in sorted(source.headers.keys() & set(needed)):
             _require_numbers(table, source.headers[name], rows)
-    rows = _in_order(source, rows, size_column, problem.parameters[parameter].choose == "largest")
+    rows = _in_order(source, rows, size_column, is_largest=problem.parameters[parameter].choose == "largest")
 
-    flags = {flag: pair for flag, pair in scope.label_flags.items() if pair[0] in source.headers}
+    # A comparison such as grade == "S355" reads a hidden property, which is 1 in the sections with that label.
+    flags = {flag: (column, label) for flag, (column, label) in scope.label_flags.items() if column in source.headers}
     mentioned = names_beside_the_size(problem, in_statistics_too=True)
     used = {
         name: header
@@ -105,10 +117,12 @@ def read_catalogue(source: CatalogueTable, problem: Problem, scope: Scope, neede
     properties = {parameter: sizes} | {name: table.columns[header].numbers[rows] for name, header in used.items()}
     for flag, (column, label) in flags.items():
         properties[flag] = (table.columns[source.headers[column]].labels()[rows] == label).astype(float)
+    naming: str | None
     with located(f"{place}.name"):
-        naming = (
-            _column_named(table, keys.name) if keys.name else _naming_column(table, rows, [parameter, *used.values()])
-        )
+        if keys.name:
+            naming = _column_named(table, keys.name)
+        else:
+            naming = _naming_column(table, rows, [parameter, *used.values()])
     texts = table.columns[naming or size_column].labels()[rows]
     labels = [text or label_of(size) for text, size in zip(texts, sizes.tolist(), strict=True)]
     cells = {name: np.array(table.columns[header].cells(), object)[rows] for name, header in source.headers.items()}
@@ -116,8 +130,13 @@ def read_catalogue(source: CatalogueTable, problem: Problem, scope: Scope, neede
 
 
 def _in_order(source: CatalogueTable, rows: Array, size_column: str, is_largest: bool) -> Array:
-    """By `order`, least first, or else as in the table. The largest size is sought from the other end."""
-    table, order_column = source.table, size_column if is_largest else None
+    """Return the `rows` in the order in which a design tries them.
+
+    That is by rising `order`, or else as in the table. Where the largest size is chosen, it is by falling `order`, or
+    else by falling size.
+    """
+    table = source.table
+    order_column = size_column if is_largest else None
     if source.keys.order is not None:
         with located(f"{source.place}.order"):
             order_column = _column_named(table, source.keys.order)
@@ -129,6 +148,7 @@ def _in_order(source: CatalogueTable, rows: Array, size_column: str, is_largest:
 
 
 def _column_named(table: Table, header: str) -> str:
+    """Return the table's own spelling of a header. An exact match comes first."""
     for name in (header, *table.columns):
         if name in table.columns and header_in(name) == header:
             return name
@@ -137,22 +157,25 @@ def _column_named(table: Table, header: str) -> str:
 
 def _require_numbers(table: Table, name: str, rows: Array) -> None:
     column = table.columns[name]
-    if len(missing := rows[np.isnan(column.numbers[rows])]):
+    missing = rows[np.isnan(column.numbers[rows])]
+    if len(missing):
         raise InputError(f"{table.place(missing[0], name)}: {no_number(column, missing[0])}")
-    if len(huge := rows[np.abs(column.numbers[rows]) > LARGEST_NUMBER]):
+    huge = rows[np.abs(column.numbers[rows]) > LARGEST_NUMBER]
+    if len(huge):
         raise InputError(f"{table.place(huge[0], name)}: {column.numbers[huge[0]]:g} is too large to compute with")
 
 
 def _require_sizes(table: Table, name: str, rows: Array) -> None:
     sizes = table.columns[name].numbers
-    if len(wrong := rows[(sizes[rows] <= 0) | (sizes[rows] > LARGEST)]):
+    wrong = rows[(sizes[rows] <= 0) | (sizes[rows] > LARGEST)]
+    if len(wrong):
         fault = f"must be a size above 0 and at most {LARGEST:g}, not {sizes[wrong[0]]:g}"
         raise InputError(f"{table.place(wrong[0], name)}: {fault}")
     _require_numbers(table, name, rows)
 
 
 def _is_text(column: Column) -> bool:
-    """A column of numbers with dashes in its gaps is none. One of codes, such as 007, is."""
+    """Whether a column holds text. Numbers with dashes in their gaps are no text, but codes such as 007 are."""
     if column.text is None:
         return False
     others = [text for text in column.text[np.isnan(column.numbers)] if text]
@@ -160,7 +183,10 @@ def _is_text(column: Column) -> bool:
 
 
 def _naming_column(table: Table, rows: Array, properties: Collection[str]) -> str | None:
-    """The first column of text whose values all differ in these rows, or else the first column of text."""
+    """Return the column that names the sections, or None if there is no text beside the `properties`.
+
+    It is the first column of text whose cells all differ in these rows, or else the first column of text.
+    """
     texts = {
         name: column.labels()[rows]
         for name, column in table.columns.items()

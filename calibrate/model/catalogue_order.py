@@ -19,9 +19,10 @@ _DESIGNS = 16
 
 
 def catalogue_cautions(model: Model) -> Iterator[Caution]:
-    """The warnings of each catalogue's table, and that of its order."""
-    for place, parameter in enumerate(model.parameters):
-        catalogue, keys = parameter.catalogue, model.problem.parameters[parameter.name].sizes
+    """Yield the warnings about each catalogue's table, and one if its order hides most of its sections."""
+    for position, parameter in enumerate(model.parameters):
+        catalogue = parameter.catalogue
+        keys = model.problem.parameters[parameter.name].sizes
         if catalogue is None or keys is None:
             continue
         yield from catalogue.cautions
@@ -30,7 +31,7 @@ def catalogue_cautions(model: Model) -> Iterator[Caution]:
         usable, hidden = _usable_and_hidden(model, parameter, catalogue)
         if hidden.sum() > usable.sum() / 2:
             advice = "List the cheapest first"
-            if model.only_gets_worse(place):
+            if model.only_gets_worse(position):
                 advice += f', or set {parameter.place}.choose = "largest"'
             elif keys.values is None:
                 advice += f", or name a column such as the mass in {parameter.place}.sizes.order"
@@ -43,17 +44,18 @@ def catalogue_cautions(model: Model) -> Iterator[Caution]:
 
 
 def _usable_and_hidden(model: Model, parameter: DesignParameter, catalogue: Catalogue) -> tuple[Array, Array]:
-    """Two masks by section: those that keep the limits in some design, and those of them that are never chosen.
+    """Return two masks by section: the sections that keep the limits in some design, and the hidden ones among them.
 
-    A check with a variable or a factor in it is one of strength. The others, such as a greatest depth, are limits.
-    A section is hidden if, wherever it keeps the limits, an earlier one keeps them too and is as strong in each check.
+    A check with a variable or a factor in it is one of strength. The others, such as a greatest depth, are limits. A
+    section is hidden, and so is never chosen, if wherever it keeps the limits, an earlier one keeps them too and is as
+    strong in each check.
     """
     margins = [check.margin for _, check in parameter.checks if check.margin.names & catalogue.properties.keys()]
     known = model.factors.columns(model.factors.current)
     if parameter is not model.parameters[0]:
         known |= model.sizer.sizes(model.sizer_inputs(model.factors.current)).symbols
-    actions = {*model.variables.names, *model.factors.index}
-    of_strength = [margin for margin in margins if margin.names & actions] or margins
+    variables_and_factors = {*model.variables.names, *model.factors.index}
+    of_strength = [margin for margin in margins if margin.names & variables_and_factors] or margins
     designs = np.unique(np.linspace(0, model.population.size - 1, _DESIGNS).astype(int))
 
     sizes = catalogue.properties[catalogue.parameter]
@@ -75,12 +77,12 @@ def _usable_and_hidden(model: Model, parameter: DesignParameter, catalogue: Cata
 def _by_section_and_design(
     margin: Node, model: Model, catalogue: Catalogue, designs: Array, known: Mapping[str, Values]
 ) -> Array:
-    """A check's margin, of shape (sections, designs). The factors and the earlier sizes are `known`."""
-    of_pairs = np.tile(designs, len(catalogue))
+    """Return a check's margin, of shape (sections, designs). `known` has the factors and the earlier sizes."""
+    design_of_pair = np.tile(designs, len(catalogue))
 
     def values_of(name: str) -> Array:
         if name in catalogue.properties:
             return np.repeat(catalogue.properties[name], len(designs))
-        return take(known[name] if name in known else model.nominal(name), of_pairs)
+        return take(known[name] if name in known else model.nominal(name), design_of_pair)
 
-    return np.broadcast_to(evaluate(margin, values_of), len(of_pairs)).reshape(len(catalogue), len(designs))
+    return np.broadcast_to(evaluate(margin, values_of), len(design_of_pair)).reshape(len(catalogue), len(designs))

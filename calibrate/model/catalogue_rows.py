@@ -17,7 +17,7 @@ _NUMBER_WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,\s]*[^\W\d_].*")
 
 
 def no_number(column: Column, row: int) -> str:
-    """What to say of a cell that has no number, and needs one."""
+    """Return the message for a cell that needs a number and has none."""
     text = column.labels()[row]
     if is_blank(text):
         return "must be a number, but has none. Fill it, or leave its section out with sizes.where"
@@ -26,7 +26,7 @@ def no_number(column: Column, row: int) -> str:
 
 
 def rows_where(table: Table, where: str | None, place: str) -> tuple[Array, tuple[Caution, ...]]:
-    """The positions of the rows for which the condition holds, and a warning of those that lack a number to tell by.
+    """Return the positions of the rows that meet the condition, and a warning of rows that lack a number to tell by.
 
     `place` is the dotted key of the catalogue.
     """
@@ -35,7 +35,7 @@ def rows_where(table: Table, where: str | None, place: str) -> tuple[Array, tupl
         return rows, ()
     scope = Scope(TableRows.of("sizes", table))
     condition = Resolver(scope, {}).condition(where)
-    holds, may_hold = _verdicts(condition, scope, table)
+    holds, may_hold = _holds_and_may_hold(condition, scope, table)
     undecided = may_hold & ~holds
     places = []
     for name in sorted(condition.names.intersection(table.columns)):
@@ -56,21 +56,21 @@ def rows_where(table: Table, where: str | None, place: str) -> tuple[Array, tupl
     return rows[holds], (Caution("rows_left_out", message),)
 
 
-def _verdicts(condition: Node, scope: Scope, table: Table) -> Array:
-    """Of shape (2, rows): where the condition holds, and where it could hold if the missing numbers were known."""
+def _holds_and_may_hold(condition: Node, scope: Scope, table: Table) -> Array:
+    """Return two masks, of shape (2, rows): where the condition holds, and where missing numbers could make it hold."""
 
     def is_comparison(item: Node) -> bool:
         return item.op not in ("and", "or")
 
-    verdicts: dict[Node, Array] = {}
+    masks: dict[Node, Array] = {}
     for item in walk([condition], is_comparison):
         if is_comparison(item):
             is_unknown = np.zeros(len(table), bool)
             for name in item.names.intersection(table.columns):
                 is_unknown |= np.isnan(table.columns[name].numbers)
             holds = np.not_equal(evaluate(item, scope.column), 0)
-            verdicts[item] = np.array([holds & ~is_unknown, holds | is_unknown])
+            masks[item] = np.array([holds & ~is_unknown, holds | is_unknown])
         else:
-            first, second = (verdicts[part] for part in item.args)
-            verdicts[item] = first & second if item.op == "and" else first | second
-    return verdicts[condition]
+            first, second = (masks[part] for part in item.args)
+            masks[item] = first & second if item.op == "and" else first | second
+    return masks[condition]

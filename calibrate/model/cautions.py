@@ -1,4 +1,4 @@
-"""The warnings that follow from the input alone."""
+"""Warnings about a valid problem's method and weights. `doubts` has those about probable slips in the input."""
 
 import re
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ def cautions_of(problem: Problem, scope: Scope, practical: PracticalFactors | No
 
 
 def _series_by_bounds(problem: Problem) -> Iterator[Caution]:
+    """Warn that an exact method which cannot take a union only bounds the Pf of a series system."""
     keys = problem.reliability
     traits = METHODS[keys.method].traits
     if keys.combine == "series" and traits.is_true and not traits.takes_union and len(problem.limit_states) > 1:
@@ -25,6 +26,7 @@ def _series_by_bounds(problem: Problem) -> Iterator[Caution]:
 
 
 def _unused_weights(scope: Scope) -> Iterator[Caution]:
+    """Warn of a column that nothing reads, and whose header looks like "weight"."""
     for name, (axis, header) in scope.population.column_sources.items():
         table = scope.population.tables[axis]
         if _LIKE_WEIGHT.fullmatch(header) and "weight" not in table.columns and not scope.has_read(name):

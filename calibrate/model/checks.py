@@ -21,21 +21,23 @@ NamedChecks = list[tuple[str, Check]]
 
 
 def inequalities(condition: Node) -> list[Check]:
-    """The parts of a comparison, or of several joined by `and`."""
+    """Return a `Check` for a comparison, or one for each of several comparisons that are joined by `and`."""
     if condition.op == "and":
         return [check for part in condition.args for check in inequalities(part)]
     if condition.op not in (">=", ">", "<=", "<"):
         raise InputError('must be an inequality, "left >= right" or "left <= right"')
-    return [Check(*(condition.args if ">" in condition.op else reversed(condition.args)))]
+    left, right = condition.args
+    return [Check(left, right) if ">" in condition.op else Check(right, left)]
 
 
 @dataclass(frozen=True)
 class OlderChecks:
-    """Those of a target that is an older code. Each group of designs has a target of its own."""
+    """The checks of an older code, whose designs give the target. Each group of designs has a target of its own."""
 
     texts: dict[str, str]
     #: By design parameter.
     checks: dict[str, NamedChecks]
+    #: The columns that group the designs, the label of each group, and each design's position among those labels.
     by: list[str]
     labels: list[str]
     label_index: Array
@@ -44,13 +46,20 @@ class OlderChecks:
 def read_checks(
     place: str, texts: Mapping[str, str], parameter: str, variables: Variables, owners: Mapping[str, str]
 ) -> NamedChecks:
-    """Those that size one parameter. `owners` has the parameter of each size and of each property of a section."""
-    checks, faults, order = [], Faults(), variables.scope.named(PARAMETER)
+    """Read the checks that size one `parameter`, from their `texts` by name.
+
+    `place` is their dotted key. `owners` gives the parameter that each size, and each property of a section, belongs
+    to.
+    """
+    checks = []
+    faults = Faults()
+    order = variables.scope.named(PARAMETER)
     sized_later = order[order.index(parameter) + 1 :]
     for name, text in texts.items():
         with faults.at(f"{place}.{join_key([name])}"):
             condition = _condition(text, variables)
-            if later := [each for each in _parameters_in(condition, variables, owners) if each in sized_later]:
+            later = [used for used in _parameters_in(condition, variables, owners) if used in sized_later]
+            if later:
                 raise InputError(
                     f'uses "{later[0]}", which is sized after "{parameter}". '
                     "The parameters are sized in the order of the file, and a check may use only the earlier ones"
@@ -63,6 +72,7 @@ def read_checks(
 
 
 def _condition(text: str, variables: Variables) -> Node:
+    """Read a check's text, in which a variable stands for its nominal value."""
     condition = variables.resolver.condition(text, in_check=True)
     variables.scope.allow(condition, ("factor", "variable", PARAMETER), "that stands in limit states only")
     condition = with_sized_statistics(condition, variables)
@@ -73,16 +83,20 @@ def _condition(text: str, variables: Variables) -> Node:
 def _parameters_in(formula: Node, variables: Variables, owners: Mapping[str, str]) -> list[str]:
     """The parameters whose size or section a formula uses, in the order in which they are sized."""
     scope = variables.scope
-    used = {owners[scope.label_flags.get(name, [name])[0]] for name in scope.sizes_in(formula)}
+    used = {owners[scope.visible_name(name)] for name in scope.sizes_in(formula)}
     return [parameter for parameter in scope.named(PARAMETER) if parameter in used]
 
 
 def read_older_checks(key: str, target: Target, variables: Variables, owners: Mapping[str, str]) -> OlderChecks:
-    texts, labels, index = target.checks or {}, [""], np.zeros(variables.scope.population.size, int)
+    """Read the checks of the target at the dotted `key`, and share them out among the design parameters."""
+    texts = target.checks or {}
+    labels = [""]
+    index = np.zeros(variables.scope.population.size, int)
     if target.by:
         with located(f"{key}.by"):
             labels, index = groups_of(target.by, variables.resolver)
-    place, parameters = f"{key}.checks", variables.scope.named(PARAMETER)
+    place = f"{key}.checks"
+    parameters = variables.scope.named(PARAMETER)
     if not parameters:
         raise InputError(f"{place}: needs design.parameter, the name of the size")
     by_parameter: dict[str, dict[str, str]] = {parameter: {} for parameter in parameters}
@@ -91,16 +105,18 @@ def read_older_checks(key: str, target: Target, variables: Variables, owners: Ma
             by_parameter[_parameter_sized_by(name, text, parameters, variables, owners)][name] = text
     if without := [parameter for parameter, its_texts in by_parameter.items() if not its_texts]:
         raise InputError(f'{place}: no check sizes "{without[0]}". An older code needs checks for each parameter')
-    checks = {name: read_checks(place, each, name, variables, owners) for name, each in by_parameter.items()}
+    checks = {name: read_checks(place, its_texts, name, variables, owners) for name, its_texts in by_parameter.items()}
     return OlderChecks(texts, checks, target.by or [], labels, index)
 
 
 def _parameter_sized_by(
     name: str, text: str, parameters: Sequence[str], variables: Variables, owners: Mapping[str, str]
 ) -> str:
-    """An older check sizes the parameter in whose table it stands, or else the last one that it uses."""
+    """Return the parameter that an older check sizes: the one in whose table it stands, or the last that it uses."""
     if len(parameters) == 1:
         return parameters[0]
-    if (table := name.partition(".")[0]) in parameters and table != name:
+    table, dot, _ = name.partition(".")
+    if dot and table in parameters:
         return table
-    return (_parameters_in(_condition(text, variables), variables, owners) or parameters[:1])[-1]
+    used = _parameters_in(_condition(text, variables), variables, owners)
+    return used[-1] if used else parameters[0]

@@ -17,8 +17,9 @@ from calibrate.problem.schema import Problem
 
 
 def joint_of(variables: Mapping[str, RandomVariable], problem: Problem, resolver: Resolver) -> Joint:
-    """`variables` holds those that are not constants."""
-    marginals, population = tuple(variable.marginal for variable in variables.values()), resolver.scope.population
+    """Return the joint distribution of the random `variables` by Nataf's model. Constants are not among them."""
+    marginals = tuple(variable.marginal for variable in variables.values())
+    population = resolver.scope.population
     pairs = _normal_correlations(variables, problem, resolver)
     if not pairs:
         return Joint(marginals)
@@ -37,8 +38,10 @@ def joint_of(variables: Mapping[str, RandomVariable], problem: Problem, resolver
 def _normal_correlations(
     variables: Mapping[str, RandomVariable], problem: Problem, resolver: Resolver
 ) -> dict[tuple[int, int], Values]:
-    """The correlation in normal space of each pair that has one, by the positions of its variables."""
-    names, population, faults = list(variables), resolver.scope.population, Faults()
+    """Return the correlation in normal space of each correlated pair, by the positions of its two variables."""
+    names = list(variables)
+    population = resolver.scope.population
+    faults = Faults()
     pairs: dict[tuple[int, int], Values] = {}
     seen: set[frozenset[str]] = set()
     for key in ("correlation", "normal_correlation"):
@@ -71,7 +74,10 @@ def _require_variance(name: str, variable: RandomVariable, pearson: Values, popu
 
 
 def _from_pearson(a: Marginal, b: Marginal, pearson: Values, population: Population) -> Values:
-    """Nataf's correlation in normal space, found once for each pair of shapes that the designs have."""
+    """Return by design the correlation in normal space that gives `a` and `b` this Pearson correlation (Nataf).
+
+    It does not depend on location or scale, so it is found once for each distinct pair of shapes.
+    """
     first_designs, kind_of_design = _distinct_designs([pearson, *_shape_of(a), *_shape_of(b)], population.size)
     by_kind = normal_correlation(
         a.take(first_designs), b.take(first_designs), take(pearson, first_designs), len(first_designs)
@@ -86,14 +92,14 @@ def _from_pearson(a: Marginal, b: Marginal, pearson: Values, population: Populat
 
 
 def _shape_of(marginal: Marginal) -> list[Values]:
-    """Three quantiles without their location and scale, which tell the shapes of distributions apart."""
+    """Return (x(u) − x(0)) / (x(0) − x(−1)) at u = −3, 1 and 3, which tell the shapes of distributions apart."""
     median, below, *others = marginal.transform(np.array([[0.0], [-1.0], [-3.0], [1.0], [3.0]]))[0]
     with np.errstate(all="ignore"):
         return [compact(np.nan_to_num((x - median) / (median - below)).round(10)) for x in others]
 
 
 def _distinct_designs(columns: list[Values], size: int) -> tuple[Array, Array]:
-    """Designs are of one kind if they agree in all the columns. Gives the first of each kind, and each one's kind."""
+    """Return the first design of each kind, and each design's kind. Designs of one kind agree in all the `columns`."""
     kinds = np.zeros(size, np.int64)
     for column in filter(np.ndim, columns):
         codes, values = pd.factorize(column)

@@ -25,10 +25,23 @@ _LARGEST_PF = 0.1
 
 
 def doubts_about(model: Model) -> list[Caution]:
+    """Return a warning for each probable slip in the model's input."""
     causes = (
-        *(_only_in_checks, _unused, _other_periods, _lifetime_targets_for_a_year, _inherited_maxima),
-        *(_probabilities_as_beta, _costs_without_size, _idle_time, _maxima_that_help, _entries_without_time),
-        *(_large_covs, _twin_labels, _decimal_commas, _factors_in_older_codes, _sizes_that_only_harm),
+        _only_in_checks,
+        _unused,
+        _other_periods,
+        _lifetime_targets_for_a_year,
+        _inherited_maxima,
+        _probabilities_as_beta,
+        _costs_without_size,
+        _time_keys_without_effect,
+        _maxima_that_help,
+        _entries_without_time,
+        _large_covs,
+        _lookalike_labels,
+        _decimal_commas,
+        _factors_in_older_codes,
+        _sizes_that_only_harm,
     )
     return [Caution(SUSPECT, message) for cause in causes for message in cause(model)]
 
@@ -39,7 +52,7 @@ def unused_message(section: str, name: str) -> str:
 
 def _only_in_checks(model: Model) -> Iterator[str]:
     in_checks = {name for _, check in model.checks for name in check.margin.names}
-    in_limit_states = {name for each in model.limit_states.values() for name in each.formula.names}
+    in_limit_states = {name for limit_state in model.limit_states.values() for name in limit_state.formula.names}
     for name in model.random:
         if name in in_checks - in_limit_states:
             yield (
@@ -67,10 +80,11 @@ def _probabilities_as_beta(model: Model) -> Iterator[str]:
 
 
 def _costs_without_size(model: Model) -> Iterator[str]:
-    for key, costs in (
-        model.costs.items() if model.problem.calibration.penalty != "cost" and not model.is_system else ()
-    ):
-        for name in (name for name in costs.economic.losses if not model.is_moved_by_size(name)):
+    if model.problem.calibration.penalty == "cost" or model.is_system:
+        return
+    for key, costs in model.costs.items():
+        unmoved = [name for name in costs.economic.losses if not model.is_moved_by_size(name)]
+        for name in unmoved:
             yield (
                 f"{join_key(('limit_states', name))}: does not depend on the size, so the costs of {key} cannot choose "
                 "its β. Where it governs, a design that is too safe has no penalty. Give it a target of its own in "
@@ -79,6 +93,7 @@ def _costs_without_size(model: Model) -> Iterator[str]:
 
 
 def _other_periods(model: Model) -> Iterator[str]:
+    """Warn of a target that is stated for another period than the one over which β is found."""
     for key, target in dict(target_keys(model.problem).values()).items():
         period = target.reference_period or model.problem.calibration.reference_period
         if model.timeline:
@@ -87,16 +102,18 @@ def _other_periods(model: Model) -> Iterator[str]:
         if period is None or not (target.annual or target.years):
             continue
         years = np.ravel(1.0 if target.years is None else model.resolver.values(target.years))
-        if len(others := years[~np.isclose(years, period)]):
+        others = years[~np.isclose(years, period)]
+        if len(others):
+            unit = "year" if others[0] == 1 else "years"
             yield (
-                f"{key}: is for a period of {others[0]:g} year{'s' * int(others[0] != 1)}, but reference_period is "
+                f"{key}: is for a period of {others[0]:g} {unit}, but reference_period is "
                 f"{period:g}. Nothing converts one to the other, so the loads must be for the target's period. "
                 f"If they are, say so with {key}.reference_period."
             )
 
 
 def _other_years(model: Model, key: str, target: Target) -> Iterator[str]:
-    """In a problem with time, a target is met over its own period. But `years` only sets the figure."""
+    """Warn of a target whose `years` differ from its period. They only set the figure, and not the period."""
     period = target_years(target) or model.problem.calibration.reference_period or 0
     if target.years is not None and not np.allclose(model.resolver.values(target.years), period):
         yield (
@@ -116,7 +133,8 @@ def _lifetime_targets_for_a_year(model: Model) -> Iterator[str]:
             )
 
 
-def _idle_time(model: Model) -> Iterator[str]:
+def _time_keys_without_effect(model: Model) -> Iterator[str]:
+    """Warn of an age, a "process" or a later year that the limit states and the loads make nothing of."""
     keys = model.problem.reliability
     if keys.age and not any(keys.age in formula.names for formula in model.formulas.values()):
         yield f'reliability.age: no limit state uses "{keys.age}", so nothing ages.'
@@ -131,7 +149,10 @@ def _idle_time(model: Model) -> Iterator[str]:
 
 
 def _maxima_that_help(model: Model) -> Iterator[str]:
-    for name, load in model.timeline.loads.items() if model.timeline else ():
+    """Warn where `maximum_over` is read as the value nearest to 0, as only that side of the load harms."""
+    if model.timeline is None:
+        return
+    for name, load in model.timeline.loads.items():
         towards_zero = load.stated_extreme * model.variables[name].mean < 0
         if np.any(towards_zero):
             designs = model.population.named(np.broadcast_to(towards_zero, model.population.size), 3)
@@ -143,6 +164,7 @@ def _maxima_that_help(model: Model) -> Iterator[str]:
 
 
 def _inherited_maxima(model: Model) -> Iterator[str]:
+    """Warn of a companion that has statistics of its own, but still takes its load's `maximum_of`."""
     for name, keys in model.problem.variables.items():
         companion = keys.companion
         inherits = companion is not None and companion.dist is None and companion.maximum_of is None
@@ -155,29 +177,37 @@ def _inherited_maxima(model: Model) -> Iterator[str]:
 
 
 def _large_covs(model: Model) -> Iterator[str]:
+    """Warn of a COV that is probably a percentage, whether it is typed as a number or stands in a column."""
     for name, variable in model.problem.variables.items():
         sets_of_keys: list[tuple[tuple[str, ...], Statistics | None]] = [
             (("variables", name, "cov"), variable),
             (("variables", name, "companion", "cov"), variable.companion),
         ]
         for key, keys in sets_of_keys:
-            cov, place = keys.cov if keys else None, join_key(key)
+            cov = keys.cov if keys else None
+            place = join_key(key)
             if column := model.resolver.column_named(cov):
                 values = np.broadcast_to(model.population.values(column), model.population.size)
                 design = int(np.argmax(values > _LARGEST_COV))
-                cov, place = float(values[design]), f"{place}: {model.population.place(column, design)}"
+                cov = float(values[design])
+                place = f"{place}: {model.population.place(column, design)}"
             if isinstance(cov, float) and cov > _LARGEST_COV:
                 yield f"{place}: a COV of {cov:g} is {100 * cov:g}%. For {cov:g}%, write {cov / 100:g}."
 
 
-def _twin_labels(model: Model) -> Iterator[str]:
-    """Only in the columns that group the designs. Notes may be typed in any way."""
-    population, problem = model.population, model.problem
+def _lookalike_labels(model: Model) -> Iterator[str]:
+    """Warn of labels that differ only in case or spaces, in the columns that group the designs.
+
+    Other columns, such as notes, may be typed in any way.
+    """
+    population = model.population
+    problem = model.problem
     grouping = {*population.tables, problem.report.x, problem.report.panels, problem.report.lines}
     grouping.update(column for keys in problem.factors.values() for column in by_columns(keys.by, model.resolver))
     grouping.update(map(population.key_column, population.tables))
     for _, formula in formulas_in(problem):
-        grouping.update(names_in(formula, compared_with_text=True) if isinstance(formula, str) else ())
+        if isinstance(formula, str):
+            grouping.update(names_in(formula, compared_with_text=True))
     for column in population.column_sources:
         cells, _ = population.column(column)
         if column not in grouping or cells.text is None:
@@ -194,7 +224,9 @@ def _twin_labels(model: Model) -> Iterator[str]:
 
 def _decimal_commas(model: Model) -> Iterator[str]:
     for key, formula in formulas_in(model.problem):
-        if isinstance(formula, str) and key[0] not in ("scenarios", "sweep") and (places := decimal_commas(formula)):
+        if not isinstance(formula, str) or key[0] in ("scenarios", "sweep"):
+            continue
+        if places := decimal_commas(formula):
             yield (
                 f'{join_key(key)}: "{places[0]}" is read as two arguments. For one number, write '
                 f"{places[0].replace(',', '.')}; for two, put a space after the comma."
@@ -202,7 +234,7 @@ def _decimal_commas(model: Model) -> Iterator[str]:
 
 
 def _factors_in_older_codes(model: Model) -> Iterator[str]:
-    """A frame's load factors act in every check, and so in an older code's too."""
+    """Warn of free factors in an older code's checks. A frame's load factors act in every check, so in those too."""
     free = {name for factor in model.factors.free_entries for name in (factor.key, factor.name)}
     for key, older in model.older_checks.items():
         checks = [check for named in older.checks.values() for _, check in named]
@@ -214,10 +246,10 @@ def _factors_in_older_codes(model: Model) -> Iterator[str]:
 
 
 def _sizes_that_only_harm(model: Model) -> Iterator[str]:
-    """With a least size such a problem runs, but its β is that of the least size."""
-    for place, parameter in enumerate(model.parameters):
+    """Warn of a size that only harms its checks. With a `min` the problem runs, but every design gets that size."""
+    for position, parameter in enumerate(model.parameters):
         has_min = parameter.checks and parameter.catalogue is None and np.any(parameter.least)
-        if has_min and not parameter.is_largest and model.only_gets_worse(place):
+        if has_min and not parameter.is_largest and model.only_gets_worse(position):
             yield (
                 f"{parameter.place}.checks: only get worse as {parameter.name} grows, so every design gets the "
                 f'least size. For a rating, a span or a spacing, set {parameter.place}.choose = "largest".'
@@ -225,8 +257,10 @@ def _sizes_that_only_harm(model: Model) -> Iterator[str]:
 
 
 def _entries_without_time(model: Model) -> Iterator[str]:
-    """A library entry brings no interval, and its range of use says if it needs one."""
-    for name, keys in model.problem.variables.items() if model.timeline else ():
+    """Warn of a load from a library that lacks the interval which its entry's range of use asks for."""
+    if model.timeline is None:
+        return
+    for name, keys in model.problem.variables.items():
         entry = model.problem.library.get(keys.use)
         if entry and keys.interval is None and "interval =" in entry.valid_for:
             yield (

@@ -13,16 +13,17 @@ from calibrate.problem.document import join_key
 from calibrate.problem.schema import Problem
 
 #: The functions that are undefined for some arguments.
-_PARTIAL = ("sqrt", "log", "log10", "asin", "acos", "Phi_inverse")
+_UNDEFINED_IN_PLACES = ("sqrt", "log", "log10", "asin", "acos", "Phi_inverse")
 
 
 def read_evidence(problem: Problem, resolver: Resolver) -> dict[str, Node]:
-    """For each entry, a formula that is 0 or less where it holds."""
-    evidence, faults = {}, Faults()
+    """Return for each entry of `[given]` a formula that is 0 or less where the entry holds."""
+    evidence = {}
+    faults = Faults()
     changing = [name for name, keys in problem.variables.items() if keys.varies_in_time or keys.companion]
     for key, text in problem.evidence.items():
         with faults.at(join_key(("given", key))):
-            formula = evidence[key] = _shortfall(resolver.condition(text), list(problem.variables))
+            formula = evidence[key] = _violation(resolver.condition(text), list(problem.variables))
             why = "evidence is about the random values and the size. Write a time as a number"
             resolver.scope.allow(formula, ("variable", "design parameter"), why)
             resolver.scope.require_filled(formula)
@@ -40,7 +41,7 @@ def read_evidence(problem: Problem, resolver: Resolver) -> dict[str, Node]:
 def require_finite_evidence(
     problem: Problem, resolver: Resolver, at_median: Callable[[Node], Values], designs: Values
 ) -> None:
-    """Name each entry that is not finite at the median point, in the mask `designs`."""
+    """Refuse each entry of `[given]` that is not finite at the median point, in the mask `designs`."""
     faults = Faults()
     for key, formula in read_evidence(problem, resolver).items():
         with faults.at(join_key(("given", key))):
@@ -56,14 +57,15 @@ def _may_be_undefined(formula: Node, variables: list[str]) -> bool:
     """Whether a random value can leave the domain of one of its functions."""
     for item in walk([formula]):
         is_root = item.op == "**" and not (item.args[1].op == "number" and item.args[1].value % 1 == 0)
-        if (is_root or item.op in _PARTIAL) and not item.args[0].names.isdisjoint(variables):
+        if (is_root or item.op in _UNDEFINED_IN_PLACES) and not item.args[0].names.isdisjoint(variables):
             return True
     return False
 
 
-def _shortfall(condition: Node, variables: list[str]) -> Node:
+def _violation(condition: Node, variables: list[str]) -> Node:
+    """Return a formula that is 0 or less where the condition holds: b − a for a > b, max for `and`, min for `or`."""
     if condition.op in ("and", "or"):
-        parts = [_shortfall(part, variables) for part in condition.args]
+        parts = [_violation(part, variables) for part in condition.args]
         return node("max" if condition.op == "and" else "min", *parts)
     if condition.op in ("==", "!="):
         raise InputError(
@@ -71,14 +73,14 @@ def _shortfall(condition: Node, variables: list[str]) -> Node:
             'such as "R > 2.9 and R < 3.1"'
         )
     larger, smaller = condition.args if ">" in condition.op else reversed(condition.args)
-    shortfall = node("-", smaller, larger)
-    if not _may_be_undefined(shortfall, variables):
-        return shortfall
+    violation = node("-", smaller, larger)
+    if not _may_be_undefined(violation, variables):
+        return violation
     # A comparison does not hold where it is undefined, as under the root of a negative value. Only NaN differs from
     # itself. Left as NaN, it would count as a failure of the limit state.
-    return node("where", node("==", shortfall, shortfall), shortfall, ONE)
+    return node("where", node("==", violation, violation), violation, ONE)
 
 
 def all_of(*formulas: Node) -> Node:
-    """A formula that is 0 or less where all of these are."""
+    """Return a formula that is 0 or less where all of these are, which is their maximum."""
     return formulas[0] if len(formulas) == 1 else node("max", *formulas)

@@ -17,7 +17,9 @@ from calibrate.problem.function import Function
 
 
 def read_limit_states(texts: Mapping[str, float | str | Function], resolver: Resolver) -> dict[str, Node]:
-    formulas, faults = {}, Faults()
+    """Return each limit state g as a tree, by name. Failure is g ≤ 0."""
+    formulas = {}
+    faults = Faults()
     for key, text in texts.items():
         with faults.at(join_key(("limit_states", key))):
             formula = formulas[key] = resolver.number(text)
@@ -30,10 +32,16 @@ def read_limit_states(texts: Mapping[str, float | str | Function], resolver: Res
 
 
 class Compiled:
-    """The programs of one limit state, which serve every block of designs."""
+    """The programs of one limit state, which serve every block of designs.
+
+    `variables` are the programs' inputs, in order, and `uses` has the positions of those that the formula names.
+    `parameter` is the name of the size z.
+    """
 
     def __init__(self, formula: Node, variables: Sequence[str], parameter: str | None) -> None:
-        self.formula, self.variables, self.parameter = formula, variables, parameter
+        self.formula = formula
+        self.variables = variables
+        self.parameter = parameter
         self.uses = [index for index, variable in enumerate(variables) if variable in formula.names]
 
     @cached_property
@@ -42,12 +50,13 @@ class Compiled:
 
     @cached_property
     def gradient(self) -> Program:
-        """Gives g, then ∂g/∂x for each variable, then ∂g/∂(ln z)."""
+        """The program that gives g, then ∂g/∂x for each variable, then ∂g/∂(ln z)."""
         by_size = name(self.parameter) * derivative(self.formula, self.parameter) if self.parameter else ZERO
         return Program([self.formula, *(derivative(self.formula, x) for x in self.variables), by_size], self.variables)
 
     @cached_property
     def pieces(self) -> list[list[Compiled]] | None:
+        """The formula's `smooth_pieces`, each compiled."""
         pieces = smooth_pieces(self.formula, self.variables)
         if pieces is None:
             return None
@@ -55,6 +64,7 @@ class Compiled:
 
     @cached_property
     def edges(self) -> list[list[Compiled]]:
+        """The formula's `domain_edges`, each compiled."""
         return self._compiled(domain_edges(self.formula, self.variables))
 
     def _compiled(self, pieces: list[list[Node]]) -> list[list[Compiled]]:
@@ -62,30 +72,36 @@ class Compiled:
 
 
 class FormulaState:
-    """A limit state for some designs. What depends on the design alone is computed once, when first needed."""
+    """A limit state for some designs, as a function of x, which has one entry for each variable.
+
+    `bind` gives a program the values of those designs. So what depends on the design alone is computed once, when it is
+    first needed.
+    """
 
     def __init__(self, compiled: Compiled, bind: Callable[[Program], Bound]) -> None:
-        self._compiled, self._bind = compiled, bind
+        self._compiled = compiled
+        self._bind = bind
         self._bound: dict[Program, Bound] = {}
         self.uses = compiled.uses
 
-    def _ready(self, program: Program) -> Bound:
+    def _bound_program(self, program: Program) -> Bound:
         if program not in self._bound:
             self._bound[program] = self._bind(program)
         return self._bound[program]
 
     def take(self, rows: Array | slice) -> FormulaState:
-        return FormulaState(self._compiled, lambda program: self._ready(program).take(rows))
+        return FormulaState(self._compiled, lambda program: self._bound_program(program).take(rows))
 
     def value(self, x: Sequence[Values]) -> Values:
-        return self._ready(self._compiled.value)(x)[0]
+        return self._bound_program(self._compiled.value)(x)[0]
 
     def around(self, x: Sequence[Values]) -> Callable[[Mapping[int, Values]], Values]:
-        outputs = self._ready(self._compiled.value).around(x)
+        """Return g as a function of the variables that differ from `x`, which it takes by position."""
+        outputs = self._bound_program(self._compiled.value).around(x)
         return lambda changed: outputs(changed)[0]
 
     def gradient(self, x: Sequence[Values]) -> Sequence[Values]:
-        return self._ready(self._compiled.gradient)(x)
+        return self._bound_program(self._compiled.gradient)(x)
 
     def pieces(self) -> list[list[FormulaState]] | None:
         pieces = self._compiled.pieces
@@ -95,4 +111,4 @@ class FormulaState:
         return self._states(self._compiled.edges)
 
     def _states(self, pieces: list[list[Compiled]]) -> list[list[FormulaState]]:
-        return [[FormulaState(part, self._ready) for part in piece] for piece in pieces]
+        return [[FormulaState(part, self._bound_program) for part in piece] for piece in pieces]

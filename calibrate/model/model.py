@@ -28,7 +28,7 @@ from calibrate.model.external.models import ExternalModel
 from calibrate.model.factors import FactorTable
 from calibrate.model.hazard.sites import Hazard
 from calibrate.model.limit_states import Compiled
-from calibrate.model.loads.timeline import Timeline
+from calibrate.model.loads.timeline import Extremes, Timeline
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.names.scope import Scope
 from calibrate.model.parameters import DesignParameter, chained, sizers_of
@@ -48,6 +48,8 @@ __all__ = ["Case", "Model"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
+    """All that an analysis needs of a problem. Arrays have the designs along their last axis."""
+
     problem: Problem
     population: Population
     #: Reads further formulas with the problem's names.
@@ -64,8 +66,9 @@ class Model:
     quantities: dict[str, Node]
     #: The checks of each target that is an older code, by the target's key.
     older_checks: dict[str, OlderChecks]
-    #: Each limit state as a tree, and as the programs that evaluate it. Those are ≤ 0 only if the evidence holds too.
+    #: Each limit state as it is written, by name.
     formulas: dict[str, Node]
+    #: The same as programs. With evidence, such a program is ≤ 0 only where the design fails and the evidence holds.
     limit_states: dict[str, Compiled]
     cases: list[Case]
     practical: PracticalFactors | None
@@ -82,13 +85,13 @@ class Model:
     doubts: tuple[Caution, ...] = ()
     catalogue_doubts: tuple[Caution, ...] = ()
     data_doubts: tuple[Caution, ...] = ()
-    #: Of each variable with `data`. In `problem`, such a variable has the keys that its fit gives.
+    #: The fit of each variable with `data`. In `problem`, such a variable has the keys that its fit gives.
     fitted: Mapping[str, FittedData] = field(default_factory=dict)
     #: In `problem`, the axis of its sites has neither the curves nor the sites that are left out.
     hazard: Hazard | None = None
-    #: Those of `[models]` that some formula calls.
+    #: The entries of `[models]` that some formula calls.
     external_models: Mapping[str, ExternalModel] = field(default_factory=dict)
-    #: Of each target by cost, by the target's key.
+    #: The expected costs of each target by cost, by the target's key.
     costs: Mapping[str, Costs] = field(default_factory=dict)
     #: It takes the place of the sizer that the checks would give.
     own_sizer: Sizer | None = None
@@ -100,11 +103,12 @@ class Model:
 
     @property
     def sites_left_out(self) -> tuple[int, ...]:
+        """The rows of the hazard's table of sites, from 0, that have no usable curve."""
         return self.hazard.left_out if self.hazard else ()
 
     @property
     def checks(self) -> NamedChecks:
-        """Those of all the parameters."""
+        """The checks of all the design parameters."""
         return [check for parameter in self.parameters for check in parameter.checks]
 
     @property
@@ -114,17 +118,20 @@ class Model:
 
     @property
     def followers(self) -> Mapping[str, frozenset[str]]:
-        """The variables whose statistics follow the size. Here they have those under the current factors."""
+        """The variables whose statistics follow the size, each with the sizes and properties that it follows.
+
+        In `variables` they have their statistics under the current factors.
+        """
         return self.variables.dependence.followers
 
     @property
     def has_to_follow_sizes(self) -> bool:
-        """Whether β needs `at_sizes`: some statistics follow the size, and this is not a model that it has given."""
+        """Whether β needs `at_sizes`: some statistics follow the size, and this model did not come from there."""
         return bool(self.followers) and self.variables.is_whole
 
     @cached_property
     def formulas_of_beta(self) -> list[Node]:
-        """All through which a size can change β: the limit states, and the statistics that follow it."""
+        """The formulas through which a size can change β: the limit states, and the statistics that follow it."""
         statistics = (self.variables.dependence.stated_formulas(name) for name in self.followers)
         return [*self.formulas.values(), *chain.from_iterable(statistics)]
 
@@ -134,15 +141,17 @@ class Model:
         return self.variables.leading or list(self.timeline.loads if self.timeline else ())
 
     def joint_of(self, case: Case) -> Joint:
-        lasting = self.joints[case.companion_leader]
+        """Return the joint distribution of the random variables, with the loads as this case combines them."""
+        as_stated = self.joints[case.companion_leader]
         if self.timeline is None or case.period is None or not case.extremes:
-            return lasting
-        if (key := (case.extremes, case.period.years)) not in self._combined_joints:
-            self._combined_joints[key] = self.timeline.joint(lasting, *key)
+            return as_stated
+        key = (case.extremes, case.period.years)
+        if key not in self._combined_joints:
+            self._combined_joints[key] = self.timeline.joint(as_stated, case.extremes, case.period.years)
         return self._combined_joints[key]
 
     @cached_property
-    def _combined_joints(self) -> dict[object, Joint]:
+    def _combined_joints(self) -> dict[tuple[Extremes, float], Joint]:
         return {}
 
     @property
@@ -155,7 +164,7 @@ class Model:
         return self.problem.reliability.combine == "series" and len(self.formulas) > 1
 
     def no_convolution(self) -> str | None:
-        """Why the exact method does not apply, if it does not."""
+        """Return the reason why the exact method, a convolution, does not apply; or None if it does."""
         for name, formula in self.formulas.items():
             if not is_sum(formula, self.random):
                 return f"{join_key(('limit_states', name))} is not a sum of terms with one random variable each"
@@ -163,19 +172,20 @@ class Model:
         return "the variables have a correlation" if correlated else None
 
     def no_convolution_of_history(self) -> str | None:
-        """The same, for a whole load history."""
+        """Return the reason why the exact method does not apply to a whole load history; or None if it does."""
         if any(self.problem.reliability.age in formula.names for formula in self.formulas.values()):
             return "the limit states change with the age"
         return "the history is that of a series system" if self.is_system else self.no_convolution()
 
     @property
     def warnings(self) -> list[Caution]:
-        """What the input alone gives reason to say, as a new list."""
+        """The warnings that follow from the input alone, as a new list."""
         of_input = [*self.doubts, *self.catalogue_doubts, *cautions_of(self.problem, self.scope, self.practical)]
         return [*of_input, *self.data_doubts, *(self.hazard.cautions if self.hazard else ())]
 
     @cached_property
     def runs_python(self) -> bool:
+        """Whether a definition or a limit state is a Python function."""
         return any(
             not isinstance(body, str | float)
             for body in (*self.problem.define.values(), *self.problem.limit_states.values())
@@ -183,34 +193,37 @@ class Model:
 
     @cached_property
     def is_plain(self) -> bool:
-        return is_plain(each.formula for each in self.limit_states.values())
+        """Whether the limit states are formulas alone, with no costly call such as that of a frame."""
+        return is_plain(limit_state.formula for limit_state in self.limit_states.values())
 
     def columns(self) -> dict[str, Array]:
-        """The population's columns, and then the derived ones, for reports."""
+        """Return the population's columns, and then the derived ones, each of shape (designs,)."""
         given = {name: self.population.cells(name) for name in self.population.column_sources}
         with located("define"):
             derived = self.resolver.derived_columns()
         return given | {name: np.broadcast_to(values, self.population.size) for name, values in derived.items()}
 
     def population_frame(self) -> pd.DataFrame:
-        """A row for each design."""
+        """Return `columns` as a frame with a row for each design."""
         return pd.DataFrame(self.columns(), pd.Index(self.population.numbers, name="design"))
 
     def nominal(self, text: str) -> Values:
-        """A name as a check reads it."""
+        """Return the value of a name in a check: a variable's nominal value, or a column."""
         return self.variables.in_check(text)
 
     def column(self, text: str) -> Values:
-        """A name that is not random, as a limit state reads it. The age is that at the end of the period."""
+        """Return the value of a name that is not random, in a limit state. The age is that at the end of the period."""
         if text == self.problem.reliability.age:
             return self.problem.calibration.reference_period
         return self.variables[text].mean if self.scope.kinds.get(text) == "variable" else self.scope.column(text)
 
     @cached_property
     def medians(self) -> dict[str, Values]:
-        """Of the variables as stated, and with them the age."""
+        """The median of each variable as it is stated, by name; and the age at the end of the period."""
         medians = {name: compact(quantile(self.variables[name].marginal, 0.5)) for name in self.variables.names}
-        return medians | ({age: self.column(age)} if (age := self.problem.reliability.age) else {})
+        if age := self.problem.reliability.age:
+            medians[age] = self.column(age)
+        return medians
 
     @property
     def size_names(self) -> set[str]:
@@ -218,7 +231,7 @@ class Model:
         return {name for parameter in self.parameters for name in parameter.symbols}
 
     def sizes_at(self, log_size: Array) -> Sizes:
-        """Designs with one size at these values of ln z, also between the sections of a catalogue."""
+        """Return the `Sizes` with these values of ln z, in a model with one size. They may lie between sections."""
         return Sizes.continuous(str(self.parameter), log_size)
 
     def sizes_behind(self, formula: Node) -> set[str]:
@@ -232,7 +245,11 @@ class Model:
         return self.depends_on_size(self.limit_states[limit_state].formula)
 
     def continuous(self, needed_by: str) -> Model:
-        """The same without its catalogue, for a job that sizes the designs to a β. It needs one size."""
+        """Return the model without its catalogue, for a job that sizes the designs to a β.
+
+        It must have one size, and β must depend on no other property of a section. `needed_by` names the job in the
+        message of a refusal.
+        """
         if len(self.parameters) > 1:
             raise InputError(
                 f"design.parameters: {needed_by} needs a problem with one size, and this has {len(self.parameters)}. "
@@ -241,8 +258,8 @@ class Model:
         if self.has_one_continuous_size or not self.parameters:
             return self
         (parameter,) = self.parameters
-        names = {name for each in self.limit_states.values() for name in self.sizes_behind(each.formula)}
-        if used := sorted({self.scope.label_flags.get(name, [name])[0] for name in names - {parameter.name}}):
+        names = {name for limit_state in self.limit_states.values() for name in self.sizes_behind(limit_state.formula)}
+        if used := sorted({self.scope.visible_name(name) for name in names - {parameter.name}}):
             raise InputError(
                 f"{parameter.place}.sizes: {needed_by} needs β between the catalogue's sizes, where {listed(used)} "
                 f'has no value. Write it in the limit states as a formula of "{parameter.name}"'
@@ -250,14 +267,17 @@ class Model:
         return replace(self, parameters=(replace(parameter, catalogue=None),), catalogue_doubts=())
 
     def at_median(self, sizes: Sizes | None = None) -> Callable[[Node], Values]:
-        """Evaluates a formula with every variable at its median. Without `sizes`, each is as near to 1 as can be."""
+        """Return a function that evaluates a formula with every variable at its median.
+
+        Without `sizes`, each size is 1, or that of the nearest section.
+        """
         sizes = sizes or Sizes(tuple(parameter.near(0.0) for parameter in self.parameters))
         reader = self.scope.reader(self.medians | sizes.symbols)
         return lambda formula: evaluate(formula, reader)
 
     @cached_property
     def parameter_sizers(self) -> list[Sizer]:
-        """One for each parameter. Among the inputs of a later one are the earlier sizes."""
+        """The sizer of each design parameter. The inputs of a later sizer include the earlier sizes."""
         return sizers_of(self.parameters, self.factors, self.nominal, self.population.size)
 
     @cached_property
@@ -265,10 +285,11 @@ class Model:
         return self.own_sizer or chained(self.parameters, self.parameter_sizers)
 
     def sizer_inputs(self, theta: Array) -> list[Values]:
+        """Return the values that `sizer` takes under the factors θ, in the order of its `inputs`."""
         return [theta[self.factors.index[name]] for name in self.sizer.inputs]
 
     def inputs_of_parameter(self, place: int, theta: Array, sizes: Sizes) -> list[Values]:
-        """What the sizer of the parameter at this `place` takes, under factors θ that give these sizes."""
+        """Return the values that the sizer of parameter number `place` takes, under factors θ that give `sizes`."""
         known = self.factors.columns(theta) | sizes.symbols
         return [known[name] for name in self.parameter_sizers[place].inputs]
 
@@ -280,7 +301,7 @@ class Model:
         return only_gets_worse(self.parameters[place], self.parameter_sizers[place], inputs, design=0)
 
     def sizes(self, theta: Array) -> Sizes:
-        """The designs under the factors θ. One that lacks a size is refused."""
+        """Return the sizes of all the designs under the factors θ. It is an error if a design has none."""
         sizes = self.sizer.sizes(self.sizer_inputs(theta))
         if self.frame and np.isnan(sizes.log_sizes).any():
             self.frame.check(self.at_median())

@@ -35,26 +35,28 @@ class DesignParameter:
     name: str
     #: The dotted key of its table.
     place: str
-    #: Those that the problem states.
+    #: The checks that the problem states.
     stated_checks: NamedChecks
     #: Whether it is the largest value that passes, and not the smallest.
     is_largest: bool
     #: `min` and `max` by design, or 0 and ∞.
     least: Values
     greatest: Values
-    #: The bound that the search for a size runs towards, as one more check. Empty if there is none.
+    #: `max` as one more check, or `min` where the largest size is chosen. It is empty if that key is not given.
     far_bound: NamedChecks
     #: The sections that it is chosen from. None if it can take any value.
     catalogue: Catalogue | None = None
 
     @property
     def checks(self) -> NamedChecks:
-        """Those that its sizer holds it to. A catalogue's sizer takes both bounds by themselves."""
-        return self.stated_checks + (self.far_bound if self.stated_checks and self.catalogue is None else [])
+        """The checks that the sizer must meet. A catalogue's sizer is given both bounds apart from these."""
+        if self.stated_checks and self.catalogue is None:
+            return self.stated_checks + self.far_bound
+        return list(self.stated_checks)
 
     @property
     def check_names(self) -> list[str]:
-        """By the number that `Size.check` has."""
+        """The names of all that can govern the size, in the order that `Size.check` counts them."""
         return [*(label for label, _ in self.checks), "max" if self.is_largest else "min"]
 
     @property
@@ -63,7 +65,7 @@ class DesignParameter:
         return [self.name] if self.catalogue is None else list(self.catalogue.properties)
 
     def near(self, log_size: Values) -> Size:
-        """Sizes that could be built, as near as can be to these values of ln z."""
+        """Return the sizes that can be built and lie nearest to these values of ln z."""
         return Size(self.name, log_size) if self.catalogue is None else self.catalogue.nearest(log_size).first
 
 
@@ -74,8 +76,9 @@ def owners_of(problem: Problem, catalogues: Mapping[str, CatalogueTable]) -> dic
 
 
 def read_parameters(problem: Problem, variables: Variables, owners: Mapping[str, str]) -> tuple[DesignParameter, ...]:
-    """Still without their catalogues, which are read once all the formulas are."""
-    parameters, faults = [], Faults()
+    """Return the design parameters with their checks and bounds. Their catalogues are read later."""
+    parameters = []
+    faults = Faults()
     for parameter, keys in problem.parameters.items():
         assert problem.design is not None
         place = join_key(problem.design.key_of(parameter))
@@ -93,7 +96,10 @@ def read_parameters(problem: Problem, variables: Variables, owners: Mapping[str,
 def _with_bounds(
     parameter: str, place: str, checks: NamedChecks, keys: Parameter, resolver: Resolver
 ) -> DesignParameter:
-    require, least, greatest = resolver.scope.population.require, 0.0, np.inf
+    """Return the design parameter, with its `min` and `max` read and checked."""
+    require = resolver.scope.population.require
+    least = 0.0
+    greatest = np.inf
     if keys.min is not None:
         with located(f"{place}.min"):
             least = resolver.values(keys.min)
@@ -104,7 +110,8 @@ def _with_bounds(
             greatest = resolver.values(keys.max)
             require(greatest > 0, "must be above 0", greatest)
             require(greatest >= least, "must be at least min", greatest)
-    is_largest, far_bound = keys.choose == "largest", []
+    is_largest = keys.choose == "largest"
+    far_bound = []
     if is_largest and keys.min is not None:
         far_bound = [("min", Check(name(parameter), resolver.number(keys.min)))]
     elif not is_largest and keys.max is not None:
@@ -115,15 +122,19 @@ def _with_bounds(
 def under_older_code(
     parameters: Sequence[DesignParameter], checks: Mapping[str, NamedChecks]
 ) -> tuple[DesignParameter, ...]:
-    """With other `checks`, by parameter."""
+    """Return the parameters with an older code's `checks`, which are by parameter, in the place of their own."""
     return tuple(replace(parameter, stated_checks=checks[parameter.name]) for parameter in parameters)
 
 
 def sizers_of(
     parameters: Sequence[DesignParameter], factors: FactorTable, column: Callable[[str], Values], design_count: int
 ) -> list[Sizer]:
-    """One for each parameter. `column` gives every name that is neither a factor nor a size, as a check reads it."""
+    """Return a sizer for each parameter.
+
+    `column` gives the value in a check of every name that is neither a factor nor a size.
+    """
     sizers: list[Sizer] = []
+    # The names that a check can take as inputs, and those of them that a calibration can change.
     known = list(factors.index)
     moving = {text for factor in factors.free_entries for text in (factor.key, factor.name)}
     for parameter in parameters:
@@ -134,16 +145,28 @@ def sizers_of(
         if parameter.catalogue is None:
             sizers.append(_continuous_sizer(parameter, inputs, column, design_count))
         else:
-            bounds = parameter.least, design_count, parameter.greatest
-            sizers.append(CatalogueSizer(checks, parameter.catalogue, inputs, column, *bounds, is_held))
+            sizers.append(
+                CatalogueSizer(
+                    checks,
+                    parameter.catalogue,
+                    inputs,
+                    column,
+                    parameter.least,
+                    design_count,
+                    parameter.greatest,
+                    is_held,
+                )
+            )
         known += parameter.symbols
-        moving.update(() if is_held else parameter.symbols)
+        if not is_held:
+            moving.update(parameter.symbols)
     return sizers
 
 
 def _continuous_sizer(
     parameter: DesignParameter, inputs: Sequence[str], column: Callable[[str], Values], design_count: int
 ) -> Sizer:
+    """Return the sizer of a size without a catalogue. The largest z is found as the least 1/z."""
     checks = [check for _, check in parameter.checks]
     if not parameter.is_largest:
         return ContinuousSizer.of(CheckRoots(checks, parameter.name, inputs, column, parameter.least, design_count))
@@ -153,7 +176,7 @@ def _continuous_sizer(
 
 
 def chained(parameters: Sequence[DesignParameter], sizers: Sequence[Sizer]) -> Sizer:
-    """The sizer of all the parameters."""
+    """Return one sizer that runs the `sizers` of the parameters in turn."""
     if len(sizers) == 1:
         return sizers[0]
     return ChainedSizer(sizers, {text for parameter in parameters for text in parameter.symbols})

@@ -21,6 +21,8 @@ MAX_DESIGNS = 5_000_000
 
 @dataclass(frozen=True)
 class Population:
+    """The designs, each of which is one row of every axis. The weights of a whole population sum to 1."""
+
     #: The table of each axis, and each design's row in it.
     tables: dict[str, Table]
     index: dict[str, Array]
@@ -36,7 +38,10 @@ class Population:
 
     @cached_property
     def column_sources(self) -> dict[str, tuple[str, str]]:
-        """The axis and header of each column. A header that is taken, or that two axes share, gets its axis added."""
+        """The axis and the header of each column, by its name in formulas.
+
+        The name is the header. If that is taken, or two axes share it, the axis is added, as in "span (beams)".
+        """
         pairs = [(axis, name) for axis, table in self.tables.items() for name in table.columns if name != "weight"]
         names = [*(name for _, name in pairs), *self.taken_names]
         return {name if names.count(name) == 1 else f"{name} ({axis})": (axis, name) for axis, name in pairs}
@@ -54,6 +59,7 @@ class Population:
         return names[0] if len(names) == 1 else None
 
     def values(self, name: str) -> Values:
+        """Return a column's numbers by design, or one number if all its rows agree."""
         column, index = self.column(name)
         return float(column.numbers[0]) if (column.numbers == column.numbers[0]).all() else column.numbers[index]
 
@@ -65,14 +71,17 @@ class Population:
         return list(labels[used]), chosen
 
     def place(self, name: str, design: int) -> str:
+        """Return the place, for a message, of the cell that a design has in a column."""
         axis, header = self.column_sources[name]
         return self.tables[axis].place(int(self.index[axis][design]), header)
 
     def take(self, rows: Array) -> Population:
+        """Return the designs `rows`, with their weights and numbers unchanged."""
         index = {axis: its_index[rows] for axis, its_index in self.index.items()}
         return replace(self, index=index, weights=self.weights[rows], numbers=self.numbers[rows])
 
     def filtered(self, keep: Array) -> Population:
+        """Return the designs of the mask `keep`, numbered afresh and with weights that sum to 1."""
         kept = self.take(np.flatnonzero(keep))
         if not kept.weights.any():
             raise InputError("keeps no design with a weight above 0")
@@ -89,27 +98,34 @@ class Population:
         return float(np.average(values[known], weights=self.weights[known])) if known.any() else math.nan
 
     def key_column(self, axis: str) -> str | None:
-        """The column that names an axis's rows best."""
+        """Return the column that names an axis's rows: its namesake, its first of labels, or else its first."""
         names = [name for name, (its_axis, _) in self.column_sources.items() if its_axis == axis]
         of_labels = [name for name in names if self.column(name)[0].text is not None]
-        return axis if axis in names else next(iter(of_labels + names), None)
+        if axis in names:
+            return axis
+        return next(iter(of_labels + names), None)
 
     def describe(self, design: int) -> str:
+        """Return words such as "design 3 (material = steel, span = 6)", for a message."""
         parts = []
         for name in filter(None, map(self.key_column, self.tables)):
             column, index = self.column(name)
             row = index[design]
-            parts.append(f"{name} = {column.text[row] if column.text is not None else f'{column.numbers[row]:.6g}'}")
+            cell = f"{column.numbers[row]:.6g}" if column.text is None else column.text[row]
+            parts.append(f"{name} = {cell}")
         return f"design {self.numbers[design]}" + (f" ({', '.join(parts)})" if parts else "")
 
     def named(self, chosen: Values, most: int = 5) -> str:
-        """The first few of the designs that a mask picks, and how many more there are."""
+        """Describe the first few designs of the mask `chosen`, and say how many more there are."""
         rows = np.flatnonzero(np.broadcast_to(chosen, self.size))
         more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
         return listed([self.describe(row) for row in rows[:most]], most) + more
 
     def require(self, holds: Values, message: str, values: Values = None) -> None:
-        """Refuse the designs in which a rule on the input does not hold."""
+        """Raise an `InputError` unless the mask `holds` is true in every design.
+
+        It has the `message`, the first offending one of the `values`, and the designs at fault unless all are.
+        """
         broken = ~np.broadcast_to(holds, self.size)
         if broken.any():
             quoted = "" if values is None else f", not {np.broadcast_to(values, self.size)[broken.argmax()]:.6g}"
@@ -130,6 +146,7 @@ class TableRows(Population):
 
 
 def _table(name: str, axis: Axis) -> Table:
+    """Return an axis as a table, from its rows, its Halton sample, its even steps or its list of values."""
     origin = join_key(("population", name))
     if axis.rows is not None:
         return axis.rows if isinstance(axis.rows, Table) else Table.of_rows(axis.rows, origin)
@@ -160,6 +177,7 @@ def _table(name: str, axis: Axis) -> Table:
 
 
 def _weights(table: Table) -> Array:
+    """Return the weights of a table's rows, which sum to 1."""
     if "weight" not in table.columns:
         return np.full(len(table), 1 / len(table))
     column = table.columns["weight"]
@@ -169,7 +187,8 @@ def _weights(table: Table) -> Array:
         raise InputError(f"{table.place(row, 'weight')}: a weight is a number of 0 or more, not {typed or 'empty'}")
     if not column.numbers.any():
         raise InputError("all its weights are 0")
-    return (scaled := column.numbers / column.numbers.max()) / scaled.sum()
+    scaled = column.numbers / column.numbers.max()  # The sum of huge weights could overflow.
+    return scaled / scaled.sum()
 
 
 def _length(axis: Axis) -> int:
@@ -178,12 +197,17 @@ def _length(axis: Axis) -> int:
 
 
 def expand(axes: Mapping[str, Axis], own_names: Collection[str] = ()) -> Population:
-    """The problem's `own_names` prevail over the headers of a table. An axis that is no table must not have one."""
+    """Return every combination of the axes' rows as a design, whose weight is the product of the rows' weights.
+
+    The problem's `own_names` prevail over the headers of a table. An axis that is no table must not have such a name.
+    """
     size = math.prod(map(_length, axes.values()))
     if size > MAX_DESIGNS:
         lengths = " × ".join(f"{_length(axis):,} ({name})" for name, axis in axes.items())
         raise InputError(f"population: {lengths} is more than the limit of 5 million designs")
-    faults, tables, weights = Faults(), {}, np.ones(1)
+    faults = Faults()
+    tables = {}
+    weights = np.ones(1)
     for name, axis in axes.items():
         with faults.at(join_key(("population", name))):
             if name == "weight" and axis.rows is None:
@@ -192,7 +216,8 @@ def expand(axes: Mapping[str, Axis], own_names: Collection[str] = ()) -> Populat
             weights = np.outer(weights, _weights(tables[name])).ravel()
     faults.raise_any()
     # The last axis varies fastest, so each row of an axis holds for a run of as many designs as the later axes make.
-    index, run = {}, size
+    index = {}
+    run = size
     for name, table in tables.items():
         run //= len(table)
         index[name] = np.tile(np.repeat(np.arange(len(table), dtype=np.int32), run), size // (run * len(table)))

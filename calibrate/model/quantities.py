@@ -9,16 +9,22 @@ from calibrate.model.variables.in_checks import with_sized_statistics
 from calibrate.problem.document import join_key
 from calibrate.problem.schema import Problem
 
-MEAN_BETA, RELATIVE_MATERIAL = "mean_beta", "relative_material"
+MEAN_BETA = "mean_beta"
+RELATIVE_MATERIAL = "relative_material"
 
 
 def read_quantities(problem: Problem, variables: Variables) -> dict[str, Node]:
-    """Each as a formula of sizes, columns and nominal values. It may use another quantity, by a name that is free."""
-    scope, quantities = variables.scope, dict[str, Node]()
+    """Return each quantity as a formula of sizes, columns and nominal values.
+
+    One quantity may use another, unless that name means something else in the problem.
+    """
+    scope = variables.scope
+    quantities: dict[str, Node] = {}
     waiting = dict(problem.quantities)
-    # Their order in the file does not matter, so each is read after those that it uses.
+    # Their order in the file does not matter. One that uses an unread quantity fails, and is tried in the next round.
     while waiting:
-        faults, count_before = Faults(), len(waiting)
+        faults = Faults()
+        count_before = len(waiting)
         for name, text in list(waiting.items()):
             with faults.at(join_key(("quantities", name))):
                 others = {other: formula for other, formula in quantities.items() if other not in scope.kinds}
@@ -26,7 +32,8 @@ def read_quantities(problem: Problem, variables: Variables) -> dict[str, Node]:
                 del waiting[name]
         if len(waiting) == count_before:
             faults.raise_any()
-    if (material := problem.calibration.material) is not None and material not in quantities:
+    material = problem.calibration.material
+    if material is not None and material not in quantities:
         with located("calibration.material"):
             raise InputError(f"{unknown('quantity', material, quantities)}. It must name an entry of [quantities]")
     return {name: quantities[name] for name in problem.quantities}
@@ -46,10 +53,14 @@ def _quantity(name: str, text: float | str, others: dict[str, Node], variables: 
 
 
 def has_material(problem: Problem) -> bool:
-    """Whether one figure tells how much material a code takes. A size does so only if it is the one, and the least."""
+    """Whether one figure tells how much material a code takes.
+
+    That is the quantity that `calibration.material` names, or else the size if there is only one and the smallest is
+    chosen.
+    """
     parameters = list(problem.parameters.values())
-    is_plain = len(parameters) <= 1 and all(each.choose == "smallest" for each in parameters)
-    return is_plain or problem.calibration.material is not None
+    size_is_material = len(parameters) <= 1 and all(parameter.choose == "smallest" for parameter in parameters)
+    return size_is_material or problem.calibration.material is not None
 
 
 def require_material(problem: Problem) -> None:

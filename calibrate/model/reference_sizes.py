@@ -16,17 +16,23 @@ _DECADES = sorted(range(-12, 16), key=abs)
 
 
 def reference_sizes(parameters: Sequence[DesignParameter], factors: FactorTable, variables: Variables) -> Sizes:
-    """Those under the current factors. Without checks, the power of ten nearest 1 that the statistics allow."""
-    population, first = variables.scope.population, parameters[0]
+    """Return the sizes under the current factors.
+
+    Without checks, each design gets the power of ten nearest to 1 at which its statistics are possible.
+    """
+    population = variables.scope.population
+    first = parameters[0]
     if first.checks:
         sizers = sizers_of(parameters, factors, variables.in_check, population.size)
-        sizer, current = chained(parameters, sizers), factors.columns(factors.current)
+        sizer = chained(parameters, sizers)
+        current = factors.columns(factors.current)
         sizes = sizer.sizes([current[name] for name in sizer.inputs])
         require_sizes(sizes, parameters, sizers, current, population)
         return sizes
 
     followers = list(variables.dependence.followers)
-    log_size, waiting = np.zeros(population.size), np.arange(population.size)
+    log_size = np.zeros(population.size)
+    waiting = np.arange(population.size)
     for decade in _DECADES:
         trial = Sizes((first.near(np.full(len(waiting), decade * np.log(10))),))
         valid, _ = valid_rows(variables, trial.symbols, waiting, lambda part: part.describe(followers))

@@ -13,20 +13,24 @@ from calibrate.sizing.sizes import Sizes
 
 
 def _formulas(model: Model) -> dict[str, Node | None]:
-    """By the column's name: a size, a definition or a quantity; or None for a column of a catalogue."""
+    """Return the formula of each such column by name: a size, a definition or a quantity.
+
+    A column of a catalogue has None, as it may hold text.
+    """
     wanted = {key: name for key, name in model.problem.report if name not in (None, "none")}
     if not wanted:
         return {}
-    plain = [*model.population.column_sources, *model.resolver.derived_columns()]
-    of_catalogues = [name for each in model.parameters if each.catalogue for name in each.catalogue.cells]
+    of_population = [*model.population.column_sources, *model.resolver.derived_columns()]
+    of_catalogues = [name for size in model.parameters if size.catalogue for name in size.catalogue.cells]
     definitions = [name for name in model.problem.define if "(" not in name]
-    valid = [*plain, *model.problem.parameters, *of_catalogues, *definitions, *model.quantities]
-    formulas, faults = dict[str, Node | None](), Faults()
+    valid = [*of_population, *model.problem.parameters, *of_catalogues, *definitions, *model.quantities]
+    formulas: dict[str, Node | None] = {}
+    faults = Faults()
     for key, name in wanted.items():
         with faults.at(f"report.{key}"):
             if name not in valid:
                 raise InputError(unknown("column", name, valid))
-            if name in plain:
+            if name in of_population:
                 continue
             formula = None
             if name not in of_catalogues:
@@ -50,14 +54,15 @@ def require_report_columns(model: Model) -> None:
 
 
 def sized_columns(model: Model, sizes: Sizes) -> dict[str, Array]:
-    """By name, and then by design."""
+    """Return these columns at the `sizes`, by name. Each has the shape (designs,)."""
     cells = {
         name: by_section[size.section]
         for size in sizes.parameters
         if size.catalogue
         for name, by_section in size.catalogue.cells.items()
     }
-    symbols, columns = sizes.symbols, {}
+    symbols = sizes.symbols
+    columns = {}
     for name, formula in _formulas(model).items():
         if formula is None:
             is_numbers = all(isinstance(cell, float) for cell in set(cells[name]))

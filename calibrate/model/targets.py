@@ -18,8 +18,9 @@ ANNUAL = {"high": (3.1, 3.3, 3.7, 1.3), "moderate": (3.7, 4.2, 4.4, 1.7), "low":
 
 
 def target_keys(problem: Problem) -> dict[str, tuple[str, Target]]:
-    """The key and the target of each limit state. Empty if the problem has no target."""
-    separate, shared = problem.calibration.targets, problem.calibration.target
+    """Return for each limit state the dotted key of its target, and that target. It is empty without a target."""
+    separate = problem.calibration.targets
+    shared = problem.calibration.target
     if wrong := [name for name in separate if name not in problem.limit_states]:
         raise InputError(
             *(f"calibration.targets: {unknown('limit state', name, problem.limit_states)}" for name in wrong)
@@ -36,7 +37,7 @@ def target_keys(problem: Problem) -> dict[str, tuple[str, Target]]:
 
 
 def limit_states_with(key: str, problem: Problem) -> list[str]:
-    """Those whose target is at `key`."""
+    """Return the names of the limit states whose target is at the dotted `key`."""
     return [name for name, (its_key, _) in target_keys(problem).items() if its_key == key]
 
 
@@ -74,13 +75,12 @@ def _costs_in_words(target: Target) -> str:
 
 
 def target_in_words(target: Target) -> str:
-    """For a report, after "the target is"."""
+    """Return the words that follow "the target is" in a report."""
     if is_current(target):
         return "the mean β of current practice"
     if target.checks:
-        return "the mean β of the designs as an older code sizes them" + (
-            f", by {' and '.join(target.by)}" if target.by else ""
-        )
+        groups = f", by {' and '.join(target.by)}" if target.by else ""
+        return f"the mean β of the designs as an older code sizes them{groups}"
     if target.consequence == "serviceability":
         return f"the JCSS's annual table, for a {target.safety_cost} cost of safety and irreversible serviceability"
     if target.consequence:
@@ -94,7 +94,7 @@ def target_in_words(target: Target) -> str:
     if target.cost is not None:
         return _costs_in_words(target)
     figure = f"β = {label_of(target.beta)}" if target.pf is None else f"Pf = {label_of(target.pf)}"
-    return figure + " in a year" * target.annual
+    return f"{figure} in a year" if target.annual else figure
 
 
 def target_years(target: Target) -> float | None:
@@ -107,13 +107,17 @@ def is_current(target: Target) -> bool:
 
 
 def stated_target(key: str, target: Target, resolver: Resolver) -> Values:
-    """β for each design, or None where it follows from an analysis."""
+    """Return the target β by design, or None where it follows from an analysis.
+
+    A probability gives β = −Φ⁻¹(Pf). Life safety gives Φ(β) = (1 − life_safety/lethality)^years.
+    """
     require = resolver.scope.population.require
 
     def positive(part: str, most: float = np.inf) -> Values:
         with located(f"{key}.{part}"):
             values = resolver.values(getattr(target, part))
-            require((values > 0) & (values <= most), "must be above 0" + " and at most 1" * (most == 1), values)
+            message = "must be above 0 and at most 1" if most == 1 else "must be above 0"
+            require((values > 0) & (values <= most), message, values)
         return values
 
     if target.safety_cost and target.consequence:
@@ -125,10 +129,10 @@ def stated_target(key: str, target: Target, resolver: Resolver) -> Values:
             require((pf > 1e-299) & (pf < 1), "a probability must lie between 0 and 1", pf)
         return -special.ndtri(pf)
     if target.life_safety is not None:
-        annual = positive("life_safety", 1) / positive("lethality", 1)
+        annual_pf = positive("life_safety", 1) / positive("lethality", 1)
         with located(key):
-            require(annual < 1, "life_safety must be less than lethality")
-        return special.ndtri_exp(positive("years") * np.log1p(-annual))
+            require(annual_pf < 1, "life_safety must be less than lethality")
+        return special.ndtri_exp(positive("years") * np.log1p(-annual_pf))
     if target.beta is None or is_current(target):
         return None
     with located(key):

@@ -24,15 +24,22 @@ def require_sizes(
     factors: Mapping[str, Values],
     population: Population,
 ) -> None:
-    """Name the first parameter that some design lacks. `sizers` has one for each, and `factors` gave the `sizes`."""
+    """Raise an error for the first parameter of which some design has no size.
+
+    `sizers` has a sizer for each parameter, and `factors` has the values by name that gave the `sizes`. An infinite
+    ln z means that the checks pass at any size, and NaN that they pass at none.
+    """
     for parameter, sizer, size in zip(parameters, sizers, sizes.parameters, strict=True):
         place = f"{parameter.place}.checks"
         if np.isfinite(size.log_size).all() and size.log_size.max() <= np.log(LARGEST_NUMBER):
             continue
-        inputs = [{**factors, **sizes.symbols}[name] for name in sizer.inputs]
-        if (always_pass := np.isinf(size.log_size)).any():
+        known = {**factors, **sizes.symbols}
+        inputs = [known[name] for name in sizer.inputs]
+        always_pass = np.isinf(size.log_size)
+        if always_pass.any():
             raise _why_no_limit(parameter, sizer, inputs, population, always_pass)
-        if (too_large := size.log_size > np.log(LARGEST_NUMBER)).any():
+        too_large = size.log_size > np.log(LARGEST_NUMBER)
+        if too_large.any():
             raise InputError(
                 f"{place}: ask for a size of {parameter.name} above {LARGEST_NUMBER:g}, which is too large to "
                 f"compute with, in {population.named(too_large)}"
@@ -62,10 +69,13 @@ def only_gets_worse(parameter: DesignParameter, sizer: Sizer, inputs: Sequence[V
 def _why_no_limit(
     parameter: DesignParameter, sizer: Sizer, inputs: Sequence[Values], population: Population, unsized: Array
 ) -> InputError:
-    place, is_worse = parameter.place, only_gets_worse(parameter, sizer, inputs, int(unsized.argmax()))
+    """Return the error for the designs of the mask `unsized`, whose checks pass at any size."""
+    place = parameter.place
+    is_worse = only_gets_worse(parameter, sizer, inputs, int(unsized.argmax()))
     if parameter.is_largest:
         advice = f"Give an upper limit as {place}.max"
-        advice += "" if is_worse else f", or leave out {place}.choose, as no check gets worse as it grows"
+        if not is_worse:
+            advice += f", or leave out {place}.choose, as no check gets worse as it grows"
     elif is_worse:
         advice = (
             f"They only get worse as {parameter.name} grows. If it is a rating, a span or a spacing, set "
@@ -83,8 +93,9 @@ def _why_no_limit(
 def _why_none_passes(
     parameter: DesignParameter, sizer: Sizer, inputs: Sequence[Values], population: Population, unsized: Array
 ) -> Exception:
-    """From the margins of the first of the designs in the mask `unsized`."""
-    place, design = parameter.place, int(unsized.argmax())
+    """Return the error for the designs of the mask `unsized`, in which no size passes. The first gives the reason."""
+    place = parameter.place
+    design = int(unsized.argmax())
     if parameter.catalogue is not None:
         advice = f"Add {'smaller values' if parameter.is_largest else 'larger sections'}"
         return NoAnswerError(f"{place}.sizes: no entry passes every check in {population.named(unsized)}. {advice}")

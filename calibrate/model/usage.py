@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from calibrate.formulas.parser import names_in
 from calibrate.problem.document import Key
@@ -15,8 +14,19 @@ from calibrate.problem.values import Section
 _PROSE = ("title", "description", "source", "unit", "dist", "use", "choose", "data", "curves", "measure")
 #: Sections in which every key is a name of the user's.
 _BY_NAME = (
-    *("define", "limit_states", "checks", "variables", "factors", "scenarios", "targets", "given", "evidence"),
-    *("parameters", "quantities", "failure_cost", "fatalities"),
+    "define",
+    "limit_states",
+    "checks",
+    "variables",
+    "factors",
+    "scenarios",
+    "targets",
+    "given",
+    "evidence",
+    "parameters",
+    "quantities",
+    "failure_cost",
+    "fatalities",
 )
 #: The keys of a target that may use the size.
 _COSTS = {"cost", "failure_cost", "fatalities"}
@@ -35,17 +45,17 @@ _NO_USE = (
 )
 
 
-def formulas_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, str | Function]]:
-    """Every text that may be a formula, and every Python function, with its key. A pin is another problem."""
+def formulas_in(value: object, key: Key = ()) -> Iterator[tuple[Key, str | Function]]:
+    """Yield every text that may be a formula, and every Python function, with its key.
+
+    `value` is a problem, or the part of one at `key`. A pinned scenario is another problem, and is passed over.
+    """
     if isinstance(value, Section | Mapping):
-        if len(key) == 2 and key[0] == "scenarios" and PIN in dict(value):
+        entries = dict(value)
+        if len(key) == 2 and key[0] == "scenarios" and PIN in entries:
             return
-        by_name = bool(key) and key[-1] in _BY_NAME
-        for name, inner in dict(value).items():
-            # The parameter and the keys of a catalogue name its own columns only.
-            is_catalogue = not by_name and "design" in key and name in ("parameter", "sizes")
-            is_choice = key[-1:] == ("calibration",) and name in ("material", "limit_states")
-            if (by_name or name not in _PROSE) and (key or name not in _NO_USE) and not (is_catalogue or is_choice):
+        for name, inner in entries.items():
+            if _may_hold_formulas(key, name):
                 yield from formulas_in(inner, (*key, name))
     elif isinstance(value, list | tuple):
         for item in value:
@@ -54,6 +64,18 @@ def formulas_in(value: Any, key: Key = ()) -> Iterator[tuple[Key, str | Function
         yield key, value
     elif callable(value):
         yield key, Function(value)
+
+
+def _may_hold_formulas(section: Key, name: str) -> bool:
+    """Whether the entry `name` of the section at this key can make use of the problem's names."""
+    if not section:
+        return name not in _PROSE and name not in _NO_USE
+    if section[-1] in _BY_NAME:
+        return True
+    # The parameter and the keys of a catalogue name its own columns only.
+    is_catalogue = "design" in section and name in ("parameter", "sizes")
+    is_choice = section[-1] == "calibration" and name in ("material", "limit_states")
+    return not (name in _PROSE or is_catalogue or is_choice)
 
 
 def _mentioned(formula: str | Function) -> set[str]:
@@ -76,57 +98,63 @@ def own_names(problem: Problem) -> set[str]:
 def used_names(problem: Problem) -> set[str]:
     """The names that the checks, limit states, targets and so on lead to, in the problem or in a scenario of it."""
     waiting = {name for name, keys in problem.variables.items() if keys.alpha is not None}
-    behind: dict[str, set[str]] = {}
+    used_by_name: dict[str, set[str]] = {}
     for key, formula in formulas_in(problem):
         key = key[2:] if key[0] == "scenarios" else key
         if len(key) > 1 and key[0] in ("define", "variables"):
             name, parameters = _name_and_parameters(key[1])
-            behind.setdefault(name, set()).update(_mentioned(formula).difference(parameters))
+            used_by_name.setdefault(name, set()).update(_mentioned(formula).difference(parameters))
         else:
             waiting |= _mentioned(formula)
-    return _reached(waiting, behind)
+    return _reached(waiting, used_by_name)
 
 
 def names_beside_the_size(problem: Problem, in_statistics_too: bool = False) -> set[str]:
-    """The names that stand where a section's property may: in checks, limit states and so on, or their definitions.
+    """Return the names that are used where a property of a section may stand, also through definitions.
 
-    `in_statistics_too` adds those of the variables and of `[report]`.
+    Those places are the checks, limit states, evidence, frame, quantities and costs. `in_statistics_too` adds the
+    variables and `[report]`.
     """
     sections = ["limit_states", "evidence", "frame", "quantities"]
     if in_statistics_too:
         sections += ["variables", "report"]
     waiting: set[str] = set()
-    behind: dict[str, set[str]] = {}
+    used_by_name: dict[str, set[str]] = {}
     for key, formula in formulas_in(problem):
         if key[0] == "define":
             name, parameters = _name_and_parameters(key[1])
-            behind[name] = _mentioned(formula).difference(parameters)
+            used_by_name[name] = _mentioned(formula).difference(parameters)
+        elif key[0] in ("scenarios", "sweep"):
+            continue
         elif key[0] in sections or "checks" in key or not _COSTS.isdisjoint(key[2:]):
-            waiting |= _mentioned(formula) if key[0] not in ("scenarios", "sweep") else set()
-    return _reached(waiting, behind)
+            waiting |= _mentioned(formula)
+    return _reached(waiting, used_by_name)
 
 
 def keys_that_use(problem: Problem, name: str) -> list[Key]:
-    """Of the formulas that use a name, themselves or through definitions. Scenarios are left out."""
+    """Return the keys of the formulas that use a name, directly or through definitions. Scenarios are left out."""
     formulas = [(key, formula) for key, formula in formulas_in(problem) if key[0] not in ("scenarios", "sweep")]
-    behind: dict[str, set[str]] = {}
+    used_by_name: dict[str, set[str]] = {}
     for key, formula in formulas:
         if key[0] == "define":
             defined, parameters = _name_and_parameters(key[1])
-            behind[defined] = _mentioned(formula).difference(parameters)
-    return [key for key, formula in formulas if key[0] != "define" and name in _reached(_mentioned(formula), behind)]
+            used_by_name[defined] = _mentioned(formula).difference(parameters)
+    return [
+        key for key, formula in formulas if key[0] != "define" and name in _reached(_mentioned(formula), used_by_name)
+    ]
 
 
 def _name_and_parameters(key: str) -> tuple[str, list[str]]:
-    """Of a definition such as "usage(N, M)"."""
+    """Split the key of a definition, such as "usage(N, M)", into its name and its parameters."""
     name, *parameters = re.findall(r"[^\s(),]+", key) or [""]
     return name, parameters
 
 
-def _reached(waiting: set[str], behind: Mapping[str, set[str]]) -> set[str]:
-    """The `waiting` names, and all that stand behind them."""
+def _reached(waiting: set[str], used_by_name: Mapping[str, set[str]]) -> set[str]:
+    """Return the `waiting` names and all that they use, at any depth. `waiting` is emptied."""
     used: set[str] = set()
     while waiting:
-        used.add(name := waiting.pop())
-        waiting |= behind.get(name, set()) - used
+        name = waiting.pop()
+        used.add(name)
+        waiting |= used_by_name.get(name, set()) - used
     return used

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -35,9 +36,23 @@ def _between(values: Values, low: float, high: Values) -> Values:
 
 
 class PracticalFactors:
+    """Gives formulas the names phi_R and gamma_S of the resistance and of each load.
+
+    Each load is replaced by an equivalent lognormal. With σ a variable's standard deviation, α = u σ / √Σσ², and
+
+        φ = exp(−ζ_R²/2 − α_R β ζ_R) × mean / nominal
+        γ = exp(−ζ_S²/2 + α_S β ζ_S) × mean / nominal
+
+    The resistance's σ is its COV times the sum of the loads' means. `target` gives β, and is called only once the
+    factors are needed.
+    """
+
     def __init__(self, keys: Practical, variables: Variables, resolver: Resolver, target: Callable[[], Values]) -> None:
-        self._keys, self._variables, self._target = keys, variables, target
-        self._population, scope = resolver.scope.population, resolver.scope
+        self._keys = keys
+        self._variables = variables
+        self._target = target
+        self._population = resolver.scope.population
+        scope = resolver.scope
         self.warnings: list[Caution] = []
         #: Each variable's factor, and then its α.
         self.formulas: dict[str, Node] = {}
@@ -50,10 +65,11 @@ class PracticalFactors:
             margin = resolver.number(keys.margin)
             scope.allow(margin, ("factor",), "the margin is a number or a factor")
             if scope.only_columns(margin):
-                self._population.require((value := scope.values(margin)) > 0, "must be above 0", value)
+                value = scope.values(margin)
+                self._population.require(value > 0, "must be above 0", value)
 
         def column(name: str, part: str) -> Node:
-            return scope.hidden(f"{part}({name})", partial(lambda: getattr(self.terms[name], part)))
+            return scope.hidden(f"{part}({name})", lambda: getattr(self.terms[name], part))
 
         for name in names:
             factor = f"{'phi' if name == keys.resistance else 'gamma'}_{name}"
@@ -67,11 +83,12 @@ class PracticalFactors:
         """Compute the terms now, which refuses what the method does not cover, and fills `warnings`."""
         _ = self.terms
 
-    def _full(self, values: Values) -> Array:
+    def _by_design(self, values: Values) -> Array:
         return np.broadcast_to(values, self._population.size)
 
     def _family(self, variable: RandomVariable) -> Array:
-        return self._full(np.array([family.name for family in variable.families])[variable.index])
+        """Return the name of the variable's family in each design."""
+        return self._by_design(np.array([family.name for family in variable.families])[variable.index])
 
     def _warn(self, code: str, designs: Array, message: str) -> None:
         if designs.any():
@@ -80,17 +97,51 @@ class PracticalFactors:
 
     @cached_property
     def terms(self) -> dict[str, _Term]:
-        keys, require, faults = self._keys, self._population.require, Faults()
-        target, resistance = self._full(self._target()), self._variables[keys.resistance]
+        """The parts of each variable's factor, by its name."""
+        keys = self._keys
+        target = self._by_design(self._target())
+        resistance = self._variables[keys.resistance]
+        self._check_scope_of_method(resistance, target)
+
         cov_r = resistance.annual_cov
+        loads = {name: self._equivalent(name, target, cov_r) for name in keys.loads}
+        load_stds = {name: mean * np.sqrt(np.expm1(zeta**2)) for name, (mean, zeta) in loads.items()}
+        variances = np.array(list(load_stds.values())) ** 2
+        std_r = cov_r * sum(mean for mean, _ in loads.values())
+        total_std = np.sqrt(std_r**2 + variances.sum(axis=0))
+        total_std[total_std == 0] = 1
+        largest = variances.max(axis=0)
+        self._warn(
+            "no_dominant_load",
+            largest < _DOMINANT**2 * (variances.sum(axis=0) - largest),
+            "No load dominates (its standard deviation is less than 3 times that of the others together), "
+            "so the practical factors can be unsafe",
+        )
+
+        zeta_r = zeta_of(cov_r)
+        share = std_r / total_std
+        scale = np.exp(-(zeta_r**2) / 2) * resistance.mean / resistance.nominal
+        terms = {keys.resistance: _Term(scale, rate=-share * target * zeta_r, share=share)}
+        for name, (mean, zeta) in loads.items():
+            bias = np.divide(mean, self._variables[name].nominal, out=np.ones(len(mean)), where=mean != 0)
+            share = load_stds[name] / total_std
+            terms[name] = _Term(scale=np.exp(-(zeta**2) / 2) * bias, rate=share * target * zeta, share=share)
+        return terms
+
+    def _check_scope_of_method(self, resistance: RandomVariable, target: Array) -> None:
+        """Refuse a resistance, a target or a load that the chosen approximation does not cover."""
+        keys = self._keys
+        require = self._population.require
+        faults = Faults()
         with faults.at(f"practical.resistance ({keys.resistance})"):
-            plain = (self._family(resistance) == "lognormal") & (resistance.count == 1) & resistance.is_standard
+            is_lognormal = (self._family(resistance) == "lognormal") & (resistance.count == 1) & resistance.is_standard
             require(
-                plain & (resistance.nominal > 0),
+                is_lognormal & (resistance.nominal > 0),
                 "must be lognormal with a nominal value above 0, and without maximum_of, bounds, shift or tests",
             )
             if keys.approximation == "improved_table":
-                require(_between(cov_r, 0.1, 0.4), "improved_table needs a cov from 0.1 to 0.4", cov_r)
+                cov = resistance.annual_cov
+                require(_between(cov, 0.1, 0.4), "improved_table needs a cov from 0.1 to 0.4", cov)
         with faults.at("calibration.target"):
             if keys.approximation == "improved_table":
                 require(_between(target, 1, 3), "improved_table needs a target from 1 to 3", target)
@@ -99,36 +150,13 @@ class PracticalFactors:
                 self._check_load(name, target)
         faults.raise_any()
 
-        loads = {name: self._equivalent(name, target, cov_r) for name in keys.loads}
-        spreads = {name: mean * np.sqrt(np.expm1(zeta**2)) for name, (mean, zeta) in loads.items()}
-        squares = np.array(list(spreads.values())) ** 2
-        spread_r = cov_r * sum(mean for mean, _ in loads.values())
-        total = np.sqrt(spread_r**2 + squares.sum(axis=0))
-        total[total == 0] = 1
-        weak = squares.max(axis=0) < _DOMINANT**2 * (squares.sum(axis=0) - squares.max(axis=0))
-        self._warn(
-            "no_dominant_load",
-            weak,
-            "No load dominates (its standard deviation is less than 3 times that of the others together), "
-            "so the practical factors can be unsafe",
-        )
-
-        zeta_r, share = zeta_of(cov_r), spread_r / total
-        terms = {
-            keys.resistance: _Term(
-                np.exp(-(zeta_r**2) / 2) * resistance.mean / resistance.nominal, -share * target * zeta_r, share
-            )
-        }
-        for name, (mean, zeta) in loads.items():
-            ratio = np.divide(mean, self._variables[name].nominal, out=np.ones(len(mean)), where=mean != 0)
-            terms[name] = _Term(
-                np.exp(-(zeta**2) / 2) * ratio, spreads[name] / total * target * zeta, spreads[name] / total
-            )
-        return terms
-
     def _check_load(self, name: str, target: Array) -> None:
-        load, require, variant = self._variables[name], self._population.require, self._keys.approximation
-        family, cov = self._family(load), load.annual_cov
+        """Refuse a load that the approximation does not cover, and warn of a COV outside the range of Table 1."""
+        load = self._variables[name]
+        require = self._population.require
+        variant = self._keys.approximation
+        family = self._family(load)
+        cov = load.annual_cov
         require(
             (np.isin(family, LOAD_FAMILIES) | (cov == 0)) & load.is_standard,
             "must be normal, lognormal, gumbel or frechet, without bounds, shift or tests",
@@ -141,9 +169,11 @@ class PracticalFactors:
         approximated = (cov > 0) & ((family != "lognormal") | (load.count != 1))
         if variant == "improved_table":
             require(~approximated | _between(cov, 0.1, 1), "improved_table needs a cov from 0.1 to 1", cov)
-            narrow = approximated & np.isin(family, ("normal", "gumbel")) & (load.count == 1) & (target < 1.5 - 1e-9)
+            has_narrow_range = (
+                approximated & np.isin(family, ("normal", "gumbel")) & (load.count == 1) & (target < 1.5 - 1e-9)
+            )
             require(
-                ~narrow | _between(cov, 0.1, 0.6),
+                ~has_narrow_range | _between(cov, 0.1, 0.6),
                 "with a target below 1.5, improved_table needs a cov from 0.1 to 0.6",
                 cov,
             )
@@ -155,9 +185,14 @@ class PracticalFactors:
             )
 
     def _equivalent(self, name: str, target: Array, cov_r: Array) -> tuple[Array, Array]:
-        load, variant = self._variables[name], self._keys.approximation
-        family, cov, ratio, zeta = self._family(load), load.annual_cov, np.ones(len(target)), np.zeros(len(target))
-        for kind, period in ((kind, period) for kind in LOAD_FAMILIES for period in (1, 50)):
+        """Return by design the mean and the ζ of the lognormal variable that stands for a load."""
+        load = self._variables[name]
+        variant = self._keys.approximation
+        family = self._family(load)
+        cov = load.annual_cov
+        ratio = np.ones(len(target))
+        zeta = np.zeros(len(target))
+        for kind, period in product(LOAD_FAMILIES, (1, 50)):
             rows = (family == kind) & (load.count == period) & (cov > 0)
             if rows.any():
                 ratio[rows], zeta[rows] = equivalent(variant, kind, period, cov[rows], target[rows], cov_r[rows])

@@ -11,20 +11,23 @@ from calibrate.problem.document import join_key
 
 
 def governing_tails(model: Model, name: str) -> set[Tail]:
-    """The tails of a variable that bring failure nearer, by the slopes of the limit states at the median point.
+    """Return the tails of a variable that bring failure nearer, by the slopes of the limit states at the median point.
 
     Where those tell nothing, it is the lower tail of a ratio of strengths, and the upper tail of anything else.
     """
     tails: set[Tail] = set()
-    for formula in model.formulas.values() if model.is_plain else ():
-        slope = np.asarray(model.at_median()(derivative(formula, name)))
-        tails |= {"lower"} if (slope > 0).any() else set()
-        tails |= {"upper"} if (slope < 0).any() else set()
+    if model.is_plain:
+        for formula in model.formulas.values():
+            slope = np.asarray(model.at_median()(derivative(formula, name)))
+            if (slope > 0).any():
+                tails.add("lower")
+            if (slope < 0).any():
+                tails.add("upper")
     return tails or {"lower" if model.fitted[name].keys.is_ratio else "upper"}
 
 
 def data_cautions(model: Model) -> list[Caution]:
-    """About the tables, and about the fits of the labels that some design has."""
+    """Return the warnings about the tables of data, and about the fits of the labels that some design has."""
     cautions: list[Caution] = []
     for name, data in model.fitted.items():
         in_use = data.of_labels(np.unique(label_numbers(data, model.population)))

@@ -19,7 +19,7 @@ _OF_MAXIMA = ("gumbel", "gev", "frechet")
 
 
 def estimable_family(dist: str, keys: DataKeys) -> str:
-    """The name of the family that `dist` spells, if it can be fitted with these keys."""
+    """Return the name of the family that `dist` spells. One that cannot be fitted with these keys is refused."""
     family = family_named(dist).name
     if family not in ESTIMABLE:
         raise InputError(
@@ -32,12 +32,12 @@ def estimable_family(dist: str, keys: DataKeys) -> str:
 
 @dataclass(frozen=True)
 class FittedData:
-    """Arrays are by label."""
+    """The data of one variable, and the distribution that is fitted to each label. Arrays have an entry by label."""
 
     dist: str
     keys: DataKeys
     records: Records
-    #: That of a GEV, where it is held and not fitted.
+    #: The shape of a GEV, where it is given and not fitted.
     held_shape: float | None = None
     #: Whether the variable has `tests = true`, and so takes the spread with n − 1.
     counts_tests: bool = False
@@ -54,7 +54,7 @@ class FittedData:
 
     @cached_property
     def samples(self) -> Samples:
-        """As they are fitted."""
+        """The samples as they are fitted: without the absences, and with the values beyond a fitted tail censored."""
         return as_fitted(self.records.samples, self.keys)
 
     @cached_property
@@ -65,7 +65,7 @@ class FittedData:
 
     @property
     def count(self) -> Array:
-        """Of the values that are fitted, with the censored ones and without the absences."""
+        """The number of values that are fitted, with the censored ones and without the absences."""
         return self.samples.count
 
     @property
@@ -76,22 +76,25 @@ class FittedData:
 
     @property
     def occurrence(self) -> Array | None:
+        """The share of the intervals in which the load is present. It is None unless `zero_is_absent` is set."""
         return self.count / self.records.samples.count if self.keys.zero_is_absent else None
 
     def of_labels(self, numbers: Array) -> FittedData:
-        """With these labels alone, which are in rising order."""
+        """Return the data of the labels at these positions, which must be in rising order."""
         if len(numbers) == len(self.labels):
             return self
-        labels, records = [self.labels[number] for number in numbers], self.records
+        labels = [self.labels[number] for number in numbers]
+        records = self.records
         records = replace(
             records, labels=labels, samples=records.samples.take(numbers), occasions=records.occasions[:, numbers]
         )
         return replace(self, records=records)
 
     def probability_of(self, return_period: Array | float, occurrence: Array | None = None) -> Array:
-        """The probability of the fit at which an interval, with or without the load, has that of 1 − 1/T.
+        """Return the probability p at which the fitted distribution has the level of this return period T.
 
-        It is NaN where the load is so rare that the level is 0. `occurrence` takes the place of the data's own.
+        The load is present in the share `occurrence` of the intervals, so p = 1 − 1/(T × occurrence). It is NaN where
+        the load is so rare that the level is 0. If `occurrence` is not given, it is the data's own.
         """
         if occurrence is None:
             occurrence = np.ones(len(self.labels)) if self.occurrence is None else self.occurrence

@@ -18,7 +18,7 @@ _HYPHENS = str.maketrans("\u2010\u2011", "--")
 
 
 def _is_invisible(character: str) -> bool:
-    """Unicode's format and control characters, such as a soft hyphen or a zero-width space, and variation selectors."""
+    """Whether it is a format or control character, such as a soft hyphen, or a variation selector."""
     if character.isspace():
         return False
     return unicodedata.category(character) in ("Cf", "Cc") or "\ufe00" <= character <= "\ufe0f"
@@ -42,7 +42,7 @@ def with_plain_labels(table: Table) -> Table:
 
 
 def condition_with_plain_labels(condition: str) -> str:
-    """A label in a condition may have been pasted from the table."""
+    """Return the condition with `plain_label` applied to its labels, which may have been pasted from the table."""
     for label in labels_in(condition):
         for quote in "\"'":
             condition = condition.replace(quote + label + quote, quote + plain_label(label) + quote)
@@ -50,21 +50,30 @@ def condition_with_plain_labels(condition: str) -> str:
 
 
 def carried_down(column: Column, is_data: Array) -> Column:
-    """A label that stands only in the first row of each block holds for the whole block."""
+    """Fill in a column whose label stands only in the first row of each block, with blanks or ditto marks below.
+
+    `is_data` is a mask of the rows that count. A column that does not look like that comes back unchanged.
+    """
     is_ditto = pd.Series(column.labels()).isin(_DITTO_MARKS).to_numpy()
     labels = np.where(is_data & ~is_ditto, column.labels(), "")
-    written = labels[is_data]
-    heads = written[written != ""]
-    # Labels that come back, with only a few gaps, are written in every row, and the gaps are missing labels.
-    are_heads = len(set(heads)) == len(heads) or (len(heads) <= len(written) / 2 and (heads[1:] != heads[:-1]).all())
-    if len(heads) == len(written) or not written[0] or not (are_heads or is_ditto.any()):
+    cells = labels[is_data]
+    filled = cells[cells != ""]
+    if len(filled) == len(cells) or not cells[0]:
         return column
-    latest = np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))
-    return Column(column.numbers[latest], None if column.text is None else column.text[latest])
+    # Labels that come back, with only a few gaps, are written in every row, and the gaps are missing labels.
+    all_differ = len(set(filled)) == len(filled)
+    is_sparse_and_changing = len(filled) <= len(cells) / 2 and (filled[1:] != filled[:-1]).all()
+    if not (all_differ or is_sparse_and_changing or is_ditto.any()):
+        return column
+    last_filled_row = np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))
+    return Column(column.numbers[last_filled_row], None if column.text is None else column.text[last_filled_row])
 
 
 def lookalike_cautions(table: Table, by: str, groups: Array, rows: Array) -> list[Caution]:
-    """Labels of the column `by` that are probably meant to be one. `groups` has every row's, and `rows` count."""
+    """Warn of labels in the column `by` that differ only in case or spaces.
+
+    `groups` has the label of every row, and `rows` is a mask of the rows that count.
+    """
     cautions = []
     first_spellings: dict[str, str] = {}
     for label in pd.unique(groups[rows]):

@@ -22,12 +22,12 @@ _MOST_NAMED = 5
 
 @dataclass(frozen=True)
 class Readings:
-    """Each array has an entry for each value that counts."""
+    """The values of a table that count. Each array has an entry for each value."""
 
     values: Array
     censoring: Array
     labels: Array
-    #: Where it stands: its row of the table from 0, and its column, or None for a formula.
+    #: Where the value stands: its row of the table from 0, and its column, or None for a formula.
     rows: Array
     columns: Array
     #: Its row; or its year, if it is an annual maximum. Values of one occasion are resampled together.
@@ -41,14 +41,17 @@ class Readings:
 
     @classmethod
     def joined(cls, parts: list[Readings]) -> Readings:
-        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def take(self, entries: Array) -> Readings:
-        return Readings(*(getattr(self, each.name)[entries] for each in fields(self)))
+        return Readings(*(getattr(self, field.name)[entries] for field in fields(self)))
 
 
 def readings_of(reader: RowReader) -> tuple[Readings, list[str]]:
-    """With all the labels of the table in their order, also those that have no value."""
+    """Return the values that count, or with `date` their annual maxima; and all the table's labels in their order.
+
+    The labels include those that have no value.
+    """
     keys = reader.keys
     date = reader.column(keys.date, "date") if keys.date else None
     if date:
@@ -56,10 +59,13 @@ def readings_of(reader: RowReader) -> tuple[Readings, list[str]]:
         is_undated = pd.Series(dates).isin([text for text in pd.unique(dates) if is_blank(text)]).to_numpy()
         reader.leave_out(is_undated, f'has no date under "{date}"')
     readings, labels = _wide_readings(reader, date) if keys.wide else _long_readings(reader)
-    return _annual_maxima(reader, readings, date) if date and len(readings.rows) else readings, labels
+    if date and len(readings.rows):
+        readings = _annual_maxima(reader, readings, date)
+    return readings, labels
 
 
 def _long_readings(reader: RowReader) -> tuple[Readings, list[str]]:
+    """Read a table that has one value in each row."""
     labels, _ = reader.labels()
     in_order = list(pd.unique(labels[reader.is_counted]))
     if reader.keys.is_ratio:
@@ -71,21 +77,26 @@ def _long_readings(reader: RowReader) -> tuple[Readings, list[str]]:
 
 
 def _wide_readings(reader: RowReader, date: str | None) -> tuple[Readings, list[str]]:
-    """A gap leaves out one cell, and the rest of its row counts."""
+    """Read a table that has a column for each label. A gap leaves out one cell, and the rest of its row counts."""
     without_values = {date, *(reader.column(text, "wide") for text in reader.keys.wide or ())}
     headers = [header for header in reader.table.columns if header not in without_values]
     if not headers:
         raise InputError(f"{reader.table.origin}: has no column of values beside those of {reader.spelt('wide')}")
     reader.cautions += _odd_row_cautions(reader, sorted(filter(None, without_values - {date})))
-    whole_rows, earlier_cautions = reader.left_out, len(reader.cautions)
-    parts, gaps = [], {}
+    left_out_as_rows = reader.left_out
+    earlier_cautions = len(reader.cautions)
+    parts = []
+    gaps = {}
     for header in headers:
-        reader.left_out = whole_rows.copy()
+        reader.left_out = left_out_as_rows.copy()
         values = reader.values_under(header)
-        parts.append(Readings.of(values, np.full(len(whole_rows), plain_label(header), object), reader.is_counted))
-        if len(rows := np.flatnonzero(reader.left_out != whole_rows)):
+        parts.append(
+            Readings.of(values, np.full(len(left_out_as_rows), plain_label(header), object), reader.is_counted)
+        )
+        rows = np.flatnonzero(reader.left_out != left_out_as_rows)
+        if len(rows):
             gaps[header] = rows, reader.left_out[rows]
-    reader.left_out = whole_rows
+    reader.left_out = left_out_as_rows
     del reader.cautions[earlier_cautions + _MOST_NAMED :]
     if gaps:
         reader.cautions.append(_gaps_caution(reader, gaps))
@@ -93,7 +104,7 @@ def _wide_readings(reader: RowReader, date: str | None) -> tuple[Readings, list[
 
 
 def _odd_row_cautions(reader: RowReader, headers: list[str]) -> list[Caution]:
-    """A row of the stations' altitudes, say, has a word where the others have their year."""
+    """Warn of a row with a word where the others have their year, such as a row of the stations' altitudes."""
     cautions = []
     for header in headers:
         column = reader.table.columns[header]
@@ -105,22 +116,27 @@ def _odd_row_cautions(reader: RowReader, headers: list[str]) -> list[Caution]:
 
 
 def _gaps_caution(reader: RowReader, gaps: dict[str, tuple[Array, Array]]) -> Caution:
-    """`gaps` has for each column the rows that are left out, and the reason of each."""
+    """Return the warning of a wide table's gaps. `gaps` has by header the rows that are left out, and their reasons."""
     count = sum(len(rows) for rows, _ in gaps.values())
     places = listed(
         [f'"{header}" ({rows_in_words(reader.lines[rows].tolist())})' for header, (rows, _) in gaps.items()], 3
     )
-    message = f"{reader.table.origin}: {count:,} cell{'s are' if count > 1 else ' is'} left out for want of a number"
+    cells = "cells are" if count > 1 else "cell is"
+    message = f"{reader.table.origin}: {count:,} {cells} left out for want of a number"
     has_bounds = any("only a bound" in reason for _, reasons in gaps.values() for reason in set(reasons))
     advice = f" Some hold a bound, and {reader.spelt('censored')} counts those." if has_bounds else ""
     return Caution("rows_left_out", f"{message}, under {places}.{advice}")
 
 
 def _annual_maxima(reader: RowReader, readings: Readings, date: str) -> Readings:
-    """One for each label and year, but for the years with fewer than half the readings of the label's median year."""
+    """Return the greatest reading of each label in each year.
+
+    A year with fewer than half the readings of the label's median year is left out, with a warning.
+    """
     rows, of_reading = np.unique(readings.rows, return_inverse=True)
     dates = reader.table.columns[date].labels()[rows]
-    years = years_of(dates, reader.keys.year_starts or 1, lambda number: reader.place(rows[number], date))[of_reading]
+    year_of_row = years_of(dates, reader.keys.year_starts or 1, lambda number: reader.place(rows[number], date))
+    years = year_of_row[of_reading]
     frame = pd.DataFrame({"label": pd.factorize(readings.labels)[0], "year": years, "value": readings.values})
     by_year = frame.assign(is_bound=readings.censoring == LOWER_BOUND).groupby(["label", "year"])
     counts = by_year.size()
@@ -134,11 +150,15 @@ def _annual_maxima(reader: RowReader, readings: Readings, date: str) -> Readings
 
 
 def _incomplete_years_caution(reader: RowReader, maxima: Readings) -> Caution:
-    has_labels, is_split = bool(reader.keys.by or reader.keys.wide), (reader.keys.year_starts or 1) > 1
-    years = [
-        f"{year:02d}" + f"/{(year + 1) % 100:02d}" * is_split + f" at {label}" * has_labels
-        for year, label in zip(maxima.occasions, maxima.labels, strict=True)
-    ]
+    spans_two_years = (reader.keys.year_starts or 1) > 1
+    years = []
+    for year, label in zip(maxima.occasions, maxima.labels, strict=True):
+        words = f"{year:02d}"
+        if spans_two_years:
+            words += f"/{(year + 1) % 100:02d}"
+        if reader.keys.by or reader.keys.wide:
+            words += f" at {label}"
+        years.append(words)
     count = "1 year is left out, as it has" if len(years) == 1 else f"{len(years)} years are left out, as each has"
     reason = "fewer than half as many readings as the median year"
     return Caution("rows_left_out", f"{reader.table.origin}: {count} {reason}: {listed(years, _MOST_NAMED)}.")

@@ -23,9 +23,14 @@ _FAR = 20
 
 @dataclass(frozen=True)
 class Records:
+    """The values of a table, as one sample for each label that can be fitted.
+
+    Arrays have the shape (places, labels), where a place is a position within a sample.
+    """
+
     origin: str
     labels: list[str]
-    #: With the zeros, and with both tails. In a wide table, a place is the same row or year for all the labels.
+    #: They still have their zeros and both tails. In a wide table, a place is the same row or year for all the labels.
     samples: Samples
     #: By place and label, a number for the value's row or its year, which rises with the place; or −1.
     occasions: Array
@@ -35,7 +40,7 @@ class Records:
 
 
 def as_fitted(samples: Samples, keys: DataKeys) -> Samples:
-    """Without the zeros that are absences, and with the values beyond the tail as bounds."""
+    """Return the samples without the zeros that are absences, and with the values beyond a fitted tail censored."""
     if keys.zero_is_absent:
         samples = samples.without_zeros()
     if keys.lower_tail:
@@ -44,19 +49,22 @@ def as_fitted(samples: Samples, keys: DataKeys) -> Samples:
 
 
 def distinct_values(samples: Samples) -> Array:
-    """By sample, how many different values were observed. Those that differ only by round-off count as one."""
+    """Return the number of different observed values in each sample. Round-off makes no difference."""
     rising = np.sort(np.where(samples.is_observed, samples.values, np.nan), axis=0)
     steps = np.diff(rising, axis=0) > 1e-9 * np.abs(rising[1:])
     return steps.sum(axis=0) + samples.is_observed.any(axis=0)
 
 
 def least_distinct(dist: str) -> int:
-    """As many as the distribution has parameters."""
+    """Return the number of different values that a fit needs, which is that of the distribution's parameters."""
     return 3 if dist == "gev" else 2
 
 
 def read_records(table: Table, keys: DataKeys, dist: str, spelt: Spelling) -> Records:
-    """The labels that can be fitted. Where the table is refused, a missing header is named as a likely cause."""
+    """Read the samples of the labels to which `dist` can be fitted. `spelt` spells the keys in messages.
+
+    If the table is refused and its header is a number, that is named as a likely cause.
+    """
     try:
         return _read(RowReader(table, keys, spelt), dist)
     except InputError as error:
@@ -66,11 +74,13 @@ def read_records(table: Table, keys: DataKeys, dist: str, spelt: Spelling) -> Re
 
 
 def _read(reader: RowReader, dist: str) -> Records:
+    """Arrange the readings as samples, leave out the labels with too few different values, and gather the warnings."""
     readings, labels = readings_of(reader)
-    origin, keys = reader.table.origin, reader.keys
+    origin = reader.table.origin
+    keys = reader.keys
     cautions = [*reader.cautions, *reader.left_out_cautions()]
     if not len(readings.values):
-        raise InputError(f"{origin}: has no value to fit", *(each.message for each in cautions[:10]))
+        raise InputError(f"{origin}: has no value to fit", *(caution.message for caution in cautions[:10]))
     if not keys.date:
         # No resample then depends on the order of the table.
         readings = replace(readings, occasions=_row_ranks(reader.table)[readings.rows])
@@ -78,17 +88,18 @@ def _read(reader: RowReader, dist: str) -> Records:
     is_there = entries >= 0
     samples = Samples(np.where(is_there, readings.values[entries], np.nan), readings.censoring[entries] * is_there)
     fitted = as_fitted(samples, keys)
-    distinct, needed = distinct_values(fitted), least_distinct(dist)
-    unfit = {
-        label: f"has {count} different value{'s' * int(count != 1)} to fit, and a {dist} needs {needed}"
-        for label, count in zip(labels, distinct, strict=True)
-        if count < needed
-    }
+    distinct = distinct_values(fitted)
+    needed = least_distinct(dist)
+    unfit = {}
+    for label, count in zip(labels, distinct, strict=True):
+        if count < needed:
+            values = "value" if count == 1 else "values"
+            unfit[label] = f"has {count} different {values} to fit, and a {dist} needs {needed}"
     kept = np.flatnonzero(distinct >= needed)
     if not len(kept):
         label, reason = next(iter(unfit.items()))
         subject = f'{origin}, "{label}"' if keys.by or keys.wide else origin
-        raise InputError(f"{subject}: {reason}", *(each.message for each in cautions[:10]))
+        raise InputError(f"{subject}: {reason}", *(caution.message for caution in cautions[:10]))
     if FAMILIES[dist].positive:
         has_not_positive = (fitted.values[:, kept] <= 0).any(axis=0)
         _require_positive(reader, readings, entries[:, kept[has_not_positive]], dist)
@@ -103,7 +114,10 @@ def _read(reader: RowReader, dist: str) -> Records:
 
 
 def _entries(readings: Readings, labels: list[str], is_wide: bool) -> Array:
-    """By place and label, the number of a reading, or −1. The places follow the occasions."""
+    """Return the position of each value among the `readings`, of shape (places, labels), and −1 in an empty place.
+
+    Within a label, the places follow the occasions.
+    """
     label_numbers = pd.Index(labels).get_indexer(readings.labels)
     if is_wide:
         places = np.unique(readings.occasions, return_inverse=True)[1]
@@ -121,12 +135,15 @@ def _row_ranks(table: Table) -> Array:
 
 
 def _require_positive(reader: RowReader, readings: Readings, entries: Array, dist: str) -> None:
-    values = readings.values[entries[entries >= 0]]
-    is_refused = (values < 0) | ((values == 0) & (not reader.keys.zero_is_absent))
+    """Refuse the first value of 0 or less. `entries` has a column for each label with such a value, if any."""
     if not entries.size:
         return
-    entry = entries[entries >= 0][is_refused.argmax() if is_refused.any() else values.argmin()]
-    value, place = readings.values[entry], reader.place(readings.rows[entry], readings.columns[entry])
+    positions = entries[entries >= 0]
+    values = readings.values[positions]
+    is_refused = values < 0 if reader.keys.zero_is_absent else values <= 0
+    entry = positions[is_refused.argmax() if is_refused.any() else values.argmin()]
+    value = readings.values[entry]
+    place = reader.place(readings.rows[entry], readings.columns[entry])
     advice = f"If it is a code for a missing value, name it in {reader.spelt('missing')}"
     if value == 0 and not reader.keys.is_ratio:
         advice += f". If a zero is an interval without the load, set {reader.spelt('zero_is_absent')}"
@@ -134,12 +151,15 @@ def _require_positive(reader: RowReader, readings: Readings, entries: Array, dis
 
 
 def _suspect_values(reader: RowReader, readings: Readings, entries: Array) -> list[Caution]:
-    """Values that count, and are probably no measurements. `entries` is by place and label."""
-    keys, spelt = reader.keys, reader.spelt
+    """Warn of values that count, but are probably no measurements. `entries` has the shape (places, labels)."""
+    keys = reader.keys
+    spelt = reader.spelt
     samples = [column[column >= 0] for column in entries.T]
     checks = [(_is_far, f"is far from the other values. If it is a code, name it in {spelt('missing')}")]
     if not keys.zero_is_absent:
-        remedy = f"name 0 in {spelt('missing')}" + f", or set {spelt('zero_is_absent')}" * (not keys.is_ratio)
+        remedy = f"name 0 in {spelt('missing')}"
+        if not keys.is_ratio:
+            remedy += f", or set {spelt('zero_is_absent')}"
         checks.append((is_suspect_zero, f"is far below the other values. If nothing was there, {remedy}"))
     if keys.is_ratio and not keys.censored:
         checks.append(
@@ -151,7 +171,7 @@ def _suspect_values(reader: RowReader, readings: Readings, entries: Array) -> li
         if len(found):
             first = found.min()
             place = reader.place(readings.rows[first], readings.columns[first])
-            others = f" and {len(found) - 1} more" * (len(found) > 1)
+            others = f" and {len(found) - 1} more" if len(found) > 1 else ""
             cautions.append(
                 Caution("suspect_input", f"{place}{others}: {readings.values[first]:.6g} counts, but {fault}.")
             )
@@ -160,9 +180,11 @@ def _suspect_values(reader: RowReader, readings: Readings, entries: Array) -> li
 
 def _is_far(values: Array) -> Array:
     """Whether each value lies as far out as a code such as 9999 does, or a slip in the units."""
-    others = values[values != 0]
-    if len(others) < 5:
+    nonzero = values[values != 0]
+    if len(nonzero) < 5:
         return np.zeros(len(values), bool)
-    middle, high = np.quantile(np.abs(others), [0.5, 0.75])
-    is_tight = np.quantile(others, 0.25) > middle / 2
-    return (np.abs(values) > _FAR * high) | (is_tight & (values != 0) & (values < middle / (5 * _FAR)))
+    median, upper_quartile = np.quantile(np.abs(nonzero), [0.5, 0.75])
+    is_tight = np.quantile(nonzero, 0.25) > median / 2
+    is_far_above = np.abs(values) > _FAR * upper_quartile
+    is_far_below = is_tight & (values != 0) & (values < median / (5 * _FAR))
+    return is_far_above | is_far_below

@@ -22,7 +22,7 @@ def _stratum(data: FittedData, label: str) -> str:
 
 
 def strata_of(variables: Sequence[FittedData]) -> Strata:
-    """The rows, or the years, that any of the variables of one table reads."""
+    """Return by label the rows, or the years, that any of these variables of one table reads."""
     parts: dict[str, list[Array]] = {}
     for data in variables:
         for label, occasions in zip(data.labels, data.records.occasions.T, strict=True):
@@ -36,12 +36,13 @@ def _share_rows(first: FittedData, second: FittedData) -> bool:
         fingerprint([data.keys.rows, data.keys.by, bool(data.keys.wide), data.keys.date, data.keys.year_starts])
         for data in (first, second)
     ]
-    own, other = strata_of([first]), strata_of([second])
+    own = strata_of([first])
+    other = strata_of([second])
     return layouts[0] == layouts[1] and any(np.isin(own[label], other[label]).any() for label in own.keys() & other)
 
 
 def tables_of(fitted: Mapping[str, FittedData]) -> dict[str, list[str]]:
-    """The variables that are resampled together, under a name for their table."""
+    """Return the groups of variables that share rows, and so are resampled together. A key lists its group's names."""
     tables: list[list[str]] = []
     for name in sorted(fitted):
         joined = [names for names in tables if any(_share_rows(fitted[name], fitted[other]) for other in names)]
@@ -51,13 +52,17 @@ def tables_of(fitted: Mapping[str, FittedData]) -> dict[str, list[str]]:
 
 
 def _drawn_places(data: FittedData, strata: Strata, generator: np.random.Generator) -> Array:
-    """By new place and label, a place of the data's samples. It is −1 where the drawn row has no value."""
+    """Draw one resample, as places in the data's samples, of shape (new places, labels).
+
+    A place is −1 where the drawn row has no value for this variable.
+    """
     drawn = {
         label: occasions[generator.integers(len(occasions), size=len(occasions))] for label, occasions in strata.items()
     }
     places = np.full((max(map(len, strata.values())), len(data.labels)), -1)
     for number, (label, occasions) in enumerate(zip(data.labels, data.records.occasions.T, strict=True)):
-        wanted, filled = drawn[_stratum(data, label)], np.flatnonzero(occasions >= 0)
+        wanted = drawn[_stratum(data, label)]
+        filled = np.flatnonzero(occasions >= 0)
         nearest = filled[np.searchsorted(occasions[filled], wanted).clip(max=len(filled) - 1)]
         places[: len(wanted), number] = np.where(occasions[nearest] == wanted, nearest, -1)
     return places
@@ -69,9 +74,10 @@ def _samples_at(whole: Samples, places: Array) -> Samples:
 
 
 def resampled(data: FittedData, strata: Strata, generator: np.random.Generator) -> FittedData:
-    """The variables of one table draw the same rows from generators of the same seed.
+    """Return the data of one resample.
 
-    A label whose draw has too few different values to be fitted takes the next, and in the end its own data.
+    The variables of one table draw the same rows if their generators have the same seed. A label whose draw has too few
+    different values to be fitted is drawn again, and in the end keeps its own data.
     """
     whole = data.records.samples
     places = np.full((max(len(whole.values), *map(len, strata.values())), len(data.labels)), -1)
@@ -80,9 +86,10 @@ def resampled(data: FittedData, strata: Strata, generator: np.random.Generator) 
     for _ in range(_MOST_DRAWS):
         drawn = _drawn_places(data, strata, generator)
         drawn = np.pad(drawn, ((0, len(places) - len(drawn)), (0, 0)), constant_values=-1)
-        is_fit = distinct_values(as_fitted(_samples_at(whole, drawn), data.keys)) >= least_distinct(data.dist)
-        places[:, is_waiting & is_fit] = drawn[:, is_waiting & is_fit]
-        is_waiting &= ~is_fit
+        samples = as_fitted(_samples_at(whole, drawn), data.keys)
+        can_be_fitted = distinct_values(samples) >= least_distinct(data.dist)
+        places[:, is_waiting & can_be_fitted] = drawn[:, is_waiting & can_be_fitted]
+        is_waiting &= ~can_be_fitted
         if not is_waiting.any():
             break
     return replace(data, records=replace(data.records, samples=_samples_at(whole, places)))

@@ -30,7 +30,9 @@ from calibrate.problem.table import Column, Table, number_in
 
 #: The label of all the rows, where there is no `by`.
 ALL = "all"
-_NOT_CHOSEN, _SUMMARY = "does not meet", "summarises the rows above"
+#: How two of the reasons for leaving out a row begin.
+_NOT_CHOSEN = "does not meet"
+_SUMMARY = "summarises the rows above"
 #: Summary rows are told from this many columns of a wide table.
 _TELLING_COLUMNS = 20
 #: From a key of `data` to its spelling in a message.
@@ -47,7 +49,7 @@ def as_key(key: str) -> str:
 
 @dataclass(frozen=True)
 class RowValues:
-    """A column or a formula. The arrays have an entry for each row."""
+    """The values of a column or of a formula. The arrays have an entry for each row."""
 
     numbers: Array
     censoring: Array
@@ -56,7 +58,10 @@ class RowValues:
 
 
 def _summaries(table: Table, keys: DataKeys) -> tuple[dict[int, str], list[int]]:
-    """As `summary_rows`. A row of means may have been computed with the codes for missing values, or without."""
+    """Return the kind of each row that summarises others, and the rows that look like summaries that are out of date.
+
+    A row of means may have been computed with the codes for missing values or without, so both are tried.
+    """
     if keys.wide:
         table = replace(table, columns=dict(list(table.columns.items())[:_TELLING_COLUMNS]))
     summaries, stale = summary_rows(table, of_tests=True)
@@ -72,7 +77,7 @@ def _summaries(table: Table, keys: DataKeys) -> tuple[dict[int, str], list[int]]
 
 
 def _set_apart_by_label(table: Table, summaries: dict[int, str]) -> dict[int, str]:
-    """One coarsely rounded reading often equals a mean by chance, so its row must have a new label too."""
+    """Keep the summaries whose label is new. In a single column, a rounded reading often equals a mean by chance."""
     labels = next(iter(table.columns.values())).text
     if labels is None or not summaries:
         return {}
@@ -81,7 +86,7 @@ def _set_apart_by_label(table: Table, summaries: dict[int, str]) -> dict[int, st
 
 
 def _with_logical_values(table: Table) -> Table:
-    """In a column of TRUE and FALSE, they are 1 and 0 too."""
+    """Return the table with the numbers 1 and 0 in each column of TRUE and FALSE."""
     columns = dict(table.columns)
     for header, column in table.columns.items():
         if column.text is not None and all(not text or flag_in(text) is not None for text in pd.unique(column.text)):
@@ -91,15 +96,21 @@ def _with_logical_values(table: Table) -> Table:
 
 def _codes_in(texts: list[str]) -> list[float]:
     """The numbers among the codes for a missing value, with either decimal mark."""
-    return [code for text in texts if (code := number_in(text.replace(",", "."))) is not None]
+    numbers = [number_in(text.replace(",", ".")) for text in texts]
+    return [number for number in numbers if number is not None]
 
 
 class RowReader:
-    """`left_out` has for each row why it does not count, or nothing. Each reading of a key may add to it."""
+    """Reads the columns and formulas that the keys of `data` name, and keeps track of the rows that count.
+
+    `left_out` has for each row the reason why it does not count, or "". Reading a key may leave out more rows and add
+    to `cautions`. `spelt` spells a key in a message, as an option of the command or as a key of the file.
+    """
 
     def __init__(self, table: Table, keys: DataKeys, spelt: Spelling) -> None:
         table = _with_logical_values(with_plain_labels(table))
-        self.keys, self.spelt = keys, spelt
+        self.keys = keys
+        self.spelt = spelt
         self.names = wanted_of_data(dict(keys))
         self.left_out = np.full(len(table), "", object)
         #: The columns that a key has named so far.
@@ -108,17 +119,7 @@ class RowReader:
         for row, kind in summaries.items():
             self.left_out[row] = f"{_SUMMARY} ({kind})"
         self.cautions = [*table.cautions, *stale_summary_cautions(table, stale)]
-        # Gaps in a later column of labels, such as one of remarks, are no blocks.
-        leading = next((header for header, column in table.columns.items() if column.text is not None), "")
-        in_blocks = {as_header(keys.by or ""), *({as_header(leading)} & set(self.names.labels))}
-        in_blocks -= {as_header(keys.date or "")}
-        columns = {
-            header: carried_down(column, self.is_counted)
-            if as_header(header) in in_blocks and not keys.wide
-            else column
-            for header, column in table.columns.items()
-        }
-        self.table = replace(table, columns=columns)
+        self.table = table if keys.wide else self._with_labels_carried_down(table)
         self._rows = TableRows.of("tests", self.table)
         self._resolver = Resolver(Scope(self._rows), {})
         self._codes = _codes_in(keys.missing)
@@ -128,7 +129,22 @@ class RowReader:
 
     @property
     def is_counted(self) -> Array:
+        """A mask of the rows that have not been left out so far."""
         return self.left_out == ""
+
+    def _with_labels_carried_down(self, table: Table) -> Table:
+        """Fill in the blocks of the column `by`, and of the first column of text if a key compares its labels."""
+        in_blocks = {as_header(self.keys.by or "")}
+        # Gaps in a later column of labels, such as one of remarks, are no blocks.
+        first_of_text = next((header for header, column in table.columns.items() if column.text is not None), "")
+        if as_header(first_of_text) in self.names.labels:
+            in_blocks.add(as_header(first_of_text))
+        in_blocks.discard(as_header(self.keys.date or ""))
+        columns = {
+            header: carried_down(column, self.is_counted) if as_header(header) in in_blocks else column
+            for header, column in table.columns.items()
+        }
+        return replace(table, columns=columns)
 
     @property
     def lines(self) -> Array:
@@ -138,18 +154,21 @@ class RowReader:
         return self.table.place(row, column) if column else f"{self.table.origin}, row {self.lines[row]}"
 
     def leave_out(self, rows: Array, reason: str) -> None:
+        """Leave out the rows of a mask. One that is left out already keeps its first reason."""
         if rows.any():
             self.left_out[rows & self.is_counted] = reason
 
     def column(self, text: str, key: str) -> str:
-        if (header := self._rows.column_named(as_header(text))) is None:
+        """Return the header that the `text` of a key names, and note it as used."""
+        header = self._rows.column_named(as_header(text))
+        if header is None:
             fault = unknown("column", text, self.table.columns)
             raise InputError(f"{self.table.origin}: {fault} ({self.spelt(key)} names it)")
         self.used.add(header)
         return header
 
     def labels(self) -> tuple[Array, str | None]:
-        """Each row's label, and the column `by`."""
+        """Return each row's label, and the header of the column `by`. Rows without a label are left out."""
         if not self.keys.by:
             return np.full(len(self.table), ALL, object), None
         by = self.column(self.keys.by, "by")
@@ -159,7 +178,10 @@ class RowReader:
         return labels, by
 
     def values(self, key: str) -> RowValues:
-        """Of `measured`, `predicted` or `values`. The rows without one are left out."""
+        """Read the key `measured`, `predicted` or `values`, which is a header or a formula.
+
+        Rows without a value are left out.
+        """
         text = getattr(self.keys, key)
         is_numeric_header = text in self.table.columns and number_in(text) is not None
         column = text if is_numeric_header else self._resolver.column_named(text)
@@ -182,40 +204,49 @@ class RowReader:
 
     def ratios(self) -> tuple[RowValues, RowValues, RowValues]:
         """The measured strengths, the predicted ones, and their ratios."""
-        measured, predicted = self.values("measured"), self.values("predicted")
-        self.leave_out(predicted.censoring * ~self._is_stopped != OBSERVED, "has a bound for its predicted strength")
+        measured = self.values("measured")
+        predicted = self.values("predicted")
+        has_bound = (predicted.censoring != OBSERVED) & ~self._is_stopped
+        self.leave_out(has_bound, "has a bound for its predicted strength")
         with np.errstate(all="ignore"):
             return measured, predicted, replace(measured, numbers=measured.numbers / predicted.numbers)
 
     def require_positive(self, predicted: RowValues) -> None:
-        if (impossible := (predicted.numbers <= 0) & self.is_counted).any():
+        impossible = (predicted.numbers <= 0) & self.is_counted
+        if impossible.any():
             raise InputError(
                 f"{self.place(int(impossible.argmax()), predicted.column)}: a predicted strength must be above 0. "
                 f"Correct it, or leave the row out with {self.spelt('where')}"
             )
 
     def _values_of(self, formula: Node, column: str | None) -> RowValues:
+        """Evaluate a formula in each row, with its censoring. Rows with a gap or a code in its columns are left out."""
         headers = sorted(formula.names & self.table.columns.keys())
         self.used.update(headers)
         cells = {header: self._cells(header) for header in headers}
-        numbers = {header: each.numbers for header, each in cells.items()}
+        numbers = {header: of_column.numbers for header, of_column in cells.items()}
         for header in headers:
             self._leave_out_gaps(header, numbers[header])
         self._leave_out_codes(headers)
         values = self._evaluated(formula, numbers).astype(float)
-        # A formula may turn a bound round, as 1/x does.
+        # A formula may turn a bound round, as 1/x does. So each bound is moved a little towards its true value, and the
+        # way in which the result moves is the result's censoring.
         further = {
-            header: each.numbers + 1e-6 * each.censoring * (np.abs(each.numbers) + 1e-9)
-            for header, each in cells.items()
+            header: of_column.numbers + 1e-6 * of_column.censoring * (np.abs(of_column.numbers) + 1e-9)
+            for header, of_column in cells.items()
         }
         with np.errstate(invalid="ignore"):
             censoring = np.nan_to_num(np.sign(self._evaluated(formula, further) - values)).astype(np.int8)
         return RowValues(values, np.where(self._is_stopped, LOWER_BOUND, censoring), column)
 
     def _cells(self, header: str) -> RowValues:
-        """The numbers of a column, with those of its bounds if they count."""
+        """Return the numbers of a column, in which a cell such as ">2400" is a bound.
+
+        Rows with a bound are left out unless `censored` is set.
+        """
         column = self.table.columns[header]
-        numbers, censoring = column.numbers.copy(), np.zeros(len(column.numbers), np.int8)
+        numbers = column.numbers.copy()
+        censoring = np.zeros(len(column.numbers), np.int8)
         if column.text is None:
             return RowValues(numbers, censoring, header)
         for row in np.flatnonzero(np.isnan(numbers)):
@@ -233,7 +264,7 @@ class RowReader:
         self.leave_out(np.isnan(numbers) & rows, f'has no number under "{header}"')
 
     def _warn_of_cells(self, header: str, rows: Array, fault: str) -> None:
-        """`rows` says for each row whether its cell under `header` has the fault."""
+        """Warn of the cells under `header` in the mask `rows`, which have this `fault`."""
         if rows.any():
             first = int(rows.argmax())
             others = f" and {rows.sum() - 1} more" if rows.sum() > 1 else ""
@@ -245,7 +276,8 @@ class RowReader:
     def _leave_out_codes(self, headers: list[str]) -> None:
         """Leave out the rows with a code for a missing value in one of these columns, and warn of rarer codes."""
         for header in headers:
-            numbers, reason = self.table.columns[header].numbers, f'has a code for a missing value under "{header}"'
+            numbers = self.table.columns[header].numbers
+            reason = f'has a code for a missing value under "{header}"'
             # A code may have passed through a float of single precision.
             self.leave_out(np.isclose(numbers[:, None], self._codes, rtol=1e-7, atol=0).any(axis=1), reason)
             is_code = is_missing_code(numbers) & self.is_counted
@@ -256,7 +288,7 @@ class RowReader:
             self._warn_of_cells(header, may_be_code, f"may be a code for a missing value. {advice}")
 
     def _holds(self, key: str, condition: str) -> tuple[Array, list[str]]:
-        """For each row, whether a condition holds; and the columns that it reads."""
+        """Return a mask of the rows in which the condition of a key holds, and the headers that it reads."""
         with located(f"{self.table.origin}: {self.spelt(key)}"):
             if date := re.search(r"(?<![\w'\"])([0-9]{4})-([0-9]{2})-([0-9]{2})\b", condition):
                 raise InputError(
@@ -268,7 +300,8 @@ class RowReader:
             numbers = {header: self._cells(header).numbers for header in headers if self.keys.censored}
             holds = self._evaluated(formula, numbers) != 0
         self.used.update(headers)
-        for header in sorted(names_in(condition, compared_with_text=True) & self.table.columns.keys() - {self.keys.by}):
+        of_labels = names_in(condition, compared_with_text=True) & self.table.columns.keys()
+        for header in sorted(of_labels - {self.keys.by}):
             labels = self.table.columns[header].labels()
             self.cautions += lookalike_cautions(self.table, header, labels, self.is_counted)
         return holds, headers
@@ -285,7 +318,7 @@ class RowReader:
             self._leave_out_codes(headers)
 
     def _stopped_rows(self) -> Array:
-        """Those for which the condition `censored` holds."""
+        """Return a mask of the tests that were stopped before they failed, by the condition `censored`."""
         if not isinstance(self.keys.censored, str):
             return np.zeros(len(self.table), bool)
         column = self._resolver.column_named(self.keys.censored)
@@ -296,8 +329,9 @@ class RowReader:
         return holds
 
     def left_out_cautions(self) -> list[Caution]:
-        """One for each reason."""
-        cautions, rows = [], np.flatnonzero(~self.is_counted)
+        """Return a warning for each reason for which rows were left out, other than `where`."""
+        cautions = []
+        rows = np.flatnonzero(~self.is_counted)
         reasons = [_SUMMARY if why.startswith(_SUMMARY) else why for why in self.left_out[rows]]
         for reason, lines in pd.Series(self.lines[rows]).groupby(np.array(reasons, object), sort=False):
             if not str(reason).startswith(_NOT_CHOSEN):
@@ -308,7 +342,7 @@ class RowReader:
 
 
 def numeric_header_fault(table: Table, headers: Collection[str]) -> str | None:
-    """What to say if one of these headers is a number."""
+    """Return a message if one of these headers is a number, and so is probably a row of data."""
     is_numbered_frame = table.lines is None and list(table.columns) == [str(k) for k in range(len(table.columns))]
     numeric = numeric_headers(header for header in table.columns if header in headers)
     if is_numbered_frame or not numeric:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -25,8 +24,9 @@ from calibrate.problem.variables import Variable
 
 
 def fit_variables(problem: Problem) -> dict[str, FittedData]:
-    """By the name of each variable that has `data`."""
-    faults, fitted = Faults(), {}
+    """Read the data of each variable that has `data`, and return its fit by the variable's name."""
+    faults = Faults()
+    fitted = {}
     for name, variable in problem.variables.items():
         if variable.data is not None:
             with faults.at():
@@ -36,7 +36,9 @@ def fit_variables(problem: Problem) -> dict[str, FittedData]:
 
 
 def _fitted(place: str, variable: Variable) -> FittedData:
-    keys, counts_tests = variable.data, variable.tests is True
+    """Read the data of the variable at the dotted key `place`. The fit itself is made when it is first needed."""
+    keys = variable.data
+    counts_tests = variable.tests is True
     assert keys is not None
     with located(f"{place}.dist"):
         dist = estimable_family(variable.dist, keys)
@@ -51,21 +53,31 @@ def _fitted(place: str, variable: Variable) -> FittedData:
 
 
 def _statistics(data: FittedData) -> dict[str, Array]:
-    """The keys of a variable that give its fits, each with its value by label."""
+    """Return the keys of a variable that describe its fits, each with an array by label."""
     fits = data.fits
     if np.isinf(fits.std).any():
         statistics = _parameters_of_gev(data)
     else:
-        has_cov = (np.abs(fits.mean) > 1e-6 * fits.std).all()
         statistics = {"bias" if data.keys.is_ratio else "mean": fits.mean}
-        statistics |= {"cov": fits.cov} if has_cov or data.keys.is_ratio else {"std": fits.std}
-        statistics |= {} if fits.shape is None else {"shape": fits.shape}
-    statistics |= {} if data.occurrence is None else {"occurrence": data.occurrence}
-    return statistics | ({"tests": data.count} if data.counts_tests else {})
+        has_cov = (np.abs(fits.mean) > 1e-6 * fits.std).all()
+        if has_cov or data.keys.is_ratio:
+            statistics["cov"] = fits.cov
+        else:
+            statistics["std"] = fits.std
+        if fits.shape is not None:
+            statistics["shape"] = fits.shape
+    if data.occurrence is not None:
+        statistics["occurrence"] = data.occurrence
+    if data.counts_tests:
+        statistics["tests"] = data.count
+    return statistics
 
 
 def _parameters_of_gev(data: FittedData) -> dict[str, Array]:
-    """Of fits without a variance. A Fréchet is a GEV whose lower end is 0."""
+    """Return the location, scale and shape of a GEV, for fits that have no variance to describe them by.
+
+    A Fréchet of scale s and power ξ is the GEV of location s, scale s ξ and shape ξ, whose lower end is 0.
+    """
     fits = data.fits
     if fits.shape is not None:
         return {"location": fits.location, "scale": fits.scale, "shape": fits.shape}
@@ -73,19 +85,22 @@ def _parameters_of_gev(data: FittedData) -> dict[str, Array]:
 
 
 def _column_name(key: str, variable: str) -> str:
-    """What a formula calls a statistic that differs by label."""
+    """Return the name that formulas have for a statistic that differs by label."""
     return f"fitted {key} of {variable}"
 
 
 def _with_keys(name: str, variable: Variable, data: FittedData) -> Variable:
+    """Return the variable with the keys of its fit: numbers, or with `by` the names of hidden columns."""
     statistics = _statistics(data)
-    keys: dict[str, Any] = {
+    keys: dict[str, float | str] = {
         key: f"`{_column_name(key, name)}`" if data.keys.by else float(values[0]) for key, values in statistics.items()
     }
     if "location" in keys:
         keys["dist"] = "gev"
         if data.keys.is_ratio:
-            keys["nominal"] = nominal = 1.0 if variable.nominal is None else variable.nominal
+            # A location and a scale have no bias, so they are brought from ratios to the variable's own units.
+            nominal = 1.0 if variable.nominal is None else variable.nominal
+            keys["nominal"] = nominal
             keys |= {key: f"({keys[key]})*({nominal})" for key in ("location", "scale")}
     return variable.model_copy(update=keys | {"source": variable.source or data.records.origin})
 
@@ -107,13 +122,13 @@ def with_fits(problem: Problem, fitted: Mapping[str, FittedData], own_names: set
 
 
 def _column_of(labels: list[str]) -> Column:
-    """Labels such as 12 are numbers, as in any axis, and those such as 007 stay text."""
+    """Return the labels as a column. Labels such as 12 are numbers, as in any axis, and those such as 007 stay text."""
     numbers = Column(np.array([number_in(label) for label in labels], float))
     return numbers if numbers.labels().tolist() == labels else Column.of(labels)
 
 
 def label_numbers(data: FittedData, population: Population) -> Array:
-    """For each design, the place of its label among those of the data, or −1."""
+    """Return for each design the position of its label among those of the data, or −1."""
     if not data.keys.by:
         return np.zeros(population.size, int)
     column = population.column_named(as_header(data.keys.by))
@@ -130,17 +145,22 @@ def offer_statistics(fitted: Mapping[str, FittedData], resolver: Resolver) -> No
         return by_label.astype(float)[label_numbers(data, resolver.scope.population)]
 
     for name, data in fitted.items():
-        for key, values in _statistics(data).items() if data.keys.by else ():
+        if not data.keys.by:
+            continue
+        for key, values in _statistics(data).items():
             text = _column_name(key, name)
             resolver.given[text] = resolver.scope.hidden(text, partial(by_design, data, values))
 
 
 def require_labels(fitted: Mapping[str, FittedData], population: Population) -> None:
+    """Refuse a design whose label has no fit."""
     for name, data in fitted.items():
-        if (has_none := label_numbers(data, population) < 0).any():
+        has_none = label_numbers(data, population) < 0
+        if has_none.any():
             column = str(population.column_named(as_header(str(data.keys.by))))
             labels, of_design = population.labels(column)
-            label, records = labels[of_design[has_none.argmax()]], data.records
+            label = labels[of_design[has_none.argmax()]]
+            records = data.records
             reason = records.unfit.get(plain_label(label))
             fault = f'"{label}" {reason}' if reason else unknown("label", label, data.labels[:1000])
             place = join_key(("variables", name, "data"))

@@ -21,27 +21,32 @@ class TooFewRunsError(InputError):
 
 
 class ExternalModel:
-    """It is an `External` of a formula's tree."""
+    """One entry of `[models]`, with its runs. It takes part in a formula's tree as an `External`."""
 
     def __init__(self, name: str, keys: ExternalModelKeys) -> None:
         self.name = name
         self.keys = keys
         self.runs = runs_of(keys)
-        #: Of shape (arguments, 2). Sizes are sought within them first.
+        #: The low and the high end of each argument, of shape (arguments, 2). Sizes are sought within them first.
         self.ranges = keys.ranges
 
     def call(self, written: Sequence[Node], resolve: Callable[[Node], Node], in_check: bool) -> Node:
-        """The tree of a call, from its arguments as they are `written`."""
+        """Return the tree of a call, from its arguments as they are `written`. This is a `Special` of the resolver."""
         if len(written) != len(self.keys.arguments):
             wanted = ", ".join(self.keys.arguments)
             raise InputError(f"{self.name}() takes {len(self.ranges)} arguments ({wanted}), not {len(written)}")
         return output(self, [resolve(argument) for argument in written])
 
     def require_runs(self) -> None:
-        count, failed = self.runs.distinct_count, len(self.runs.failed)
+        """Raise a `TooFewRunsError` unless there are enough results to fit a surrogate."""
+        count = self.runs.distinct_count
         if count < FEWEST_RUNS:
-            has = f"has results at only {count} of the {FEWEST_RUNS} points that it needs at least"
-            has = has if count else f"has no results, and {failed} runs that failed" if failed else "has no runs yet"
+            if count:
+                has = f"has results at only {count} of the {FEWEST_RUNS} points that it needs at least"
+            elif len(self.runs.failed):
+                has = f"has no results, and {len(self.runs.failed)} runs that failed"
+            else:
+                has = "has no runs yet"
             raise TooFewRunsError(
                 f'{join_key(("models", self.name))}: {has}. "calibrate plan FILE" lists runs for you to make and '
                 f'fill in, and "calibrate run FILE --program {self.name} COMMAND" makes them itself'
@@ -57,6 +62,8 @@ class ExternalModel:
 
 
 class _Prediction:
+    """The surrogate's results at some points, and their derivatives. Each is computed when it is first needed."""
+
     def __init__(self, surrogate: Surrogate, arguments: Sequence[Array]) -> None:
         self._surrogate = surrogate
         self._shape = arguments[0].shape
@@ -78,7 +85,8 @@ class _Prediction:
 
 
 def read_models(keys_by_name: Mapping[str, ExternalModelKeys]) -> dict[str, ExternalModel]:
-    models, faults = {}, Faults()
+    models = {}
+    faults = Faults()
     for name, keys in keys_by_name.items():
         with faults.at(join_key(("models", name, "runs"))):
             models[name] = ExternalModel(name, keys)
@@ -87,7 +95,7 @@ def read_models(keys_by_name: Mapping[str, ExternalModelKeys]) -> dict[str, Exte
 
 
 def calls_in(formulas: Iterable[Node]) -> list[Node]:
-    """The nodes of the results of models."""
+    """Return the nodes of these formulas that are the result of a call of a model."""
     return [item for item in walk(formulas) if item.op == "output" and isinstance(item.args[0].value, ExternalModel)]
 
 

@@ -7,11 +7,13 @@ from calibrate.problem.schema import Problem
 
 
 def called_models(problem: Problem) -> list[str]:
-    """The names of the models that some check or limit state calls."""
-    called, faults = [], Faults()
+    """Return the names of the models that a check, a limit state or the evidence calls. Any other use is refused."""
+    called = []
+    faults = Faults()
     for name in problem.models:
         keys = keys_that_use(problem, name)
-        called += [name] if keys else []
+        if keys:
+            called.append(name)
         for key in keys:
             is_check = key[0] in ("design", "calibration") and key[-2] == "checks"
             if not (is_check or key[0] in ("limit_states", "evidence")):

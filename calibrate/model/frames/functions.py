@@ -7,7 +7,6 @@ ordinary formula, so it is differentiated like any other.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
 from functools import partial, reduce
 
 import numpy as np
@@ -16,6 +15,7 @@ from calibrate.arrays import Array, Values
 from calibrate.errors import Faults, InputError, listed, located, unknown
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import ONE, ZERO, Node, node, number, output
+from calibrate.model.frames.member import Member
 from calibrate.model.frames.stability import loose_parts
 from calibrate.model.frames.stiffness import Stiffness
 from calibrate.model.names.calls import arity
@@ -26,135 +26,100 @@ from calibrate.problem.table import label_of
 
 _REACTIONS = ("reaction_x", "reaction_y", "reaction_m")
 _FORCES = ("axial", "shear", "moment")
-n = number
 
 
-def _folded(formula: Node) -> Node:
+def _simplified(formula: Node) -> Node:
+    """Return the formula, or its value if it has no names."""
     return formula if formula.names else number(evaluate(formula))
 
 
-@dataclass
-class _Member:
-    ends: tuple[int, int]
-    length: Node
-    cos: Node
-    sin: Node
-    axial: Node
-    bending: Node
-    #: The load per length at each end: along the member, and across it.
-    along: tuple[Node, Node] = (ZERO, ZERO)
-    across: tuple[Node, Node] = (ZERO, ZERO)
-
-    def coefficients(self) -> list[Node]:
-        c, s, turn = self.cos, self.sin, n(6) * self.bending / self.length
-        sway = n(2) * turn / self.length
-        pull = self.axial
-        return [
-            pull * c * c + sway * s * s,
-            (pull - sway) * c * s,
-            pull * s * s + sway * c * c,
-            -(turn * s),
-            turn * c,
-            n(4) * self.bending,
-        ]
-
-    def equivalent_loads(self) -> list[Node]:
-        (p, q), (a, b), length = self.along, self.across, self.length
-        return [
-            length * (n(2) * p + q) / n(6),
-            length * (n(7) * a + n(3) * b) / n(20),
-            length * length * (n(3) * a + n(2) * b) / n(60),
-            length * (p + n(2) * q) / n(6),
-            length * (n(3) * a + n(7) * b) / n(20),
-            -(length * length * (n(2) * a + n(3) * b) / n(60)),
-        ]
-
-    def to_global(self, local: Sequence[Node]) -> list[Node]:
-        c, s = self.cos, self.sin
-        return [value for u, v, r in (local[:3], local[3:]) for value in (c * u - s * v, s * u + c * v, r)]
-
-    def end_forces(self, d: Sequence[Node]) -> list[Node]:
-        dx, dy = d[3] - d[0], d[4] - d[1]
-        chord = (self.cos * dy - self.sin * dx) / self.length
-        pull = self.axial * (self.cos * dx + self.sin * dy)
-        first, second = (self.bending * (n(4) * a + n(2) * b - n(6) * chord) for a, b in ((d[2], d[5]), (d[5], d[2])))
-        shear = (first + second) / self.length
-        elastic = (-pull, shear, first, pull, -shear, second)
-        return [force - load for force, load in zip(elastic, self.equivalent_loads(), strict=True)]
-
-
-class _Loaded:
-    """The frame under one case of loads, or all of them, as a check or a limit state sees it."""
+class _LoadedFrame:
+    """The frame under one case of loads, or under all if `case` is None. The loads carry their factors `in_check`."""
 
     def __init__(self, frame: FrameFunctions, in_check: bool, case: str | None) -> None:
-        self._frame, self._in_check = frame, in_check
+        self._frame = frame
+        self._in_check = in_check
+        #: x and y of each node.
         self.points = [[self._read(("nodes", name), value) for value in xy] for name, xy in frame.keys.nodes.items()]
-        self.members: dict[str, _Member] = {}
+        self.members: dict[str, Member] = {}
+        #: By the member's name and "E", "A" or "I".
         self.stiffnesses: dict[tuple[str, str], Node] = {}
         faults = Faults()
         for name, (i, j) in frame.ends.items():
             with faults.at():
                 self._add_member(name, i, j)
         faults.raise_any()
+        #: The loads on the nodes, by degree of freedom.
         self.nodal = [ZERO] * frame.held.size
         for count, load in enumerate(frame.keys.loads, 1):
             with faults.at(f"frame.loads, item {count}"):
                 if case in (None, load.case):
                     self._add_load(load)
         faults.raise_any()
+        self._arguments = self._arguments_of_stiffness()
+
+    def _arguments_of_stiffness(self) -> list[Node]:
+        """Return what `Stiffness` takes: the members' coefficients, the forces, and whether E, A and I are above 0."""
         forces = list(self.nodal)
         for member in self.members.values():
-            for freedom, force in zip(self._freedoms(member), member.to_global(member.equivalent_loads()), strict=True):
+            for freedom, force in zip(member.freedoms, member.to_global(member.equivalent_loads()), strict=True):
                 forces[freedom] += force
-        positive = dict.fromkeys(self.stiffnesses.values())
-        valid = reduce(partial(node, "and"), [node(">", value, ZERO) for value in positive])
-        self._arguments = [*(_folded(c) for m in self.members.values() for c in m.coefficients()), *forces, valid]
+        are_positive = [node(">", value, ZERO) for value in dict.fromkeys(self.stiffnesses.values())]
+        is_valid = reduce(partial(node, "and"), are_positive)
+        coefficients = [_simplified(value) for member in self.members.values() for value in member.coefficients()]
+        return [*coefficients, *forces, is_valid]
 
     def _read(self, key: tuple[str, ...], formula: float | str) -> Node:
         with located(join_key(("frame", *key))):
             return self._frame.resolver.number(formula, self._in_check)
 
     def _add_member(self, name: str, i: int, j: int) -> None:
-        dx, dy = (ZERO if a is b else _folded(b - a) for a, b in zip(self.points[i], self.points[j], strict=True))
-        length = _folded(node("sqrt", dx * dx + dy * dy))
-        modulus, area, inertia = (
-            self.stiffnesses.setdefault(
-                (name, key), self._read(("members", name, key), getattr(self._frame.keys.members[name], key))
-            )
-            for key in "EAI"
-        )
+        """Add the member from node number `i` to node number `j`."""
+        dx, dy = (ZERO if a is b else _simplified(b - a) for a, b in zip(self.points[i], self.points[j], strict=True))
+        length = _simplified(node("sqrt", dx * dx + dy * dy))
+        for key in "EAI":
+            formula = getattr(self._frame.keys.members[name], key)
+            self.stiffnesses[name, key] = self._read(("members", name, key), formula)
+        modulus, area, inertia = (self.stiffnesses[name, key] for key in "EAI")
         if length is ZERO:
             raise InputError(f"{join_key(('frame', 'members', name))}: has zero length")
-        self.members[name] = _Member(
-            (i, j),
-            length,
-            _folded(dx / length),
-            _folded(dy / length),
-            modulus * area / length,
-            modulus * inertia / length,
+        self.members[name] = Member(
+            ends=(i, j),
+            length=length,
+            cos=_simplified(dx / length),
+            sin=_simplified(dy / length),
+            axial=modulus * area / length,
+            bending=modulus * inertia / length,
         )
 
     def _add_load(self, load: Load) -> None:
+        """Add a load to its node, or to its member in that member's own axes."""
         read = partial(self._frame.resolver.number, in_check=self._in_check)
         factor = read(load.factor) if self._in_check else ONE
         if load.node is not None:
-            at = 3 * self._frame.node(load.node)
+            first_freedom = 3 * self._frame.node(load.node)
             for freedom, formula in enumerate((load.fx, load.fy, load.mz)):
-                self.nodal[at + freedom] += factor * read(formula or 0.0)
+                self.nodal[first_freedom + freedom] += factor * read(formula or 0.0)
             return
         member = self.member(str(load.member))
-        (x1, x2), (y1, y2), (n1, n2) = (
-            [factor * read(end) for end in ends or (0.0, 0.0)] for ends in (load.qx, load.qy, load.qn)
+
+        def at_ends(ends: Sequence[float | str] | None) -> list[Node]:
+            return [factor * read(end) for end in ends or (0.0, 0.0)]
+
+        # qx and qy are in the global axes, and qn is normal to the member.
+        qx1, qx2 = at_ends(load.qx)
+        qy1, qy2 = at_ends(load.qy)
+        qn1, qn2 = at_ends(load.qn)
+        member.along = (
+            member.along[0] + member.cos * qx1 + member.sin * qy1,
+            member.along[1] + member.cos * qx2 + member.sin * qy2,
         )
-        c, s, (p, q), (a, b) = member.cos, member.sin, member.along, member.across
-        member.along = p + c * x1 + s * y1, q + c * x2 + s * y2
-        member.across = a + c * y1 - s * x1 + n1, b + c * y2 - s * x2 + n2
+        member.across = (
+            member.across[0] + member.cos * qy1 - member.sin * qx1 + qn1,
+            member.across[1] + member.cos * qy2 - member.sin * qx2 + qn2,
+        )
 
-    @staticmethod
-    def _freedoms(member: _Member) -> list[int]:
-        return [3 * end + freedom for end in member.ends for freedom in range(3)]
-
-    def member(self, name: str) -> _Member:
+    def member(self, name: str) -> Member:
         if name not in self.members:
             raise InputError(unknown("member", name, self.members))
         return self.members[name]
@@ -162,35 +127,35 @@ class _Loaded:
     def displacement(self, freedom: int) -> Node:
         return ZERO if self._frame.held.flat[freedom] else output(self._frame.stiffness, self._arguments, freedom)
 
-    def _end_forces(self, member: _Member) -> list[Node]:
-        return member.end_forces([self.displacement(freedom) for freedom in self._freedoms(member)])
+    def _end_displacements(self, member: Member) -> list[Node]:
+        return [self.displacement(freedom) for freedom in member.freedoms]
 
     def reaction(self, freedom: int) -> Node:
+        """Return the reaction in a held degree of freedom: the sum of the members' end forces, less the nodal load."""
         total = -self.nodal[freedom]
         for member in self.members.values():
-            if freedom in (freedoms := self._freedoms(member)):
-                total += member.to_global(self._end_forces(member))[freedoms.index(freedom)]
+            if freedom in member.freedoms:
+                forces = member.to_global(member.end_forces(self._end_displacements(member)))
+                total += forces[member.freedoms.index(freedom)]
         return total
 
     def force(self, kind: str, name: str, share: Node) -> Node:
         member = self.member(name)
-        (p, q), (a, b), s, f = member.along, member.across, share * member.length, self._end_forces(member)
-        if kind == "axial":
-            return f[0] + s * (p + (q - p) * share / n(2))
-        if kind == "shear":
-            return f[1] + s * (a + (b - a) * share / n(2))
-        return s * (f[1] + s * (a / n(2) + (b - a) * share / n(6))) - f[2]
+        return member.section_force(kind, share, self._end_displacements(member))
 
 
 class FrameFunctions:
     """Gives formulas the functions ux, uy, rz, reaction_x, reaction_y, reaction_m, axial, shear and moment."""
 
     def __init__(self, keys: Frame, resolver: Resolver) -> None:
-        self.keys, self.resolver = keys, resolver
+        self.keys = keys
+        self.resolver = resolver
         self._numbers = {name: index for index, name in enumerate(keys.nodes)}
-        self._loaded: dict[tuple[bool, str | None], _Loaded] = {}
+        self._loaded: dict[tuple[bool, str | None], _LoadedFrame] = {}
         self.ends: dict[str, tuple[int, int]] = {}
-        self.held, faults = np.zeros((len(keys.nodes), 3), bool), Faults()
+        #: Whether a support holds each degree of freedom, of shape (nodes, 3).
+        self.held = np.zeros((len(keys.nodes), 3), bool)
+        faults = Faults()
         for name, member in keys.members.items():
             with faults.at(join_key(("frame", "members", name))):
                 self.ends[name] = self.node(member.nodes[0]), self.node(member.nodes[1])
@@ -203,26 +168,33 @@ class FrameFunctions:
             resolver.special[function] = partial(self._call, function)
 
     def node(self, name: str) -> int:
+        """Return the number of the node with this name."""
         if name not in self._numbers:
             raise InputError(unknown("node", name, self._numbers))
         return self._numbers[name]
 
-    def loaded(self, in_check: bool, case: str | None = None) -> _Loaded:
+    def loaded(self, in_check: bool, case: str | None = None) -> _LoadedFrame:
         cases = [load.case for load in self.keys.loads if load.case is not None]
         if case is not None and case not in cases:
             raise InputError(unknown("load case", case, cases))
         if (in_check, case) not in self._loaded:
-            self._loaded[in_check, case] = _Loaded(self, in_check, case)
+            self._loaded[in_check, case] = _LoadedFrame(self, in_check, case)
         return self._loaded[in_check, case]
 
     def _call(self, function: str, args: Sequence[Node], resolve: Callable[[Node], Node], in_check: bool) -> Node:
+        """Return the tree of a call such as ux(node) or moment(member, share).
+
+        A load case may follow those arguments.
+        """
         count = 2 if function in _FORCES else 1
         arity(function, args, count, count + 1)
         if any(arg.op not in ("text", "name", "number") for arg in (args[0], *args[count:])):
             raise InputError(
                 f'{function}() takes the name of a node or member first, and a load case last, as in "top"'
             )
-        name, loaded = label_of(args[0].value), self.loaded(in_check, *(label_of(arg.value) for arg in args[count:]))
+        name = label_of(args[0].value)
+        case = label_of(args[count].value) if len(args) > count else None
+        loaded = self.loaded(in_check, case)
         if function in _FORCES:
             share = resolve(args[1])
             if self.resolver.scope.only_columns(share):
@@ -239,16 +211,18 @@ class FrameFunctions:
         return loaded.reaction(freedom)
 
     def geometry(self, at_median: Callable[[Node], Values]) -> tuple[Array, Array]:
-        """x and y by (node, design)."""
+        """Return x and y of the nodes at the median point, each of shape (nodes, designs)."""
         size = self.resolver.scope.population.size
-        x, y = np.array(
-            [[np.broadcast_to(at_median(value), size) for value in xy] for xy in self.loaded(False).points]
-        ).swapaxes(0, 1)
+        points = self.loaded(in_check=False).points
+        x = np.array([np.broadcast_to(at_median(x), size) for x, _ in points])
+        y = np.array([np.broadcast_to(at_median(y), size) for _, y in points])
         return x, y
 
     def check(self, at_median: Callable[[Node], Values], skip: Collection[str] = ()) -> None:
         """Refuse a frame that cannot be analysed at the median point. What depends on the names `skip` is left out."""
-        loaded, population, faults = self.loaded(False), self.resolver.scope.population, Faults()
+        loaded = self.loaded(in_check=False)
+        population = self.resolver.scope.population
+        faults = Faults()
         for (name, key), formula in loaded.stiffnesses.items():
             with faults.at(join_key(("frame", "members", name, key))):
                 self.resolver.scope.allow(
@@ -258,7 +232,8 @@ class FrameFunctions:
                 )
                 self.resolver.scope.require_filled(formula)
                 if formula.names.isdisjoint(skip):
-                    population.require((value := at_median(formula)) > 0, "a stiffness must be above 0", value)
+                    value = at_median(formula)
+                    population.require(value > 0, "a stiffness must be above 0", value)
         faults.raise_any()
         if all(value.names.isdisjoint(skip) for xy in loaded.points for value in xy):
             x, y = self.geometry(at_median)

@@ -13,27 +13,35 @@ from calibrate.problem.variables import Variable
 
 @dataclass(frozen=True)
 class SiteRates:
+    """A table of sites, split into its hazard curves and its other columns."""
+
     #: The table without its curves.
     sites: Table
-    #: Rising, and the header of each.
+    #: The levels in rising order, and the header of each.
     levels: Array
     headers: list[str]
-    #: Annual, by (site, level). A probability of 1 has +∞, and an empty cell at the end of a curve NaN.
+    #: Annual rates of exceedance, of shape (sites, levels). A probability of 1 gives +∞, and an empty cell NaN.
     rates: Array
 
 
 def site_rates(table: Table, keys: Variable, axis: str) -> SiteRates:
-    by_header = {header: level for header in table.columns if (level := level_in(header)) is not None}
+    """Split the table of the sites' `axis` into its curves and its other columns.
+
+    A probability P of exceedance in t years becomes the annual rate −ln(1 − P)/t, as for a Poisson process.
+    """
+    levels_or_none = {header: level_in(header) for header in table.columns}
+    by_header = {header: level for header, level in levels_or_none.items() if level is not None}
     headers = sorted(by_header, key=by_header.__getitem__)
     levels = np.array([by_header[header] for header in headers])
     if len(headers) < 2:
         raise InputError(f"curves: {table.origin} needs a column for each level, with a header such as 0.1 or poe-0.1")
     if levels[0] <= 0 or not np.diff(levels).all():
         raise InputError(f"curves: in {table.origin}, each level must be above 0, and stand in one header only")
-    places = [place for place, header in enumerate(table.columns) if header in by_header]
-    for header in list(table.columns)[places[0] : places[-1]] if table.letters else ():
-        if header not in by_header:
-            raise InputError(f'curves: in {table.origin}, "{header}" stands among the levels, but is none')
+    if table.letters:
+        positions = [position for position, header in enumerate(table.columns) if header in by_header]
+        for header in list(table.columns)[positions[0] : positions[-1]]:
+            if header not in by_header:
+                raise InputError(f'curves: in {table.origin}, "{header}" stands among the levels, but is none')
     cells = np.column_stack([table.columns[header].numbers for header in headers])
     _require_cells(table, headers, cells)
     years = _years(table, keys, any(map(is_of_probabilities, headers)))
@@ -51,16 +59,18 @@ def site_rates(table: Table, keys: Variable, axis: str) -> SiteRates:
 
 
 def _refuse(table: Table, headers: list[str], is_faulty: Array, fault: str) -> None:
-    """`is_faulty` is by (site, level)."""
+    """Refuse the first cell of the mask `is_faulty`, which has the shape (sites, levels)."""
     if is_faulty.any():
         site, level = np.argwhere(is_faulty)[0]
         raise InputError(f"curves: {table.place(int(site), headers[level])}: {fault}")
 
 
 def _require_cells(table: Table, headers: list[str], cells: Array) -> None:
+    """Refuse text, negative numbers, and gaps other than at the end of a curve."""
     is_text = np.zeros(cells.shape, bool)
     for level, header in enumerate(headers):
-        if (texts := table.columns[header].text) is not None:
+        texts = table.columns[header].text
+        if texts is not None:
             is_text[:, level] = np.isnan(cells[:, level]) & np.array([not is_blank(text) for text in texts])
     _refuse(table, headers, is_text, "is not a number")
     _refuse(table, headers, cells < 0, "cannot be below 0")
@@ -69,7 +79,7 @@ def _require_cells(table: Table, headers: list[str], cells: Array) -> None:
 
 
 def _years(table: Table, keys: Variable, says_probability: bool) -> Array | float | None:
-    """In which the cells are probabilities of exceedance. None if they are rates."""
+    """Return the years for which the cells are probabilities of exceedance, or None if they are annual rates."""
     if keys.measure is None and not says_probability:
         raise InputError(
             f'measure: is missing, and {table.origin} does not say whether it holds a "rate" or a "probability"'

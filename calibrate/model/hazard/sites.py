@@ -20,7 +20,9 @@ from calibrate.problem.table import Table
 
 @dataclass(frozen=True)
 class Hazard:
-    #: Of the variable.
+    """The one variable of a problem that is described by hazard curves."""
+
+    #: The name of the variable.
     name: str
     curves: HazardCurves
     #: The reference period, of which the variable is the largest value.
@@ -32,16 +34,21 @@ class Hazard:
     cautions: tuple[Caution, ...] = ()
 
     def sites_of(self, population: Population) -> Values:
-        """Each design's curve."""
+        """Return the number of each design's curve."""
         return 0 if self.axis is None else population.index[self.axis]
 
 
 def read_hazard(problem: Problem) -> tuple[Problem, Hazard | None]:
-    """In the problem that comes back, the axis of the sites has lost its curves, and the sites without hazard."""
+    """Return the problem and its hazard, if it has one.
+
+    In the problem that comes back, the axis of the sites has lost the columns of its curves, and the sites that have no
+    usable curve.
+    """
     name = next((name for name, keys in problem.variables.items() if keys.is_hazard), None)
     if name is None:
         return problem, None
-    keys, years = problem.variables[name], problem.calibration.reference_period
+    keys = problem.variables[name]
+    years = problem.calibration.reference_period
     assert years is not None
     with located(join_key(("variables", name))):
         if keys.curves is None:
@@ -52,15 +59,15 @@ def read_hazard(problem: Problem) -> tuple[Problem, Hazard | None]:
         if axis.rows is None:
             raise InputError(f'curves: the axis "{keys.curves}" needs a table, from file or rows')
         origin = join_key(("population", keys.curves))
-        read = site_rates(
-            axis.rows if isinstance(axis.rows, Table) else Table.of_rows(axis.rows, origin), keys, keys.curves
-        )
+        table = axis.rows if isinstance(axis.rows, Table) else Table.of_rows(axis.rows, origin)
+        read = site_rates(table, keys, keys.curves)
         reasons = _why_left_out(read.rates, shortest_period(problem, name))
         cautions = tuple(
             _left_out_caution(read.sites, sites, reason) for reason, sites in reasons.items() if sites.any()
         )
         is_left_out = np.any(list(reasons.values()), axis=0)
-        kept, left_out = np.flatnonzero(~is_left_out), tuple(np.flatnonzero(is_left_out).tolist())
+        kept = np.flatnonzero(~is_left_out)
+        left_out = tuple(np.flatnonzero(is_left_out).tolist())
         if not len(kept):
             raise InputError("curves: no site is left", *(caution.message for caution in cautions))
     axes = problem.population | {keys.curves: axis.model_copy(update={"rows": read.sites.take(kept)})}
@@ -69,6 +76,7 @@ def read_hazard(problem: Problem) -> tuple[Problem, Hazard | None]:
 
 
 def _one_curve(levels: Array, rates: Array) -> HazardCurves:
+    """Return the curve of the keys `levels` and `rates`, which all the designs share."""
     if len(levels) != len(rates):
         raise InputError(f"has {len(levels)} levels but {len(rates)} rates")
     for key, is_faulty, fault in (
@@ -85,16 +93,19 @@ def _one_curve(levels: Array, rates: Array) -> HazardCurves:
 
 
 def _why_left_out(rates: Array, period: float | None) -> dict[str, Array]:
-    """For each reason, the sites that have it, and no earlier one. `rates` is by (site, level)."""
+    """Return for each reason to leave out a site a mask of the sites that have it, and no earlier reason.
+
+    `rates` has the shape (sites, levels). `period` is the shortest return period that the problem asks for.
+    """
     is_point = np.isfinite(rates) & (rates > 0)
-    first, last = np.where(is_point, rates, 0).max(axis=1), np.where(is_point, rates, np.inf).min(axis=1)
+    highest = np.where(is_point, rates, 0).max(axis=1)
+    lowest = np.where(is_point, rates, np.inf).min(axis=1)
     is_short = is_point.sum(axis=1) < 2
-    is_level = ~is_short & (first == last) & ~(rates == 0).any(axis=1)
-    reasons = {"has fewer than two positive rates": is_short, "has rates that never fall": is_level}
+    is_flat = ~is_short & (highest == lowest) & ~(rates == 0).any(axis=1)
+    reasons = {"has fewer than two positive rates": is_short, "has rates that never fall": is_flat}
     if period is not None:
-        reasons[f"has no level with a return period of {period:g} years"] = (
-            ~is_short & ~is_level & (first * period < 1 - 1e-12)
-        )
+        is_too_rare = highest * period < 1 - 1e-12
+        reasons[f"has no level with a return period of {period:g} years"] = ~is_short & ~is_flat & is_too_rare
     return reasons
 
 

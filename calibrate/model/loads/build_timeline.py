@@ -22,9 +22,11 @@ from calibrate.problem.document import join_key
 
 
 def build_timeline(model: Model, given: Mapping[str, LoadProcess]) -> Timeline:
-    """The processes that are `given`, by the load's name, take the place of those that the keys describe."""
-    problem, loads = model.problem, _processes(model, given)
-    life, age = reference_period(model), problem.reliability.age
+    """Return the model's timeline. The processes that are `given`, by load, replace those that the keys describe."""
+    problem = model.problem
+    loads = _processes(model, given)
+    life = reference_period(model)
+    age = problem.reliability.age
     own_periods = [reference_period(model, target_years(target)) for _, target in target_keys(problem).values()]
     ages = np.unique(np.concatenate([period.year_ends for period in (life, *own_periods)]))
 
@@ -32,6 +34,7 @@ def build_timeline(model: Model, given: Mapping[str, LoadProcess]) -> Timeline:
     harm = {name: harm_of(formula, trials, model.population.size) for name, formula in model.formulas.items()}
     recovering = [name for name, formula in model.formulas.items() if age and can_recover(formula, trials, age)]
 
+    # A load that was described by its extreme learns here which side that is.
     harm_to_any = {name: reduce(or_, (by_load[name] for by_load in harm.values())) for name in loads}
     loads = {name: load.harming_by(harm_to_any[name].only_way) for name, load in loads.items()}
     axes = {name: model.random.index(name) for name in loads}
@@ -39,8 +42,9 @@ def build_timeline(model: Model, given: Mapping[str, LoadProcess]) -> Timeline:
 
 
 def _processes(model: Model, given: Mapping[str, LoadProcess]) -> dict[str, LoadProcess]:
-    """Of each load that varies in time, in the order of the file, and then of the hazard."""
-    loads, faults = dict[str, LoadProcess](), Faults()
+    """Return the process of each load with an interval, in the order of the file, and then that of the hazard."""
+    loads: dict[str, LoadProcess] = {}
+    faults = Faults()
     for name in loads_with_interval(model.problem):
         with faults.at():
             reader = KeyReader(join_key(("variables", name)), model.problem.variables[name], model.resolver)

@@ -31,7 +31,10 @@ class FixedIntervals(LoadProcess):
 
     @classmethod
     def read(cls, reader: KeyReader, variable: RandomVariable) -> FixedIntervals:
-        """From the variable's keys. A stated extreme is taken to lie on the side of its mean."""
+        """Return the process that a variable's keys describe.
+
+        Until `harming_by` knows better, a stated extreme is the largest value, or the least if the mean is negative.
+        """
         interval, years, occurrence = map(reader.read, ("interval", "maximum_over", "occurrence"))
         return cls(
             length=compact(interval),
@@ -63,10 +66,14 @@ class FixedIntervals(LoadProcess):
         return np.where(self.stated_count > 1, self.stated_side, 0.0)
 
     def harming_by(self, only_way: Values) -> FixedIntervals:
-        """`maximum_over` states the most harmful value, where there is one such side."""
+        """Take `maximum_over` to state the most harmful value, in the designs where only one side harms."""
         return replace(self, stated_side=compact(np.where(only_way != 0, only_way, self.stated_side)))
 
     def in_designs(self, rows: Array, stated: Marginal) -> FixedIntervals:
-        by_design = self.length, self.stated_count, self.stated_side, self.occurrence
-        length, count, side, occurrence = (take(values, rows) for values in by_design)
-        return FixedIntervals(length, stated, count, side, occurrence)
+        return FixedIntervals(
+            length=take(self.length, rows),
+            stated=stated,
+            stated_count=take(self.stated_count, rows),
+            stated_side=take(self.stated_side, rows),
+            occurrence=take(self.occurrence, rows),
+        )

@@ -16,14 +16,20 @@ from calibrate.formulas.tree import Node, walk
 from calibrate.model.loads.timeline import Harm
 from calibrate.model.loads.trials import Trials, reach_of, shares_of
 
-#: The values of a load in one trial, between the two ends of its range: as a rule, and where a narrow band may harm.
-_FEW_LEVELS, _MANY_LEVELS = 5, 64
+#: The number of values that a load takes in one trial, between the two ends of its range.
+_FEW_LEVELS = 5
+#: The same where a narrow band of values may harm.
+_MANY_LEVELS = 64
 #: The branches in one program. More share more of their work, and take more memory.
 _BRANCHES_AT_ONCE = 16
 
 
 def harm_of(formula: Node, trials: Trials, design_count: int) -> dict[str, Harm]:
-    """For each load with an interval, the ways in which it harms the limit state `formula`."""
+    """Return for each load in time the ways in which it harms the limit state `formula`.
+
+    At each trial point the load is stepped from low to high. It harms by rising if g falls at any step, and by falling
+    if g rises at any.
+    """
     harm = {name: Harm(*np.zeros((3, design_count), bool)) for name in trials.loads}
     sweeps = {}
     for name in formula.names.intersection(trials.loads):
@@ -33,7 +39,9 @@ def harm_of(formula: Node, trials: Trials, design_count: int) -> dict[str, Harm]
         else:
             sweeps[name] = _programs_of(branches, name), _level_count(formula, name)
 
-    for block in trials.of(formula, at_every_age=True) if sweeps else ():
+    if not sweeps:
+        return harm
+    for block in trials.of(formula, at_every_age=True):
         for name, (programs, level_count) in sweeps.items():
             load = trials.loads[name]
             u = _levels(name, level_count, block.shape[0]) * take(reach_of(load, trials.years), block.rows)
@@ -54,7 +62,8 @@ def can_recover(formula: Node, trials: Trials, age: str) -> bool:
     branches = branches_for(formula, age, trials.varying)
     if branches is None:
         return True
-    programs, ages = _programs_of(branches, age), trials.ages[:, None, None]
+    programs = _programs_of(branches, age)
+    ages = trials.ages[:, None, None]
     return any(
         block.moves(program, ages).rises.any()
         for block in trials.of(formula, at_every_age=False)
@@ -63,6 +72,7 @@ def can_recover(formula: Node, trials: Trials, age: str) -> bool:
 
 
 def _programs_of(branches: list[Node], name: str) -> list[Program]:
+    """Compile the branches, several to a program, as functions of `name` alone."""
     return [Program(branches[some], [name]) for some in blocks(len(branches), _BRANCHES_AT_ONCE)]
 
 

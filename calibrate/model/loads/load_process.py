@@ -58,14 +58,15 @@ class LoadProcess(ABC):
         return 0.0
 
     def harming_by(self, only_way: Values) -> LoadProcess:
-        """The process, once it is known that only rising harms (1), only falling (−1), or both or neither (0).
+        """Return the process, now that it is known by design how the load harms.
 
-        That matters to one that was described by its most harmful value.
+        `only_way` is 1 where only rising harms, −1 where only falling does, and 0 where both or neither do. That
+        matters to a process that was described by its most harmful value.
         """
         return self
 
     def in_designs(self, rows: Array, stated: Marginal) -> LoadProcess:
-        """The same in some of the designs, which may repeat.
+        """Return the process in the designs `rows`, which may repeat.
 
         `stated` is the distribution that the load's keys state there. A process that is built on those keys takes it,
         as their statistics may follow the size.
@@ -75,6 +76,8 @@ class LoadProcess(ABC):
 
 @dataclass(frozen=True, eq=False)
 class _InSomeDesigns(LoadProcess):
+    """The process `whole`, seen in the designs `rows`."""
+
     whole: LoadProcess
     rows: Array
 

@@ -21,15 +21,18 @@ _BRIEF = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class PoissonEvents(LoadProcess):
+    """A hazard as a load process. Its largest value in t years has the CDF exp(−λ(x) t)."""
+
     #: The largest value in any period, which gives the curves.
     largest: LargestEvent
     duration: Values
 
     @classmethod
     def beside(cls, largest: Marginal, others: Iterable[LoadProcess]) -> PoissonEvents:
-        """With a shorter interval than all the `others`."""
+        """Return the process whose events are brief against a year, and against the intervals of the `others`."""
         assert isinstance(largest, LargestEvent)
-        return cls(largest, compact(_BRIEF * reduce(np.minimum, (load.interval for load in others), np.float64(1))))
+        shortest = reduce(np.minimum, (load.interval for load in others), np.float64(1))
+        return cls(largest, compact(_BRIEF * shortest))
 
     @property
     def interval(self) -> Values:

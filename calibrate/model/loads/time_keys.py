@@ -15,7 +15,7 @@ def loads_with_interval(problem: Problem) -> list[str]:
 
 
 def loads_in_time(problem: Problem) -> list[str]:
-    """Those with an interval, and a hazard."""
+    """Return the names of the loads with an interval, and of the hazard."""
     return [name for name, keys in problem.variables.items() if keys.varies_in_time]
 
 
@@ -43,9 +43,12 @@ def _faults_of_variables(problem: Problem) -> Iterator[str]:
                 yield f"{place}.{key}: needs {place}.interval, the years for which the load keeps a value"
         elif keys.maximum_over is not None and keys.occurrence is not None:
             yield f"{place}: give maximum_over or occurrence, not both: the one describes many intervals, the other one"
-        for key in keys.companion.given("interval", "maximum_over", "occurrence") if keys.companion else ():
-            yield f"{place}.companion.{key}: belongs to the load itself, which then needs no companion"
-        for key in keys.given("companion", "maximum_of") if loads else ():
+        if keys.companion:
+            for key in keys.companion.given("interval", "maximum_over", "occurrence"):
+                yield f"{place}.companion.{key}: belongs to the load itself, which then needs no companion"
+        if not loads:
+            continue
+        for key in keys.given("companion", "maximum_of"):
             yield (
                 f"{place}.{key}: does not go with {cause}. "
                 "Give every load that varies an interval; its largest value and its companions then follow"
@@ -62,8 +65,12 @@ def _faults_of_variables(problem: Problem) -> Iterator[str]:
 
 def _faults_of_settings(problem: Problem) -> Iterator[str]:
     if has_time(problem) and problem.calibration.reference_period is None:
-        cause = "a load with an interval" if loads_with_interval(problem) else "reliability.age"
-        cause = "a hazard" if loads_in_time(problem) != loads_with_interval(problem) else cause
+        if loads_in_time(problem) != loads_with_interval(problem):
+            cause = "a hazard"
+        elif loads_with_interval(problem):
+            cause = "a load with an interval"
+        else:
+            cause = "reliability.age"
         yield f"calibration.reference_period: is missing, and {cause} needs it"
     if problem.reliability.measure == "last_year" and not has_time(problem):
         yield 'reliability.measure: "last_year" needs reliability.age or a load with an interval; else no year differs'

@@ -16,13 +16,13 @@ from calibrate.distributions.marginal import Marginal
 from calibrate.model.cases import Case
 from calibrate.model.loads.load_process import ALL_DESIGNS, LoadProcess
 
-#: A combination, as `Case.extremes` has it.
+#: A combination of loads: pairs of a load and its side, as `Case.extremes` describes them.
 Extremes = tuple[tuple[str, int], ...]
 
 
 @dataclass(frozen=True)
 class Harm:
-    """How a load harms a limit state, as masks over the designs. None holds where the load has no effect."""
+    """How a load harms a limit state, as masks over the designs. All are false where the load has no effect."""
 
     by_rising: Array
     by_falling: Array
@@ -38,7 +38,9 @@ class Harm:
     @property
     def sides(self) -> tuple[int, ...]:
         """The extremes that need a case: the largest (1), the least (−1), or both."""
-        return (1,) if not self.by_falling.any() else (1, -1) if self.by_rising.any() else (-1,)
+        if not self.by_falling.any():
+            return (1,)
+        return (1, -1) if self.by_rising.any() else (-1,)
 
     @property
     def only_way(self) -> Array:
@@ -47,12 +49,19 @@ class Harm:
 
     @property
     def side(self) -> Array:
-        """By design: 1 or −1, and 0 where both harm."""
+        """By design: −1 where only falling harms, 0 where both ways do, and otherwise 1."""
         return np.where(self.by_falling, np.where(self.by_rising, 0.0, -1.0), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """The loads of a model that vary in time, and their combinations (Turkstra; Ferry Borges and Castanheta).
+
+    A combination lists some loads from the longest interval to the shortest. The first takes its extreme in the whole
+    period, and each later one its extreme within one interval of the load before it. A load that is not listed has its
+    point-in-time distribution.
+    """
+
     #: The reference period, and the name of the age.
     years: float
     age: str | None
@@ -65,34 +74,42 @@ class Timeline:
     recovering: frozenset[str]
 
     def in_designs(self, rows: Array, stated: Mapping[str, Marginal]) -> Timeline:
-        """The same in some of the designs, where each load has the `stated` distribution."""
+        """Return the timeline of the designs `rows`, in which each load has the `stated` distribution."""
         loads = {name: load.in_designs(rows, stated[name]) for name, load in self.loads.items()}
         harm = {
-            state: {name: each.take(rows) for name, each in by_load.items()} for state, by_load in self.harm.items()
+            state: {name: of_load.take(rows) for name, of_load in by_load.items()}
+            for state, by_load in self.harm.items()
         }
         return replace(self, loads=loads, harm=harm)
 
     def harm_to(self, limit_states: Sequence[str], load: str) -> Harm:
+        """Return the ways in which a load harms any of these limit states."""
         return reduce(or_, (self.harm[name][load] for name in limit_states))
 
     @cached_property
     def _ranks(self) -> Array:
-        """By (load, design), its place from the longest interval to the shortest. Ties are as in the file."""
+        """Each load's rank from the longest interval (0) to the shortest, of shape (loads, designs).
+
+        Loads with equal intervals are in the order of the file.
+        """
         intervals = np.broadcast_arrays(*(np.atleast_1d(load.interval) for load in self.loads.values()))
         return np.argsort(np.argsort(-np.array(intervals), axis=0, kind="stable"), axis=0)
 
     def combinations(self, limit_states: Sequence[str], years: float) -> list[Extremes]:
-        """Of a period of so many years. Each load but the last takes its extreme or not.
+        """Return the combinations that these limit states need in a period of so many years.
 
-        The order of the loads may differ between designs.
+        The load with the shortest interval is in all of them, and each other load is in or out, so n loads give 2ⁿ⁻¹
+        lists. Each list is taken with every side on which its loads harm. Where the order of the intervals differs
+        between designs, every order has its lists.
         """
-        names, chosen = np.array(list(self.loads)), dict[tuple[str, ...], None]()
+        names = np.array(list(self.loads))
+        lists = []
         for ranks in np.unique(self._ranks, axis=1).T:
-            order = names[np.argsort(ranks)].tolist()
-            for choice in product((True, False), repeat=len(order) - 1):
-                chosen[tuple(compress(order, (*choice, True)))] = None
+            *slower, fastest = names[np.argsort(ranks)].tolist()
+            for is_listed in product((True, False), repeat=len(slower)):
+                lists.append((*compress(slower, is_listed), fastest))
         combinations = []
-        for loads in chosen:
+        for loads in dict.fromkeys(lists):
             sides = [self.harm_to(limit_states, load).sides for load in loads]
             if self._one_interval_may_govern(limit_states, loads, years):
                 sides[-1] += (0,)
@@ -107,30 +124,38 @@ class Timeline:
         """
         harm = self.harm_to(limit_states, loads[-1])
         count = self.counts(tuple((load, 1) for load in loads), years)[loads[-1]]
-        return bool(np.any((count > 1) & (harm.in_band | (harm.by_rising & harm.by_falling & (count < 2)))))
+        harms_both_ways = harm.by_rising & harm.by_falling
+        return bool(np.any((count > 1) & (harm.in_band | (harms_both_ways & (count < 2)))))
 
     def applies(self, extremes: Extremes) -> Values:
-        """The designs in which these loads stand in this order, and the last has the shortest interval of all."""
+        """Return a mask of the designs to which a combination applies.
+
+        In those, its loads are in the order of their intervals, and the last has the shortest interval of all.
+        """
         if not extremes:
             return True
         ranks = self._ranks[[list(self.loads).index(load) for load, _ in extremes]]
-        return compact((np.diff(ranks, axis=0) > 0).all(axis=0) & (ranks[-1] == len(self.loads) - 1)) != 0
+        is_in_order = (np.diff(ranks, axis=0) > 0).all(axis=0)
+        ends_with_shortest = ranks[-1] == len(self.loads) - 1
+        return compact(is_in_order & ends_with_shortest) != 0
 
     def relieves(self, case: Case) -> Array:
-        """The designs in which a load of this case takes an extreme that only helps, or lacks the one that harms.
+        """Return a mask of the designs in which a load of this case takes an extreme that only helps.
 
-        Such a case is there for other designs, or for another mode of a series system.
+        It also marks those where a load takes one interval, though only one of its extremes harms. Such a case is there
+        for other designs, or for another mode of a series system.
         """
         harm = self.harm[case.limit_state]
         helps = [harm[load].only_way == -side if side else harm[load].only_way != 0 for load, side in case.extremes]
         return np.any(helps, axis=0)
 
     def _windows(self, extremes: Extremes, years: Values, rows: Array | slice) -> dict[str, Values]:
-        """For each load that takes an extreme, the years in which it does, in the designs `rows`.
+        """Return for each load that takes an extreme the years within which it does so, in the designs `rows`.
 
         Where the combination does not apply they are 0, so that every load has one interval and it does not govern.
         """
-        windows, window = {}, compact(np.where(take(self.applies(extremes), rows), years, 0.0))
+        windows = {}
+        window = compact(np.where(take(self.applies(extremes), rows), years, 0.0))
         for load, side in extremes:
             if side:
                 windows[load] = window
@@ -138,17 +163,25 @@ class Timeline:
         return windows
 
     def counts(self, extremes: Extremes, years: Values, rows: Array | slice = ALL_DESIGNS) -> dict[str, Values]:
-        """For each load that takes an extreme, the number of intervals of which it is that; negative for the least.
+        """Return for each load that takes an extreme the number of intervals of which it is the extreme.
 
-        `years` and the counts are by design, for the designs `rows`.
+        The number is negative for a least value. `years` and the counts are by design, for the designs `rows`.
         """
-        sides, windows = dict(extremes), self._windows(extremes, years, rows)
-        return {load: compact(sides[load] * self.loads[load].count_in(each, rows)) for load, each in windows.items()}
+        sides = dict(extremes)
+        windows = self._windows(extremes, years, rows)
+        return {
+            load: compact(sides[load] * self.loads[load].count_in(window, rows)) for load, window in windows.items()
+        }
 
     def joint(self, lasting: Joint, extremes: Extremes, years: Values, rows: Array | slice = ALL_DESIGNS) -> Joint:
-        """The joint distribution `lasting` in the designs `rows`, with the loads as a combination has them."""
+        """Return the joint distribution of the designs `rows`, with the loads as a combination has them.
+
+        The variables that keep one value for life stay as they are in `lasting`.
+        """
         lasting = lasting.take(rows)
-        marginals, sides, windows = list(lasting.marginals), dict(extremes), self._windows(extremes, years, rows)
+        marginals = list(lasting.marginals)
+        sides = dict(extremes)
+        windows = self._windows(extremes, years, rows)
         for name, load in self.loads.items():
             if name in windows:
                 marginals[self.axes[name]] = load.extreme_in(windows[name], float(sides[name]), rows)

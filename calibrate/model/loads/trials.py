@@ -30,11 +30,22 @@ _SCATTER = 3.9
 _LOAD_BETA = 5.0
 #: How far ln z scatters around the design's own. The trials take these in turn, as a calibration may move far.
 _SIZE_SCATTERS = np.array([0.0, 0.3, 1.5, 7.0])
-#: The trials of all designs together, and the fewest and most of one design; for a formula, and for a costly model.
-_PLAIN_TRIALS, _COSTLY_TRIALS = (20_000, 32, 256), (500, 12, 64)
-#: Trials in one array.
-_PLAIN_BLOCK, _COSTLY_BLOCK = 4096, 256
+#: A change of a formula by less than this share of its value is no change.
 _ROUND_OFF = 1e-9
+
+
+class _Budget(NamedTuple):
+    """Numbers of trials: of all the designs together, the fewest and most of one design, and in one array."""
+
+    in_all: int
+    fewest: int
+    most: int
+    at_once: int
+
+
+#: For limit states that are arithmetic alone, and for those with a costly call such as that of a frame.
+_PLAIN_BUDGET = _Budget(in_all=20_000, fewest=32, most=256, at_once=4096)
+_COSTLY_BUDGET = _Budget(in_all=500, fewest=12, most=64, at_once=256)
 
 
 class Moves(NamedTuple):
@@ -55,7 +66,7 @@ class TrialBlock:
     shape: tuple[int, int]
 
     def moves(self, program: Program, levels: Array) -> Moves:
-        """How the formulas of `program` move as its one input rises through the `levels`.
+        """Return how the formulas of `program` move as its one input rises through the `levels`.
 
         Those have the shape (levels, trials, designs), or one that broadcasts to it.
         """
@@ -65,7 +76,8 @@ class TrialBlock:
             with np.errstate(all="ignore"):
                 changes = np.diff(margins, axis=0)
                 round_off = _ROUND_OFF * np.abs(margins[1:])
-            is_fall, is_rise = changes < -round_off, changes > round_off
+            is_fall = changes < -round_off
+            is_rise = changes > round_off
             falls |= is_fall.any(axis=(0, 1))
             rises |= is_rise.any(axis=(0, 1))
             if (falls & rises).any():
@@ -74,12 +86,15 @@ class TrialBlock:
 
 
 def shares_of(name: str, count: int) -> Array:
-    """Evenly spread between 0 and 1, in an order that depends on `name`. The shape is (trials, 1)."""
+    """Return `count` evenly spread numbers between 0 and 1, of shape (count, 1), in an order that `name` sets."""
     return (generator(0, name).permutation(count)[:, None] + 0.5) / count
 
 
 def reach_of(load: LoadProcess, years: float) -> Values:
-    """The u of one interval that matches `_LOAD_BETA` for the load's extreme in so many years."""
+    """Return the u of one interval that matches β = `_LOAD_BETA` for the load's extreme in so many years.
+
+    For n intervals, n Φ(−u) = Φ(−β) gives about u = √(β² + 2 ln n).
+    """
     return np.sqrt(_LOAD_BETA**2 + 2 * np.log(load.count_in(years)))
 
 
@@ -93,8 +108,8 @@ class Trials:
         self.years = float(ages[-1])
         #: The names that have more than one value in a design's trials.
         self.varying = {*model.random, *model.size_names, *filter(None, [model.problem.reliability.age])}
-        in_all, fewest, most = _PLAIN_TRIALS if model.is_plain else _COSTLY_TRIALS
-        self._count = int(np.clip(in_all // model.population.size, fewest, most))
+        self._budget = _PLAIN_BUDGET if model.is_plain else _COSTLY_BUDGET
+        self._count = int(np.clip(self._budget.in_all // model.population.size, self._budget.fewest, self._budget.most))
         #: By (parameter, design), ln z under the current factors; or NaN.
         self._checked_log_sizes = np.full((len(model.parameters), model.population.size), np.nan)
         if model.checks:
@@ -102,14 +117,14 @@ class Trials:
             self._checked_log_sizes = np.where(np.isfinite(log_sizes), log_sizes, np.nan)
 
     def of(self, formula: Node, at_every_age: bool) -> Iterator[TrialBlock]:
-        """The trials of one limit state, block by block. `at_every_age` makes them enough for each age to have one."""
-        model, age = self._model, self._model.problem.reliability.age
+        """Yield the trials of one limit state, block by block. With `at_every_age`, each age has at least one."""
+        model = self._model
+        age = self._model.problem.reliability.age
         count = max(self._count, len(self.ages)) if at_every_age and age in formula.names else self._count
         own_log_sizes = self._own_log_sizes(formula)
-        trials_at_once = _PLAIN_BLOCK if model.is_plain else _COSTLY_BLOCK
-        for rows in blocks(model.population.size, max(trials_at_once // count, 1)):
-            pairs = enumerate(own_log_sizes[:, rows])
-            values = Sizes(tuple(self._size(place, own, count) for place, own in pairs)).symbols
+        for rows in blocks(model.population.size, max(self._budget.at_once // count, 1)):
+            sizes = [self._size(position, own, count) for position, own in enumerate(own_log_sizes[:, rows])]
+            values = Sizes(tuple(sizes)).symbols
             if age:
                 values[age] = self.ages[(shares_of(age, count) * len(self.ages)).astype(int)]
             for name in formula.names - values.keys():
@@ -118,6 +133,7 @@ class Trials:
             yield TrialBlock(rows, values, (count, rows.stop - rows.start))
 
     def _scattered(self, name: str, rows: slice, count: int) -> Array:
+        """Return values of a variable that are evenly spread in u, in a shape that broadcasts to (trials, designs)."""
         marginal: Marginal = self._model.variables[name].marginal
         reach = _SCATTER
         if name in self.loads:
@@ -127,8 +143,12 @@ class Trials:
             return marginal.take(rows).transform(reach * (2 * shares_of(name, count) - 1))[0]
 
     def _own_log_sizes(self, formula: Node) -> Array:
-        """By (parameter, design): ln z under the current factors; or where the limit state is in balance; or NaN."""
-        model, log_sizes = self._model, self._checked_log_sizes
+        """Return the ln z around which the trials scatter, of shape (parameters, designs).
+
+        It is that under the current factors, or else that at which the limit state is in balance, or else NaN.
+        """
+        model = self._model
+        log_sizes = self._checked_log_sizes
         if not model.has_one_continuous_size or model.parameter not in formula.names:
             return log_sizes
         for falling in (False, True):
@@ -136,10 +156,11 @@ class Trials:
                 log_sizes = np.where(np.isnan(log_sizes), balanced_log_size(model, formula, falling), log_sizes)
         return log_sizes
 
-    def _size(self, place: int, own: Array, count: int) -> Size:
-        """One parameter by (trial, design). A design without a size of its `own` is tried at every size."""
-        parameter = self._model.parameters[place]
-        catalogue, shares = parameter.catalogue, shares_of(parameter.name if place else "", count)
+    def _size(self, position: int, own: Array, count: int) -> Size:
+        """Return one parameter's sizes, of shape (trials, designs). Where its `own` ln z is NaN, any size is tried."""
+        parameter = self._model.parameters[position]
+        catalogue = parameter.catalogue
+        shares = shares_of(parameter.name if position else "", count)
         scatter = np.resize(_SIZE_SCATTERS, (count, 1))
         nearby = own + scatter * (2 * shares - 1)
         if catalogue is None:

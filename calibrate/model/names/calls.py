@@ -23,12 +23,21 @@ _IN_CAPITALS = {
 
 
 def arity(function: str, arguments: Sequence[Node], least: int, most: float) -> None:
-    if not least <= len(arguments) <= most:
-        wanted = least if least == most else f"at least {least}" if most == math.inf else f"{least} to {most}"
-        raise InputError(f"{function}() takes {wanted} argument{'s' * (most > 1)}, not {len(arguments)}")
+    """Refuse a call that has too few or too many arguments."""
+    if least <= len(arguments) <= most:
+        return
+    if least == most:
+        wanted = str(least)
+    elif most == math.inf:
+        wanted = f"at least {least}"
+    else:
+        wanted = f"{least} to {most}"
+    noun = "arguments" if most > 1 else "argument"
+    raise InputError(f"{function}() takes {wanted} {noun}, not {len(arguments)}")
 
 
 def as_number(item: Node) -> Node:
+    """Return the node, unless it is a label, a condition or a list. Those are refused."""
     if item.op == "text":
         raise InputError(f'the label "{item.value}" can stand only in a comparison with a column')
     if item.op in CONDITIONS:
@@ -39,13 +48,14 @@ def as_number(item: Node) -> Node:
 
 
 def as_condition(item: Node) -> Node:
+    """Return the node if it is a condition, and refuse anything else."""
     if item.op not in CONDITIONS:
         raise InputError("a condition is needed, such as a < 0.9")
     return item
 
 
 def is_placeholder(item: Node) -> bool:
-    """Whether it stands for a parameter of a definition that is only being checked."""
+    """Whether the node stands for a parameter of a definition that is only being checked. Its name ends in "@"."""
     return item.op == "name" and item.value.endswith("@")
 
 
@@ -60,24 +70,30 @@ def built_in_call(typed: str, args: Sequence[Node], scope: Scope, other_function
     if function not in BUILT_IN:
         raise InputError(unknown("function", typed, [*BUILT_IN, *other_functions]))
     if function == "interp":
-        return _table(args, scope)
+        return _interpolation(args, scope)
     if function == "where":
         arity(typed, args, 3, 3)
         return node(function, as_condition(args[0]), *map(as_number, args[1:]))
-    arity(typed, args, *((1, 1) if function in FUNCTIONS else (2, math.inf)))
+    if function in FUNCTIONS:
+        arity(typed, args, 1, 1)
+    else:
+        arity(typed, args, 2, math.inf)
     return node(function, *map(as_number, args))
 
 
-def _table(args: Sequence[Node], scope: Scope) -> Node:
+def _interpolation(args: Sequence[Node], scope: Scope) -> Node:
+    """Return the tree of interp(x, [x1, x2, …], [y1, y2, …]). The knots must rise, and depend on columns only."""
     if len(args) == 3 and any(map(is_placeholder, args[1:])):
         return next(filter(is_placeholder, args[1:]))
     if len(args) != 3 or args[1].op != "list" or args[2].op != "list":
         raise InputError("write interp(x, [x1, x2, …], [y1, y2, …]), with the two lists in square brackets")
-    knots, values = args[1].args, args[2].args
+    knots = args[1].args
+    values = args[2].args
     if len(knots) != len(values) or len(knots) < 2:
         raise InputError(f"interp() needs two lists of one length, at least 2, not {len(knots)} and {len(values)}")
     for knot in knots:
         scope.allow(knot, (), "the points of interp() are numbers or formulas of population columns")
+        # The resolver gives the unknown of root() a name with "@" inside it.
         if any("@" in text and text not in scope.kinds for text in knot.names if not text.endswith("@")):
             raise InputError("the points of interp() cannot depend on the unknown of root()")
     if all(map(scope.only_columns, knots)):

@@ -10,14 +10,17 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.errors import Caution
 
-#: A function is slow if a call takes this many seconds on average, and all of them together this many.
-_SLOW_CALL, _SLOW_IN_ALL = 1e-3, 2.0
+#: A function is slow if its calls take this many seconds on average, and more than `_SLOW_IN_ALL` together.
+_SLOW_CALL = 1e-3
+_SLOW_IN_ALL = 2.0
 #: A job that has spent this long in a slow function says so at once, since its end may be days away.
-_PATIENCE = 60.0
+_WARN_AFTER_SECONDS = 60.0
 #: Noise is sought at these multiples of the step of a difference.
 _LINE = 10.0 * np.arange(-6, 7)
-#: It is noise where it makes up this share of the change over that step, and is more than round-off.
-_NOISE_SHARE, _ROUND_OFF = 1e-4, 1e-11
+#: Noise counts if it is more than this share of the function's change over one step,
+_NOISE_SHARE = 1e-4
+#: and more than this share of the function's value.
+_ROUND_OFF = 1e-11
 _ADVICE = (
     "State it under [models], and pass it in programs=. A surrogate then stands for it, which takes noise, and "
     'needs about a hundred calls. See "Models that are another program" in the manual.'
@@ -25,7 +28,7 @@ _ADVICE = (
 
 
 def _is_noisy(values: Array) -> bool:
-    """Of a function at the points of `_LINE`.
+    """Whether a function is noisy, from its `values` at the points of `_LINE`.
 
     Fourth differences leave only its noise, times √70 (Moré and Wild, 2011). Their median passes over a kink.
     """
@@ -35,9 +38,12 @@ def _is_noisy(values: Array) -> bool:
 
 
 class FunctionLog:
+    """The calls of one Python function so far, their time, and the arguments in which it is noisy."""
+
     def __init__(self, description: str) -> None:
         self._description = description
-        self._calls, self._seconds = 0, 0.0
+        self._calls = 0
+        self._seconds = 0.0
         self._is_noisy_by_argument: dict[str, bool] = {}
 
     @property
@@ -46,16 +52,17 @@ class FunctionLog:
 
     @contextmanager
     def timed(self, calls: int) -> Iterator[None]:
-        """For the function's values at so many points."""
-        start, was_patient = time.perf_counter(), self._seconds < _PATIENCE
+        """Count the block as so many `calls` of the function, and add its time."""
+        start = time.perf_counter()
+        seconds_before = self._seconds
         yield
         self._calls += calls
         self._seconds += time.perf_counter() - start
-        if was_patient and self._seconds >= _PATIENCE and self._is_slow:
+        if seconds_before < _WARN_AFTER_SECONDS <= self._seconds and self._is_slow:
             warnings.warn(self.cautions()[0].message, stacklevel=1)
 
     def look_for_noise(self, argument: str, along_line: Callable[[Array], Array]) -> None:
-        """`along_line` gives the function's values at some multiples of the argument's step."""
+        """Test an argument for noise, once. `along_line` gives the function's values at multiples of its step."""
         if argument not in self._is_noisy_by_argument:
             self._is_noisy_by_argument[argument] = False
             # The job itself may never need those points, so a fault there is not the job's.

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from threading import RLock
-from typing import Any
 
 import numpy as np
 
@@ -23,20 +22,26 @@ def hidden_name(text: str) -> str:
 
 #: The hidden column of each design's row.
 ROW = hidden_name("row")
-#: The kinds of name that follow from the checks: a size itself, and a column of its catalogue.
-PARAMETER, PROPERTY = "design parameter", "property of a section"
+#: The kind of a size's name.
+PARAMETER = "design parameter"
+#: The kind of the name of a catalogue's column.
+PROPERTY = "property of a section"
 #: The kind of a name in `[models]`.
 MODEL = "model"
 
 
 class Scope:
-    """The kind of each name, and the columns: the population's own, derived ones and hidden ones."""
+    """The kind of each name, and the columns, which are the values that depend on the design alone.
+
+    A column is the population's own, or is derived from a definition, or is hidden: the program adds it for something
+    such as mean(R). Each has a recipe, which is run when its values are first needed.
+    """
 
     def __init__(self, population: Population) -> None:
         self.population = population
         self.kinds: dict[str, str] = dict.fromkeys(population.column_sources, "column")
         self._recipes: dict[str, Callable[[], Values]] = {
-            n: partial(population.values, n) for n in population.column_sources
+            text: partial(population.values, text) for text in population.column_sources
         }
         self._recipes[ROW] = lambda: np.arange(population.size, dtype=float)
         self._values: dict[str, Values] = {}
@@ -60,22 +65,32 @@ class Scope:
         self.kinds[text] = kind
 
     def named(self, kind: str) -> list[str]:
+        """Return the names of one kind, in the order in which they were declared."""
         return [text for text in self.kinds if self.kinds[text] == kind]
 
     def sizes_in(self, formula: Node) -> set[str]:
         """The design parameters and properties of sections that a formula names."""
         return {text for text in formula.names if self.kinds.get(text) in (PARAMETER, PROPERTY)}
 
+    def visible_name(self, text: str) -> str:
+        """Return the name as the user knows it. For one of the `label_flags`, that is its catalogue's column."""
+        return self.label_flags[text][0] if text in self.label_flags else text
+
     def has_sized_column(self, formula: Node) -> bool:
+        """Whether a formula uses a statistic that follows the size, directly or through derived columns."""
         return bool(self.sized_columns) and not self.sized_columns.isdisjoint(self.names_behind([formula]))
 
     def hidden(self, text: str, recipe: Callable[[], Values]) -> Node:
-        """A column that is computed when it is first needed. `text` must determine its values."""
+        """Add a hidden column, unless it is there already, and return its name. `text` must determine its values."""
         self._recipes.setdefault(hidden_name(text), recipe)
         return name(hidden_name(text))
 
     def derive(self, text: str, formula: Node) -> Node:
-        """A definition as a column. Where it has a second meaning, as in a check of a frame, that is another column."""
+        """Add the definition `text` as a column, and return its name.
+
+        If the definition has a second meaning, as in a check of a frame, that becomes another column with a hidden
+        name.
+        """
         while self.derived.setdefault(text, formula) is not formula:
             text = hidden_name(text)
         self._recipes.setdefault(text, lambda: evaluate(formula, self.column))
@@ -85,12 +100,14 @@ class Scope:
         return all(text in self._recipes for text in formula.names)
 
     def column(self, text: str) -> Values:
+        """Return a column's values: an array by design, or one number if all designs agree."""
         if text not in self._values:
             with self.lock:
                 self._compute(text)
         return self._values[text]
 
     def _compute(self, text: str) -> None:
+        """Run a column's recipe and keep its values. The caller holds the lock."""
         if text in self._values:
             return  # Another thread came first.
         if text in self._computing:
@@ -111,9 +128,11 @@ class Scope:
         return self._recipes[text]()
 
     def has_read(self, text: str) -> bool:
+        """Whether anything has needed the values of this column so far."""
         return text in self._values
 
     def has_label(self, column: str, label: str) -> Node:
+        """Return the condition that a column of the population, or of a catalogue, has this label."""
         if self.kinds.get(column) == PROPERTY:
             return self._section_has_label(column, label)
         if column not in self.population.column_sources:
@@ -130,28 +149,33 @@ class Scope:
                 f"{unknown('label', label, self.section_labels[column])} (the catalogue's column {column})"
             )
         flag = hidden_name(f"{column} is {label}")
-        self.kinds[flag], self.label_flags[flag] = PROPERTY, (column, label)
+        self.kinds[flag] = PROPERTY
+        self.label_flags[flag] = (column, label)
         return node("==", name(flag), node("number", value=1.0))
 
     def allow(self, formula: Node, kinds: Collection[str], why: str) -> None:
-        """Refuse the names that are neither columns nor of one of `kinds`."""
+        """Refuse a formula with names that are neither columns nor of one of these `kinds`. `why` ends the message."""
         # A section's properties may stand wherever its size may.
         kinds = [*kinds, PROPERTY] if PARAMETER in kinds else kinds
         for kind in ("factor", "variable", PARAMETER, PROPERTY, "age"):
             wrong = sorted(text for text in formula.names if self.kinds.get(text) == kind and kind not in kinds)
-            wrong = list(dict.fromkeys(self.label_flags.get(text, [text])[0] for text in wrong))
+            wrong = list(dict.fromkeys(map(self.visible_name, wrong)))
             if wrong:
                 sources = self.population.column_sources.items()
                 hints = [f". For the column, write `{column}`" for column, (_, header) in sources if header == wrong[0]]
                 raise InputError(f'uses the {kind} "{listed(wrong)}", but {why}{"".join(hints[:1])}')
 
     def require_filled(self, formula: Node, designs: Values = True) -> None:
-        """Name the first cell that the formula needs, and that is empty or no number."""
+        """Refuse the first cell that is empty or no number, and that the formula needs in the mask `designs`.
+
+        A branch of where() needs its cells only in the designs that take it.
+        """
         if not any(np.isnan(self.column(text)).any() for text in self._sources(formula)):
             return
-        needed: dict[Node, Any] = {formula: designs}
+        # For each node, a mask of the designs that need it. It is passed down from the root to the leaves.
+        needed: dict[Node, Values] = {formula: designs}
         for item in reversed(walk([formula])):
-            masks: list[Any] = [needed[item]] * len(item.args)
+            masks = [needed[item]] * len(item.args)
             if item.op == "where" and self.only_columns(item.args[0]):
                 chosen = evaluate(item.args[0], self.column)
                 masks[1:] = needed[item] & chosen, needed[item] & ~chosen
@@ -168,7 +192,8 @@ class Scope:
 
     def names_behind(self, formulas: Iterable[Node]) -> set[str]:
         """The names in the formulas, and in the derived columns that they use."""
-        names, waiting = set[str](), list(formulas)
+        names: set[str] = set()
+        waiting = list(formulas)
         while waiting:
             new_names = waiting.pop().names - names
             names |= new_names
@@ -185,14 +210,14 @@ class Scope:
             raise InputError(f"{self.population.place(text, design)}: {fault}")
 
     def values(self, formula: Node, designs: Values = True) -> Values:
-        """A formula of columns, which must be finite in the designs that need it."""
+        """Return the values of a formula of columns. They must be finite in the mask `designs`."""
         self.allow(formula, (), "this must be a number or a formula of population columns")
         if self.has_sized_column(formula):
             raise InputError("uses a statistic that follows the size, but this must not depend on the size")
         return self.values_at_sizes(formula, designs)
 
     def values_at_sizes(self, formula: Node, designs: Values = True) -> Values:
-        """The same for a formula that may use the `sizes` too."""
+        """Return the values of a formula of columns and `sizes`. They must be finite in the mask `designs`."""
         if missing := self.sizes_in(formula).difference(self.sizes):
             raise InputError(
                 f'follows the size "{listed(sorted(missing))}", but is needed before the designs are sized'
@@ -203,5 +228,5 @@ class Scope:
         return values
 
     def reader(self, others: Mapping[str, Values]) -> Callable[[str], Values]:
-        """The columns, with further names beside them."""
+        """Return a function from a name to its values, which looks in `others` first and then among the columns."""
         return lambda text: others[text] if text in others else self.column(text)

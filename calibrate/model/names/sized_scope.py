@@ -24,7 +24,7 @@ class TrialPopulation(Population):
     @classmethod
     def of(cls, population: Population, rows: Array) -> TrialPopulation:
         taken = population.take(rows)
-        return cls(**{each.name: getattr(taken, each.name) for each in fields(Population)})
+        return cls(**{member.name: getattr(taken, member.name) for member in fields(Population)})
 
     def require(self, holds: Values, message: str, values: Values = None) -> None:
         if not np.all(holds):
@@ -33,9 +33,10 @@ class TrialPopulation(Population):
 
 
 class SizedScope(Scope):
-    """The designs `rows` of the `whole` scope, which may repeat. Only what follows the size is computed anew.
+    """The scope of the designs `rows`, which may repeat, at these `sizes`.
 
-    `statistic` gives the hidden column of a statistic that does.
+    Only what follows the size is computed anew, and the rest is taken from the `whole` scope. `statistic` gives the
+    values of the hidden column of a statistic that follows the size.
     """
 
     population: TrialPopulation
@@ -43,7 +44,7 @@ class SizedScope(Scope):
     def __init__(
         self, whole: Scope, rows: Array, sizes: Mapping[str, Values], statistic: Callable[[str], Values]
     ) -> None:
-        vars(self).update(vars(whole))
+        vars(self).update(vars(whole))  # The names, the recipes and the lock are shared with the whole scope.
         self.population = TrialPopulation.of(whole.population, rows)
         self.sizes = sizes
         self._whole = whole

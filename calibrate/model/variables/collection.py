@@ -54,9 +54,10 @@ _STATISTICS: dict[str, Statistic] = {
 
 
 class Variables:
-    """Each variable is described when it is first needed, since one's statistics may use another's.
+    """The `RandomVariable` of each name, as in `variables["R"]`.
 
-    Statistics that follow the size are those at the sizes of the scope. `at` gives them at any others.
+    A variable is described when it is first needed, since its statistics may use another's. Statistics that follow the
+    size are those at the sizes of the scope, and `at` gives them at any others.
     """
 
     def __init__(
@@ -67,7 +68,11 @@ class Variables:
         unshifted_resolver: Resolver | None = None,
         hazard: Hazard | None = None,
     ) -> None:
-        """With `shifts`, a second, unused resolver of the same problem is needed: see `companion`."""
+        """Give `resolver` the functions of the statistics.
+
+        With `shifts`, a second, unused resolver of the same problem is needed. It serves a copy of the variables
+        without the shifts, from which `companion` reads.
+        """
         self.resolver = resolver
         self.names = list(variables)
         #: The loads that take turns to lead.
@@ -80,10 +85,10 @@ class Variables:
         #: For each hidden column of a statistic, its variable and its recipe.
         self._owners: dict[str, str] = {}
         self._recipes: dict[str, Statistic] = {}
-        #: Of variables from `at`: those of all the designs, and the rows of these among them.
+        #: In variables that come from `at`: the variables of all the designs, and the rows of these designs among them.
         self._whole: Variables | None = None
         self.rows = np.arange(resolver.scope.population.size)
-        #: Of the variables before the shifts, those after them. A load and its companion have one nominal value,
+        #: In the copy without the shifts, the variables with them. A load and its companion have one nominal value,
         #: which is that after the shifts, even where a shift of the COV moves it.
         self.shifted: Variables | None = None
         self.dependence = SizeDependence(variables, resolver, self._owners)
@@ -99,7 +104,7 @@ class Variables:
 
     @property
     def is_whole(self) -> bool:
-        """Whether they are the problem's own, and not from `at`."""
+        """Whether these are the variables of all the problem's designs, and do not come from `at`."""
         return self._whole is None
 
     def __getitem__(self, variable: str) -> RandomVariable:
@@ -110,15 +115,14 @@ class Variables:
         else:
             reader = KeyReader(join_key(("variables", variable)), self._keys[variable], self.resolver, self.dependence)
             shift = self._shifts.get(variable, Shift())
-            described = (
-                describe_hazard(reader, self._hazard, shift)
-                if self._hazard and variable == self._hazard.name
-                else describe(reader, shift)
-            )
+            if self._hazard and variable == self._hazard.name:
+                described = describe_hazard(reader, self._hazard, shift)
+            else:
+                described = describe(reader, shift)
         return self._described.setdefault(variable, described)
 
     def in_check(self, text: str) -> Values:
-        """A variable's nominal value, or a column."""
+        """Return the value of a name in a check: a variable's nominal value, or a column."""
         if text not in self._keys:
             return self.scope.column(text)
         if self._keys[text].is_hazard and self._keys[text].return_period is None:
@@ -129,7 +133,7 @@ class Variables:
         return self[text].nominal
 
     def describe(self, names: Sequence[str]) -> None:
-        """Name all the faults of these variables."""
+        """Describe these variables now, and raise one `InputError` with all their faults."""
         faults = Faults()
         for variable in names:
             with faults.at():
@@ -137,10 +141,10 @@ class Variables:
         faults.raise_any()
 
     def companion(self, variable: str) -> RandomVariable:
-        """A load while another leads.
+        """Return a load as it is while another load leads.
 
-        Its keys may be formulas such as 0.6*mean(Q). Under a shift they read the statistics from before it,
-        so that the companion is shifted once, like its load.
+        Its keys may be formulas such as 0.6*mean(Q). Under a shift they read the statistics from before it, so that the
+        companion is shifted once, like its load.
         """
         keys = self._keys[variable].as_companion()
         if keys.fractile is not None and not keys.given("mean", "bias", "median", "nominal", "location", "values"):
@@ -156,49 +160,54 @@ class Variables:
             self._unshifted.set_sizes(sizes)
 
     def at(self, sizes: Mapping[str, Values], rows: Array) -> Variables:
-        """In the designs `rows`, which may repeat, with these sizes and properties of sections."""
+        """Return the variables of the designs `rows`, which may repeat, at these sizes and properties of sections."""
         part = copy(self)
         part._whole = self
         part.rows = rows
         part._described = {}
         part.resolver = copy(self.resolver)
-        part.resolver.scope = SizedScope(self.scope, rows, sizes, part._column)
+        part.resolver.scope = SizedScope(self.scope, rows, sizes, part._values_of_hidden)
         if self._unshifted:
             part._unshifted = self._unshifted.at(sizes, rows)
             part._unshifted.shifted = part
         return part
 
-    def _column(self, hidden: str) -> Values:
+    def _values_of_hidden(self, hidden: str) -> Values:
         return self._recipes[hidden](self, self._owners[hidden])
 
-    def _hide(self, text: str, variable: str, recipe: Statistic) -> Node:
-        """A statistic as a hidden column."""
+    def _hidden_column(self, text: str, variable: str, recipe: Statistic) -> Node:
+        """Add a statistic of a variable to the scope as a hidden column, and return its name."""
         hidden = hidden_name(text)
         self._owners[hidden] = variable
         self._recipes.setdefault(hidden, recipe)
         if variable in self.dependence.followers:
             self.scope.sized_columns.add(hidden)
-        return self.scope.hidden(text, partial(self._column, hidden))
+        return self.scope.hidden(text, partial(self._values_of_hidden, hidden))
 
     def _offer_statistics(self) -> None:
+        """Give formulas the functions mean, std, cov, nominal, fractile and return_level."""
         for statistic, recipe in _STATISTICS.items():
             for variable in self.names:
-                self._hide(f"{statistic}({variable})", variable, recipe)
+                self._hidden_column(f"{statistic}({variable})", variable, recipe)
         for statistic in (*_STATISTICS, "fractile"):
-            self.resolver.special[statistic] = partial(self._statistic, statistic)
-        self.resolver.special["return_level"] = self._return_level
+            self.resolver.special[statistic] = partial(self._call_of_statistic, statistic)
+        self.resolver.special["return_level"] = self._call_of_return_level
 
     def _annual_maximum(self, variable: str) -> tuple[Marginal, float]:
-        """With the shift of its bias, which a return level must not follow, as a nominal value does not."""
+        """Return the distribution of a load's largest value in a year, and the factor by which a shift has scaled it.
+
+        A return level is divided by that factor: like a nominal value, it does not follow a shift of the bias.
+        """
         source = self.shifted or self
-        described, bias = source[variable], source._shifts.get(variable, Shift()).bias
+        described = source[variable]
+        bias = source._shifts.get(variable, Shift()).bias
         if isinstance(described.marginal, LargestEvent):
             return replace(described.marginal, years=1.0), bias
         reader = KeyReader(join_key(("variables", variable)), self._keys[variable], self.resolver)
-        return FixedIntervals.read(reader, described).extreme_in(1.0, 1.0), bias
+        return FixedIntervals.read(reader, described).extreme_in(years=1.0, side=1.0), bias
 
-    def _return_level(self, args: Sequence[Node], resolve: Callable[[Node], Node], _: bool) -> Node:
-        """A hidden column; or where the period holds a factor, a function of that."""
+    def _call_of_return_level(self, args: Sequence[Node], resolve: Callable[[Node], Node], _: bool) -> Node:
+        """Return the tree of return_level(X, T): a hidden column, or a function of T if that holds a factor."""
         arity("return_level", args, 2, 2)
         variable, period = map(resolve, args)
         if is_placeholder(variable) or any(map(is_placeholder, walk([period]))):
@@ -222,10 +231,12 @@ class Variables:
             return values
 
         text = f"return_level({variable.value}, {period.value if period.op == 'number' else id(period)})"
-        return self._hide(text, variable.value, recipe)
+        return self._hidden_column(text, variable.value, recipe)
 
-    def _statistic(self, statistic: str, args: Sequence[Node], resolve: Callable[[Node], Node], _: bool) -> Node:
-        """The hidden column that holds a statistic of a variable."""
+    def _call_of_statistic(
+        self, statistic: str, args: Sequence[Node], resolve: Callable[[Node], Node], _: bool
+    ) -> Node:
+        """Return the tree of a call such as mean(R) or fractile(R, 0.05), which is a hidden column."""
         count = 2 if statistic == "fractile" else 1
         arity(statistic, args, count, count)
         variable = resolve(args[0])
@@ -235,7 +246,7 @@ class Variables:
             raise InputError(f"{statistic}() takes the name of a variable")
         if statistic != "fractile":
             return name(hidden_name(f"{statistic}({variable.value})"))
-        p = resolve(args[1])
+        probability = resolve(args[1])
         # Equal formulas are one object, which the recipe keeps alive, so its id tells it from all others.
-        text = f"fractile({variable.value}, {p.value if p.op == 'number' else id(p)})"
-        return self._hide(text, variable.value, partial(_fractile, p))
+        text = f"fractile({variable.value}, {probability.value if probability.op == 'number' else id(probability)})"
+        return self._hidden_column(text, variable.value, partial(_fractile, probability))

@@ -26,41 +26,47 @@ class _Repetition:
 
 
 def describe(reader: KeyReader, shift: Shift, fixed_nominal: Values = None) -> RandomVariable:
-    """A companion has the `fixed_nominal` of its load."""
+    """Return the variable that the reader's keys describe, with a sensitivity's `shift` applied.
+
+    A companion is given the nominal value of its load as `fixed_nominal`.
+    """
     if reader.keys.is_table:
         return describe_table(reader, shift, fixed_nominal)
     distribution = Distribution(reader)
     reader.check_combination(distribution.random)
     by_fractile = reader.by_fractile(distribution.random)
-    given = _read(reader, distribution.random, by_fractile)
-    _to_moments(given, distribution.random)
+    given = _read_keys(reader, distribution.random, by_fractile)
+    _add_moments_of_lognormal(given, distribution.random)
     if given["location"] is None:
-        one = _by_moments(reader, distribution, given, by_fractile, shift, fixed_nominal)
+        repetition = _by_moments(reader, distribution, given, by_fractile, shift, fixed_nominal)
     else:
         require_precision(reader, distribution, given["location"], given["scale"])
-        one = _by_parameters(distribution, given, by_fractile, shift)
-    nominal = one.nominal if fixed_nominal is None else fixed_nominal
+        repetition = _by_parameters(distribution, given, by_fractile, shift)
+    nominal = repetition.nominal if fixed_nominal is None else fixed_nominal
     reader.require(np.isfinite(nominal), "has no mean at this shape, so it needs nominal or fractile")
     count = 1.0 if given["maximum_of"] is None else compact(given["maximum_of"])
-    students = distribution.tested & (not reader.keys.cov_known) & np.not_equal(one.std, 0)
+    is_student = distribution.tested & (not reader.keys.cov_known) & np.not_equal(repetition.std, 0)
     return RandomVariable(
         families=distribution.families,
         index=distribution.index,
-        mean=compact(one.mean),
-        std=compact(one.std),
+        mean=compact(repetition.mean),
+        std=compact(repetition.std),
         nominal=compact(nominal),
         count=count,
         truncated=distribution.truncated,
         shifted=bool(np.any(distribution.shift)),
         from_tests=bool(distribution.tested.any()),
-        without_variance=students | (np.isinf(one.std) & ~distribution.cut_above),
-        marginal=maximum_of(one.marginal, count),
+        without_variance=is_student | (np.isinf(repetition.std) & ~distribution.cut_above),
+        marginal=maximum_of(repetition.marginal, count),
         size=reader.population.size,
     )
 
 
-def _read(reader: KeyReader, random: Values, by_fractile: Values) -> dict[str, Values]:
-    """The values of the keys, and None for those that are not given."""
+def _read_keys(reader: KeyReader, random: Values, by_fractile: Values) -> dict[str, Values]:
+    """Return the values of the keys by design, and None for a key that is not given.
+
+    `random` and `by_fractile` are masks over the designs. A key is checked only in the designs that need it.
+    """
     has_mean = bool(reader.keys.given("mean", "median", "location"))
     needed_in = {
         **dict.fromkeys(("mean", "bias", "median", "location", "scale", "maximum_of"), True),
@@ -70,7 +76,8 @@ def _read(reader: KeyReader, random: Values, by_fractile: Values) -> dict[str, V
         "nominal": np.logical_not(by_fractile) | (not has_mean),
         "fractile": by_fractile,
     }
-    given, faults = {}, Faults()
+    given = {}
+    faults = Faults()
     for key, designs in needed_in.items():
         with faults.at():
             given[key] = reader.read(key, designs)
@@ -80,18 +87,22 @@ def _read(reader: KeyReader, random: Values, by_fractile: Values) -> dict[str, V
     return given
 
 
-def _to_moments(given: dict[str, Values], random: Values) -> None:
-    """Add the COV of a lognormal's `dispersion`, and the mean and the nominal value of its `median`."""
+def _add_moments_of_lognormal(given: dict[str, Values], random: Values) -> None:
+    """Add to `given` the COV that a `dispersion` ζ implies, and the mean and nominal value that a `median` does.
+
+    COV² = exp(ζ²) − 1, and mean = median × √(1 + COV²).
+    """
     if given["dispersion"] is not None:
         given["cov"] = np.sqrt(np.expm1(given["dispersion"] ** 2))
-    if (median := given["median"]) is None:
+    median = given["median"]
+    if median is None:
         return
-    # The mean is the median times √(1 + COV²).
+    # With r = (mean/median)², the COV² is (std/median)²/r, which makes r = 1 + COV² a quadratic equation.
     if given["std"] is not None:
-        mean_squared = (1 + np.sqrt(1 + 4 * (given["std"] / median) ** 2)) / 2
+        squared_ratio = (1 + np.sqrt(1 + 4 * (given["std"] / median) ** 2)) / 2
     else:
-        mean_squared = 1 + (0 if given["cov"] is None else given["cov"]) ** 2
-    given["mean"] = median * np.sqrt(np.where(random, mean_squared, 1))
+        squared_ratio = 1 + (0 if given["cov"] is None else given["cov"]) ** 2
+    given["mean"] = median * np.sqrt(np.where(random, squared_ratio, 1))
     if given["nominal"] is None and given["fractile"] is None:
         given["nominal"] = median
 
@@ -112,17 +123,21 @@ def _by_moments(
     shift: Shift,
     fixed_nominal: Values,
 ) -> _Repetition:
+    """Describe one repetition by its spread, and by its mean, its bias, or its nominal value at a fractile."""
+
     def spread(key: str) -> Values:
         return None if given[key] is None else np.where(distribution.random, given[key] * shift.cov, 0)
 
-    cov, std = spread("cov"), spread("std")
+    cov = spread("cov")
+    std = spread("std")
 
     def std_at(mean: Values) -> Values:
         if std is not None:
             return std
         return 0.0 if cov is None else cov * np.abs(mean)
 
-    mean, nominal = given["mean"], given["nominal"]
+    mean = given["mean"]
+    nominal = given["nominal"]
     if given["bias"] is not None:
         nominal = next(value for value in (nominal, fixed_nominal, 1.0) if value is not None)
         mean = given["bias"] * nominal
@@ -137,7 +152,8 @@ def _by_moments(
     if given["mean"] is not None:
         nominal = _nominal(given, by_fractile, mean, marginal)
     if shift.bias != 1:
-        mean, std = mean * shift.bias, std * shift.bias
+        mean = mean * shift.bias
+        std = std * shift.bias
         marginal = distribution.with_moments(mean, std)
     return _Repetition(mean, std, nominal, marginal)
 
@@ -145,6 +161,7 @@ def _by_moments(
 def _by_parameters(
     distribution: Distribution, given: dict[str, Values], by_fractile: Values, shift: Shift
 ) -> _Repetition:
+    """Describe one repetition by its location and scale: x = location + scale × h, as its `Family` has it."""
     mean_of_h, std_of_h = distribution.standard_moments()
     scale = given["scale"] * shift.cov
     # A shift of the COV holds the mean, where there is one.

@@ -15,7 +15,10 @@ _HALVINGS = 56
 def mean_from_fractile(
     reader: KeyReader, distribution: Distribution, nominal: Values, p: Values, cov: Values, std: Values
 ) -> Values:
-    """The mean at which the fractile `p` is `nominal`. One of `cov` and `std` is None, or both for a constant."""
+    """Return by design the mean at which the variable's fractile `p` is `nominal`.
+
+    One of `cov` and `std` is None, or both are for a constant.
+    """
     if distribution.truncated:
         raise InputError(f"{reader.place}: with lower or upper, give mean or bias")
     has_fixed_end = np.any(distribution.shift) or np.any(distribution.bounded)
@@ -32,12 +35,15 @@ def mean_from_fractile(
 
 
 def _by_search(distribution: Distribution, nominal: Values, p: Values, cov: Values, std: Values) -> Array:
-    """The largest such mean, or NaN. A high fractile of a positive variable can also be met at a tiny mean."""
+    """Return the largest mean that puts the fractile `p` at `nominal`, or NaN where there is none.
+
+    There can be two, since a high fractile of a positive variable can also be met at a tiny mean.
+    """
 
     def spread_at(mean: Values) -> Values:
         return cov * np.abs(mean) if std is None else std
 
-    def miss(mean: Values) -> Array:
+    def excess_at(mean: Values) -> Array:
         with np.errstate(all="ignore"):
             excess = quantile(distribution.unchecked(mean, spread_at(mean)), p) - nominal
         for rule in distribution.rules(mean, spread_at(mean)):
@@ -46,15 +52,17 @@ def _by_search(distribution: Distribution, nominal: Values, p: Values, cov: Valu
 
     trials = _trial_means(distribution, nominal, spread_at(nominal))
     # Step down until the fractile is below the nominal value, or the family has no such member.
-    low = high = np.full(np.shape(miss(trials[0])), np.nan)
+    # The last mean above and the first below then bracket the answer.
+    low = high = np.full(np.shape(excess_at(trials[0])), np.nan)
     for mean in trials:
-        above, searching = miss(mean) >= 0, np.isnan(low)
+        above = excess_at(mean) >= 0
+        searching = np.isnan(low)
         low = np.where(searching & ~above & np.isfinite(high), mean, low)
         high = np.where(searching & above, mean, high)
         if np.isfinite(low).all():
             break
-    _, high = bisect(lambda mean: miss(mean) >= 0, low, high, _HALVINGS)
-    settled = np.abs(miss(high)) <= 1e-9 * (np.abs(nominal) + spread_at(nominal))
+    _, high = bisect(lambda mean: excess_at(mean) >= 0, low, high, _HALVINGS)
+    settled = np.abs(excess_at(high)) <= 1e-9 * (np.abs(nominal) + spread_at(nominal))
     return np.where(np.equal(spread_at(nominal), 0), nominal, np.where(settled, high, np.nan))
 
 

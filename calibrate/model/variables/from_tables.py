@@ -12,24 +12,31 @@ from calibrate.distributions.marginal import Marginal, Truncated, maximum_of, mo
 from calibrate.distributions.tabulated import Tabulated
 from calibrate.errors import InputError
 from calibrate.model.hazard.sites import Hazard
+from calibrate.model.variables.distribution import FARTHEST_BOUND
 from calibrate.model.variables.keys import KeyReader
 from calibrate.model.variables.variable import RandomVariable, Shift
 
 #: Reports read only the name of a variable's family.
-_HAZARD, _TABLE = replace(NORMAL, name="hazard"), replace(NORMAL, name="table")
+_HAZARD = replace(NORMAL, name="hazard")
+_TABLE = replace(NORMAL, name="table")
+#: The further keys that a table of fractiles may have.
 _OF_A_TABLE = ("nominal", "fractile", "maximum_of", "interval", "maximum_over", "occurrence", "lower", "upper")
 
 
 def describe_hazard(reader: KeyReader, hazard: Hazard, shift: Shift) -> RandomVariable:
-    """Its nominal value is NaN without a `return_period`. It has no COV for a shift to move."""
-    site, period = hazard.sites_of(reader.population), reader.read("return_period")
+    """Return the hazard as its largest value in the reference period.
+
+    Its nominal value is the level of its `return_period`, and NaN without one. It has no COV for a shift to move.
+    """
+    site = hazard.sites_of(reader.population)
+    period = reader.read("return_period")
     nominal: Values = np.nan
     if period is not None:
         nominal = compact(hazard.curves.level(site, np.log(np.atleast_1d(period)))[0])
         reader.require(np.greater(nominal, 0), "is shorter than that of the curve's first level", key="return_period")
     curves = hazard.curves if shift.bias == 1 else hazard.curves.scaled(shift.bias)
-    count = len(curves.count)
-    mean, std = moments(LargestEvent(curves, np.arange(count), hazard.years), count)
+    site_count = len(curves.count)
+    mean, std = moments(LargestEvent(curves, np.arange(site_count), hazard.years), site_count)
     return RandomVariable(
         families=[_HAZARD],
         index=0,
@@ -48,12 +55,15 @@ def describe_hazard(reader: KeyReader, hazard: Hazard, shift: Shift) -> RandomVa
 
 
 def _table(reader: KeyReader) -> Tabulated:
-    keys, place = reader.keys, reader.place
+    """Check `values` and `probabilities`, and return the distribution that runs through them."""
+    keys = reader.keys
+    place = reader.place
     if others := [key for key in keys.stated() if key not in _OF_A_TABLE]:
         raise InputError(f"{place}.{others[0]}: a table gives the whole distribution, and does not go with this key")
     if keys.values is None or keys.probabilities is None or not len(keys.values) == len(keys.probabilities) > 1:
         raise InputError(f"{place}: needs two or more values, and as many probabilities")
-    values, probabilities = np.array(keys.values), np.array(keys.probabilities)
+    values = np.array(keys.values)
+    probabilities = np.array(keys.probabilities)
     for key, is_faulty, fault in (
         ("probabilities", (probabilities <= 0) | (probabilities >= 1), "must lie between 0 and 1"),
         ("probabilities", np.diff(probabilities, prepend=0) <= 0, "must be above the one before"),
@@ -64,40 +74,48 @@ def _table(reader: KeyReader) -> Tabulated:
     return Tabulated(special.ndtri(probabilities), values)
 
 
-def _cut(reader: KeyReader, table: Tabulated) -> Marginal:
-    lower, upper = reader.read("lower"), reader.read("upper")
+def _truncated(reader: KeyReader, table: Tabulated) -> Marginal:
+    lower = reader.read("lower")
+    upper = reader.read("upper")
     if lower is None and upper is None:
         return table
     low = -np.inf if lower is None else table.standard_value(lower)
     high = np.inf if upper is None else table.standard_value(upper)
-    reader.require((low < high) & (low < 30) & (high > -30), "no probability lies between lower and upper")
+    reader.require(
+        (low < high) & (low < FARTHEST_BOUND) & (high > -FARTHEST_BOUND), "no probability lies between lower and upper"
+    )
     return Truncated(table, compact(low), compact(high))
 
 
 def describe_table(reader: KeyReader, shift: Shift, fixed_nominal: Values = None) -> RandomVariable:
-    """A shift of its COV stretches it about its mean."""
+    """Return the variable that `values` and `probabilities` describe.
+
+    A shift of the COV stretches it about its mean.
+    """
     stated = _table(reader)
     if len(reader.keys.given("nominal", "fractile")) == 2:
         raise InputError(f"{reader.place}: give nominal or fractile, not both")
-    mean, std = (float(each[0]) for each in moments(stated, 1))
+    mean, std = (float(moment[0]) for moment in moments(stated, size=1))
     stretched = replace(stated, values=mean + shift.cov * (stated.values - mean))
-    nominal, probability = reader.read("nominal"), reader.read("fractile")
+    nominal = reader.read("nominal")
+    probability = reader.read("fractile")
     if probability is not None:
-        nominal = quantile(_cut(reader, stretched), probability)
-    table, count = replace(stretched, values=shift.bias * stretched.values), reader.read("maximum_of")
+        nominal = quantile(_truncated(reader, stretched), probability)
+    table = replace(stretched, values=shift.bias * stretched.values)
+    count = reader.read("maximum_of")
     count = 1.0 if count is None else compact(count)
     return RandomVariable(
         families=[_TABLE],
         index=0,
         mean=shift.bias * mean,
         std=shift.bias * shift.cov * std,
-        nominal=compact(next(each for each in (fixed_nominal, nominal, mean) if each is not None)),
+        nominal=compact(next(value for value in (fixed_nominal, nominal, mean) if value is not None)),
         count=count,
         truncated=bool(reader.keys.given("lower", "upper")),
         shifted=False,
         from_tests=False,
         without_variance=np.False_,
-        marginal=maximum_of(_cut(reader, table), count),
+        marginal=maximum_of(_truncated(reader, table), count),
         size=reader.population.size,
         table_ends=(table.values[0], table.values[-1]),
     )

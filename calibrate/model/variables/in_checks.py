@@ -20,23 +20,30 @@ _RELATIVE_STEP = 1e-5
 
 
 def with_sized_statistics(formula: Node, variables: Variables) -> Node:
-    """The formula with each nominal value and statistic that follows the size written as a function of it."""
-    scope, dependence, replacements = variables.scope, variables.dependence, {}
+    """Return the formula with each nominal value and statistic that follows the size written as a function of it."""
+    scope = variables.scope
+    dependence = variables.dependence
+    if not dependence.followers:
+        return formula
     nominal_columns = {nominal_column(variable): variable for variable in dependence.followers}
-    for text in formula.names if dependence.followers else ():
+    replacements = {}
+    for text in formula.names:
         variable = nominal_columns.get(text, text)
         if variable in dependence.followers:
             nominal = dependence.nominal(variable)
             is_stated = nominal is not name(nominal_column(variable))
-            replacements[text] = with_sized_statistics(nominal, variables) if is_stated else _call(nominal, variables)
+            replacements[text] = (
+                with_sized_statistics(nominal, variables) if is_stated else _as_function_of_sizes(nominal, variables)
+            )
         elif text in scope.sized_columns:
-            replacements[text] = _call(name(text), variables)
+            replacements[text] = _as_function_of_sizes(name(text), variables)
         elif scope.has_sized_column(name(text)):
             replacements[text] = with_sized_statistics(scope.derived[text], variables)
     return substitute(formula, replacements)
 
 
-def _call(column: Node, variables: Variables) -> Node:
+def _as_function_of_sizes(column: Node, variables: Variables) -> Node:
+    """Return a node that computes a hidden column anew from the sizes that it follows."""
     sizes = sorted(variables.dependence.sizes_behind(column))
     return output(_SizedStatistic(variables, column.value, tuple(sizes)), [*map(name, sizes), name(ROW)])
 
@@ -44,23 +51,24 @@ def _call(column: Node, variables: Variables) -> Node:
 def valid_rows(
     variables: Variables, sizes: Mapping[str, Values], rows: Array, describe: Callable[[Variables], object]
 ) -> tuple[Array, Variables | None]:
-    """The places among `rows` at whose sizes the statistics are possible, and the variables there.
+    """Return the positions among `rows` at whose `sizes` the statistics are possible, and the variables there.
 
-    `describe` must read all the statistics that are needed. At a trial size a bias may be negative, for example.
+    At a trial size a bias may be negative, for example. `describe` must read all the statistics that are needed. It is
+    run again without the designs that it refused, until it passes. The variables are None if no design is left.
     """
-    places = np.arange(len(rows))
-    while len(places):
-        part = variables.at({text: take(values, places) for text, values in sizes.items()}, rows[places])
+    positions = np.arange(len(rows))
+    while len(positions):
+        part = variables.at({text: take(values, positions) for text, values in sizes.items()}, rows[positions])
         assert isinstance(part.scope, SizedScope)
         try:
             describe(part)
         except InputError:
             if not part.scope.population.refused:
                 raise
-            places = places[~np.any(part.scope.population.refused, axis=0)]
+            positions = positions[~np.any(part.scope.population.refused, axis=0)]
         else:
-            return places, part
-    return places, None
+            return positions, part
+    return positions, None
 
 
 @dataclass(frozen=True)
@@ -75,20 +83,22 @@ class _SizedStatistic:
         return _StatisticValues(self, np.array(np.broadcast_arrays(*arguments), float))
 
     def values(self, arguments: Array) -> Array:
-        """The arguments run along the first axis."""
+        """Return the statistic for `arguments` of shape (sizes + 1, …), whose last entry is the design's row."""
         *sizes, rows = arguments.reshape(len(arguments), -1)
         by_name = dict(zip(self.sizes, sizes, strict=True))
-        places, part = valid_rows(
-            self.variables, by_name, rows.astype(int), lambda each: each.scope.column(self.column)
+        positions, part = valid_rows(
+            self.variables, by_name, rows.astype(int), lambda variables: variables.scope.column(self.column)
         )
         values = np.full(len(rows), np.nan)
         if part is not None:
-            values[places] = part.scope.column(self.column)
+            values[positions] = part.scope.column(self.column)
         return values.reshape(arguments.shape[1:])
 
 
 @dataclass(frozen=True)
 class _StatisticValues:
+    """A statistic at some sizes, with its derivatives by central differences."""
+
     statistic: _SizedStatistic
     arguments: Array
 

@@ -43,7 +43,7 @@ _RULES: dict[str, tuple[Callable[[Values], Values], str]] = {
 
 @dataclass(frozen=True)
 class KeyReader:
-    """One set of keys, for a variable itself or as a companion. `place` names them in messages."""
+    """Reads one set of keys, of a variable itself or of its companion. `place` is their dotted key, for messages."""
 
     place: str
     keys: Statistics
@@ -56,12 +56,14 @@ class KeyReader:
         return self.resolver.scope.population
 
     def read(self, key: str, designs: Values = True) -> Values:
-        """A key's values, or None if it is not given. They are checked only in the mask `designs`."""
+        """Return a key's values by design, or None if it is not given. They are checked only in the mask `designs`."""
         formula = getattr(self.keys, key)
         if formula is None:
             return None
         with located(f"{self.place}.{key}"):
-            sized = self.dependence.sized_formula(formula) if self.dependence and key in MAY_FOLLOW_SIZE else None
+            sized = None
+            if self.dependence and key in MAY_FOLLOW_SIZE:
+                sized = self.dependence.sized_formula(formula)
             if sized is None:
                 values = self.resolver.values(formula, designs)
             else:
@@ -79,7 +81,7 @@ class KeyReader:
             self.population.require(holds, message, values)
 
     def filled(self, key: str) -> Values:
-        """The designs that give a key: all or none, unless it names a column with empty cells."""
+        """Return a mask of the designs that give a key: all or none, unless it names a column with empty cells."""
         formula = getattr(self.keys, key)
         column = self.resolver.column_named(formula)
         if column is None:
@@ -93,7 +95,7 @@ class KeyReader:
             raise InputError(f"{self.place}: {fault}")
 
     def by_fractile(self, random: Values) -> Values:
-        """The designs whose nominal value is tied to the mean by a fractile."""
+        """Return a mask of the designs whose nominal value is tied to the mean by a fractile."""
         keys = self.keys
         has_mean = bool(keys.given("mean", "median", "location"))
         if not has_mean or len(keys.given("nominal", "fractile")) < 2:
@@ -104,7 +106,8 @@ class KeyReader:
                 f"{self.place}: with mean, nominal and fractile, "
                 "the last two must name columns, and each design fills one"
             )
-        if (both_or_neither := self.filled("nominal") == self.filled("fractile")).any():
+        both_or_neither = self.filled("nominal") == self.filled("fractile")
+        if both_or_neither.any():
             cell = self.population.place(nominal_column, int(both_or_neither.argmax()))
             raise InputError(
                 f'{self.place}: {cell}: exactly one of "{keys.nominal}" and "{keys.fractile}" must be filled'
@@ -113,16 +116,18 @@ class KeyReader:
 
 
 def _fault_in_combination(keys: Statistics, is_random: bool) -> str | None:
+    """Return the message for keys that say too little or too much, or None if they describe the variable."""
     for rivals in (("cov", "std", "dispersion"), ("mean", "bias", "median")):
-        if len(pair := keys.given(*rivals)) > 1:
-            return f"give {pair[0]} or {pair[1]}, not both"
+        given = keys.given(*rivals)
+        if len(given) > 1:
+            return f"give {given[0]} or {given[1]}, not both"
     if keys.cov_known and keys.tests is None:
         return "cov_known needs tests, the number of tests"
     if keys.given("location", "scale"):
-        complete = len(keys.given("location", "scale")) == 2 and not keys.given(
-            "mean", "bias", "median", "cov", "std", "dispersion"
-        )
-        return None if complete else "give location and scale together, in the place of mean, bias, cov and std"
+        has_moments = keys.given("mean", "bias", "median", "cov", "std", "dispersion")
+        if has_moments or len(keys.given("location", "scale")) < 2:
+            return "give location and scale together, in the place of mean, bias, cov and std"
+        return None
     if is_random and not keys.given("cov", "std", "dispersion"):
         return "needs its spread: cov or std"
     if not keys.given("mean", "bias", "median") and (keys.nominal is None or (keys.fractile is None and is_random)):

@@ -11,8 +11,10 @@ from calibrate.model.variables.keys import LARGEST, KeyReader
 
 #: The most standard deviations from the mean to a shift. The two cancel, and half of the digits are then left.
 _FARTHEST_SHIFT = 1e8
-#: The same for a beta's nearer end, beyond which SciPy's quantiles are slow and wrong; and for its farther end.
-_FARTHEST_NEAR_END, _FARTHEST_END = 2e6, 1e10
+#: The most standard deviations to a beta's nearer end. Beyond that, SciPy's quantiles are slow and wrong.
+_FARTHEST_NEAR_END = 2e6
+#: The most standard deviations to a beta's farther end.
+_FARTHEST_END = 1e10
 #: The greatest COV of a positive variable, measured from its shift.
 _GREATEST_COV = 1e9
 #: The least distance between `lower` and `upper`, in standard deviations before the cut.
@@ -20,7 +22,7 @@ _NARROWEST_CUT = 1e-10
 
 
 def require_precision(reader: KeyReader, distribution: Distribution, mean: Values, std: Values) -> None:
-    """`mean` and `std` are by design. A location and a scale may stand in for them."""
+    """Refuse a variable whose digits would be lost. `mean` and `std` are by design, or are a location and a scale."""
     centre_key = next(iter(reader.keys.given("mean", "median", "location", "bias", "nominal")))
     spread_key = next(iter(reader.keys.given("cov", "std", "dispersion", "scale")), centre_key)
 

@@ -16,7 +16,10 @@ from calibrate.distributions.marginal import Marginal
 
 
 def return_level(annual: Marginal, period: Values) -> tuple[Array, Array]:
-    """The level and its derivative by the period, from the distribution of the annual maximum. NaN without one."""
+    """Return the level x_T of a return period T, and dx_T/dT, from the distribution F of the `annual` maximum.
+
+    For a hazard λ(x_T) = 1/T, and for any other load F(x_T) = 1 − 1/T. The level is NaN where there is none.
+    """
     period = np.atleast_1d(np.asarray(period, float))
     with np.errstate(all="ignore"):
         if isinstance(annual, LargestEvent):
@@ -29,7 +32,7 @@ def return_level(annual: Marginal, period: Values) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class ReturnLevel:
-    """As an external function of the period, which holds a factor, and of the design's row."""
+    """A return level as an `External` of a formula, so that T may hold a factor. It takes T and the design's row."""
 
     #: Gives the annual maximum in all the designs, and the multiplier that a sensitivity has put on it.
     recipe: Callable[[], tuple[Marginal, float]]
@@ -47,6 +50,8 @@ class ReturnLevel:
 
 @dataclass(frozen=True)
 class _Levels:
+    """Some return levels, and their derivatives by the return period."""
+
     level: Array
     slope: Array
 

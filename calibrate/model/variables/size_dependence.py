@@ -18,8 +18,22 @@ from calibrate.problem.variables import Variable
 
 #: The keys of time are not among these, as the combinations of the loads are the same at every size.
 MAY_FOLLOW_SIZE = (
-    *("mean", "bias", "nominal", "fractile", "cov", "std", "location", "scale"),
-    *("shape", "shift", "lower", "upper", "maximum_of", "tests", "median", "dispersion"),
+    "mean",
+    "bias",
+    "nominal",
+    "fractile",
+    "cov",
+    "std",
+    "location",
+    "scale",
+    "shape",
+    "shift",
+    "lower",
+    "upper",
+    "maximum_of",
+    "tests",
+    "median",
+    "dispersion",
 )
 
 
@@ -28,7 +42,10 @@ def nominal_column(variable: str) -> str:
 
 
 class SizeDependence:
-    """`owners` has the variable of each hidden column that holds a statistic. It grows as formulas are read."""
+    """Knows which variables follow the size, and writes their statistics as formulas of it.
+
+    `owners` has the variable of each hidden column that holds a statistic. It grows as formulas are read.
+    """
 
     def __init__(self, variables: Mapping[str, Variable], resolver: Resolver, owners: Mapping[str, str]) -> None:
         self._keys = variables
@@ -42,12 +59,16 @@ class SizeDependence:
         self.followers: dict[str, frozenset[str]] = {}
 
     def find_followers(self) -> None:
-        """Once the resolver knows all its names."""
+        """Fill `followers`, once the resolver knows all its names.
+
+        A variable follows the size if its keys use a size, or use another variable that follows it.
+        """
         if not self._scope.named(PARAMETER):
             return
         used = {variable: self._scope.names_behind(self.stated_formulas(variable)) for variable in self._keys}
         for variable in self._keys:
-            reached, waiting = set[str](), [variable]
+            reached: set[str] = set()
+            waiting = [variable]
             while waiting:
                 new_names = used[waiting.pop()] - reached
                 reached |= new_names
@@ -58,17 +79,22 @@ class SizeDependence:
         self._scope.sized_columns.update(text for text, owner in self._owners.items() if owner in self.followers)
 
     def stated_formulas(self, variable: str) -> list[Node]:
-        """Those of its keys and its companion's that may follow the size. A faulty one is named when it is read."""
-        keys, formulas = self._keys[variable], []
+        """Return the formulas of the keys that may follow the size, of a variable and of its companion.
+
+        A faulty one is passed over here, and is named when the variable is described.
+        """
+        keys = self._keys[variable]
+        formulas = []
         for statistics in filter(None, (keys, keys.companion)):
             for key in statistics.given(*MAY_FOLLOW_SIZE):
-                if isinstance(text := getattr(statistics, key), str):
+                text = getattr(statistics, key)
+                if isinstance(text, str):
                     with suppress(InputError):
                         formulas.append(self._resolver.number(text))
         return formulas
 
     def check_formulas(self) -> None:
-        """Name the faults that can be found without a size."""
+        """Refuse the followers' formulas for the faults that can be found without a size."""
         faults = Faults()
         for variable in self.followers:
             keys = self._keys[variable]
@@ -76,7 +102,9 @@ class SizeDependence:
                 (("variables", variable), keys),
                 (("variables", variable, "companion"), keys.companion),
             ):
-                for key in statistics.given(*MAY_FOLLOW_SIZE) if statistics else ():
+                if statistics is None:
+                    continue
+                for key in statistics.given(*MAY_FOLLOW_SIZE):
                     with faults.at(join_key((*place, key))):
                         self.sized_formula(getattr(statistics, key))
         faults.raise_any()
@@ -84,12 +112,13 @@ class SizeDependence:
     def sizes_behind(self, formula: Node) -> set[str]:
         """The sizes and properties that a formula names, or that its variables and their statistics follow."""
         sizes = self._scope.sizes_in(formula)
-        for text in self._scope.names_behind([formula]) if self.followers else ():
-            sizes |= self.followers.get(self._owners.get(text, text), set())
+        if self.followers:
+            for text in self._scope.names_behind([formula]):
+                sizes |= self.followers.get(self._owners.get(text, text), set())
         return sizes
 
     def sized_formula(self, text: float | str) -> Node | None:
-        """A statistic as a formula of sizes and columns. None if it does not follow the size."""
+        """Return a statistic as a formula of sizes and columns, or None if it does not follow the size."""
         if not self.followers:
             return None
         if text not in self._sized_formulas:
@@ -102,6 +131,7 @@ class SizeDependence:
         return self._sized_formulas[text]
 
     def _with_nominal_values(self, formula: Node) -> Node:
+        """Return the formula with each variable, and each nominal(X), replaced by the formula of its nominal value."""
         replacements = {}
         for text in formula.names:
             variable = self._owners.get(text, text)
@@ -112,7 +142,10 @@ class SizeDependence:
         return substitute(formula, replacements)
 
     def nominal(self, variable: str) -> Node:
-        """Its nominal value: as its keys state it, if it follows the size and they do; or else as a hidden column."""
+        """Return the formula of a variable's nominal value.
+
+        For a follower whose keys state that value, it is their formula. Otherwise it is the hidden column nominal(X).
+        """
         stated = _stated_nominal(self._keys[variable]) if variable in self.followers else None
         if stated is None:
             return name(nominal_column(variable))

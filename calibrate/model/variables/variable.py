@@ -22,6 +22,8 @@ class Shift:
 
 @dataclass(frozen=True)
 class RandomVariable:
+    """One variable in all the designs. Each of the `Values` is one number, or an array of shape (designs,)."""
+
     #: The families that its designs have, and which of them each design has.
     families: list[Family]
     index: Values
@@ -57,12 +59,15 @@ class RandomVariable:
 
     @property
     def annual_cov(self) -> Array:
-        """Of one repetition, in each design. It is 0 for a constant, even of mean 0."""
+        """The COV of one repetition, of shape (designs,). It is 0 for a constant, even of mean 0."""
         return np.broadcast_to(self.std / np.where(self.std == 0, 1, self.mean), self.size)
 
     @cached_property
     def moments(self) -> tuple[Values, Values]:
-        """The mean and standard deviation of the variable as it acts. Where it has no variance, the stated ones."""
+        """The mean and standard deviation of `marginal`, so with repetitions, truncation and tests.
+
+        Where such a moment does not exist, it is the stated one.
+        """
         as_stated = not (self.truncated or self.from_tests) and np.all(self.count == 1)
         if as_stated or np.all(self.without_variance & self.from_tests):
             return self.mean, self.std
