@@ -1,4 +1,4 @@
-"""The search for the factors, in the six stages of docs/methods.md."""
+"""The search for the factors, in the six stages of docs/methods/calibration.md."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,5 @@
 import pytest
+from manual import VALIDATION, prints
 from support import document, example, text_of, variable
 
 import calibrate
@@ -13,6 +14,7 @@ def test_sorensens_two_loads(tmp_path):
     first, second = (case["factors"] for case in design["cases"])
     assert [first["R"], first["Q1"], second["Q2"]] == pytest.approx([0.8469, 1.0692, 1.1026], abs=2e-4)
     assert design["psi"] == pytest.approx({"Q1": 0.9318, "Q2": 0.8982}, abs=2e-4)
+    assert prints(VALIDATION, [design["z"], first["R"], first["Q1"], second["Q2"], *design["psi"].values()])
     result.save(tmp_path / "values.xlsx")
     assert "0.9318" in text_of(tmp_path / "values.xlsx", "Summary")
 

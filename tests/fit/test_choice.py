@@ -109,4 +109,4 @@ def test_table_d2_of_en_1990_is_for_a_probability_of_one_in_a_thousand(count, ta
         for target in (3.8, stats.norm.isf(0.001) / 0.8)
     )
     assert tables == pytest.approx(table_d2, abs=0.025)
-    assert f"| {count} | {ours:.2f} | {tables:.2f} |" in (ROOT / "docs/fit.md").read_text("utf-8")
+    assert f"| {count} | {ours:.2f} | {tables:.2f} |" in (ROOT / "docs/methods/statistics.md").read_text("utf-8")

@@ -6,8 +6,9 @@ import tomllib
 
 import openpyxl
 import pytest
+from manual import blocks
 from scipy import stats
-from support import ROOT, assessed, beta_of, command, document, edit, example, json_of, text_of
+from support import assessed, beta_of, command, document, edit, example, json_of, text_of
 
 import calibrate
 from calibrate import InputError
@@ -220,9 +221,7 @@ def test_a_new_workbook_offers_the_library(capsys, tmp_path):
 
 
 def test_the_manuals_example(tmp_path):
-    variables, ours = (
-        block.partition("```")[0] for block in (ROOT / "docs/library.md").read_text("utf-8").split("```toml")[1:]
-    )
+    variables, ours = blocks("docs/reference/library.md", "toml")
     (tmp_path / "ours.toml").write_text(ours)
     variables = tomllib.loads(variables)["variables"] | {"R": {"use": "ours.strength"}}
     result = assessed(

@@ -6,16 +6,11 @@ import shutil
 
 import peers
 import pytest
+from manual import PAGES, anchors, blocks, prints, prose, text_of_page
 from scipy import optimize
 from support import ROOT, command, example, json_of
 
 import calibrate
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
 @pytest.fixture(autouse=True)
@@ -44,31 +39,24 @@ def test_the_tutorial(tmp_path, capsys):
     run_commands("docs/tutorial.md", capsys)
     assert sorted(path.stem for path in (tmp_path / "reports").iterdir()) == ["roof", "roof-floor", "roof-rerun"]
     summary = calibrate.assess("roof.toml").summary["current"]
-    assert f"mean β is {summary['mean']:.2f}, and the weakest design has {summary['min']:.2f}" in (
-        ROOT / "docs/tutorial.md"
-    ).read_text("utf-8")
+    assert prints("docs/tutorial.md", summary[["mean", "min"]])
     assert summary["min"] < 3.8 < summary["mean"]
 
 
 def test_the_workbook_commands(tmp_path, capsys):
-    run_commands("docs/workbooks.md", capsys)
+    run_commands("docs/reference/workbooks.md", capsys)
     assert (tmp_path / "mine.toml").exists() and (tmp_path / "reports/mine.xlsx").exists()
-
-
-def test_the_commands_for_runs(tmp_path, capsys):
-    run_commands("docs/models.md", capsys)
-    assert len((tmp_path / "columns.toml.strength.runs.csv").read_text("utf-8").splitlines()) == 11
 
 
 def test_the_study(tmp_path):
     found = calibrate.study(
-        write(tmp_path, "s.toml", example("beams").read_text("utf-8") + blocks("docs/studies.md", "toml")[0])
+        write(tmp_path, "s.toml", example("beams").read_text("utf-8") + blocks("docs/reference/studies.md", "toml")[0])
     )
     assert len(found.factors) == 6 and not found.warnings
 
 
 def test_the_frame(tmp_path):
-    gamma = calibrate.run(write(tmp_path, "f.toml", *blocks("docs/frames.md", "toml"))).factors.loc[
+    gamma = calibrate.run(write(tmp_path, "f.toml", *blocks("docs/reference/frames.md", "toml"))).factors.loc[
         "gamma", "calibrated"
     ]
     keys = {"f": ("lognormal", 1.15, 0.092), "q": ("gumbel", 0.9, 0.225)}
@@ -78,18 +66,24 @@ def test_the_frame(tmp_path):
     )
 
 
-@pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=["run", "extend", "function"])
+@pytest.mark.parametrize("code", blocks("docs/reference/python.md", "python"), ids=["run", "extend", "function"])
 def test_the_python_examples(code, tmp_path, capsys):
     shutil.copytree(ROOT / "problems", tmp_path / "problems")
     exec(code, {})
     assert "calibrated" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-        assert (page.parent / target).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}" in (page.parent / target).read_text("utf-8").lower()
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    readme = text_of_page("README.md")
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 def test_every_warning_is_in_the_manual_and_in_a_test():
@@ -97,13 +91,7 @@ def test_every_warning_is_in_the_manual_and_in_a_test():
         "".join(path.read_text("utf-8") for path in (ROOT / name).rglob("*.py")) for name in ("calibrate", "tests")
     )
     raised = set(re.findall(r'(?:Caution\(|_warn\(|"code": )\s*"(\w+)"', source))
-    table = (ROOT / "docs/commands.md").read_text("utf-8").partition("## Warnings")[2].partition("\n## ")[0]
+    table = text_of_page("docs/reference/warnings.md").partition("## Input that is probably a slip")[0]
     listed = {code for row in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE) for code in re.findall(r"\w+", row)}
     assert len(raised) > 10 and raised <= listed
     assert not [code for code in listed if f'"{code}"' not in tests]
-
-
-def test_the_groups_of_the_manual(capsys):
-    run_commands("docs/economy.md", capsys)
-    factors = calibrate.run("materials.toml").factors["rounded"]
-    assert factors.iloc[2:].tolist() == [1.15, 1.7, 1.45, 1.45, 1.7, 1.45, 1.15, 1.7, 1.7]

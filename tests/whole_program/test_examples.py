@@ -3,6 +3,7 @@
 import numpy as np
 import peers
 import pytest
+from manual import VALIDATION, prints, text_of_page
 from member_problems import lognormal_beta
 from support import ROOT, document, example
 
@@ -15,6 +16,8 @@ def test_eurocode():
     assert result.summary.loc["mean", "current"] == pytest.approx(3.741488, abs=1e-5)
     assert result.factors["calibrated"].tolist() == pytest.approx([1.22, 1.75], abs=0.005)
     assert result.summary.loc["objective", "calibrated"] == pytest.approx(0.1366, abs=5e-5)
+    mean_beta, objective = result.summary.loc["mean", "current"], result.summary.loc["objective", "calibrated"]
+    assert prints(VALIDATION, [mean_beta, *result.factors["calibrated"], objective])
 
 
 #: The study's mean β under today's factors, by load, for the materials in the order of the example.
@@ -29,26 +32,30 @@ def test_eurocode_with_a_factor_for_each_load():
     """JCSS CodeCal 2.0 publishes these to two decimals."""
     result = calibrate.run(example("eurocode_by_load"))
     assert result.factors["calibrated"].tolist() == pytest.approx([1.19, 1.94, 2.35, 1.60], abs=0.005)
+    assert prints(VALIDATION, result.factors["calibrated"])
     means = result.designs("current").groupby(["load", "material"], sort=False)["beta"].mean()
     for load, published in MEAN_BETA.items():
         assert means[load].tolist() == pytest.approx(published, abs=0.005)
+        assert prints(VALIDATION, means[load])
 
 
-@pytest.mark.parametrize(("target", "printed"), [(2.33, [0.59, 0.73, 0.25]), (3.0, [0.44, 0.53, 0.15])])
-def test_the_pile_factors_reach_their_target_by_openturns(target, printed):
-    """`printed` are the figures of the manual."""
-    phi = calibrate.run(example("nchrp_piles"), {"calibration.target": target}).factors["calibrated"].iloc[2:]
-    assert phi.round(2).tolist() == printed
-    for factor, (bias, cov) in zip(phi, [(1.368, 0.453), (1.787, 0.475), (1.602, 0.910)], strict=True):
+def test_the_pile_factors_reach_their_target_by_openturns():
+    factors = {
+        target: calibrate.run(example("nchrp_piles"), {"calibration.target": target}).factors["calibrated"].iloc[2:]
+        for target in (2.33, 3.0)
+    }
+    for method, (bias, cov) in enumerate([(1.368, 0.453), (1.787, 0.475), (1.602, 0.910)]):
         keys = {"R": ("lognormal", bias, bias * cov), "D": ("lognormal", 2.1, 0.21), "L": ("lognormal", 1.15, 0.23)}
-        beta = peers.analysis(keys, f"{4.25 / factor}*R - D - L").getHasoferReliabilityIndex()
-        assert beta == pytest.approx(target, abs=1e-3)
+        for target, phi in factors.items():
+            beta = peers.analysis(keys, f"{4.25 / phi.iloc[method]}*R - D - L").getHasoferReliabilityIndex()
+            assert beta == pytest.approx(target, abs=1e-3)
+        assert prints(VALIDATION, [bias, cov, *(phi.iloc[method] for phi in factors.values())])
 
 
 def test_nbs_577_by_openturns():
-    """The printed figures are the manual's."""
     result = calibrate.run(example("nbs_577"))
-    assert result.factors["calibrated"].iloc[2:].round(2).tolist() == [1.72, 1.72]
+    assert prints(VALIDATION, result.factors["calibrated"].iloc[2:])
+    assert prints(VALIDATION, result.designs("calibrated").groupby("load")["target"].mean())
     for load, dist, bias, cov in (("live", "gumbel", 1.0, 0.25), ("snow", "frechet", 0.82, 0.26)):
         designs, older, new = result.designs("calibrated").query("load == @load"), [], []
         gamma = result.factors.loc[f"gamma_Q[{load}]", "calibrated"]
@@ -145,6 +152,7 @@ def test_eurocode_ab():
     result = calibrate.run(example("eurocode_ab"))
     assert result.factors["calibrated"].tolist() == pytest.approx([1.33, 2.05, 2.52, 1.69, 0.81], abs=0.01)
     assert result.summary.loc["objective", "calibrated"] < 0.0642
+    assert prints(VALIDATION, result.factors["calibrated"])
 
 
 @pytest.mark.parametrize(
@@ -178,6 +186,7 @@ def test_the_pile():
         [1.691, 2.750, 3.496, 4.071, 1.579, 2.525, 3.183, 3.686, 1.439, 2.284, 2.876, 3.333], abs=6e-4
     )
     assert [designs["alpha.R"].mean(), designs["alpha.P"].mean()] == pytest.approx([0.851, -0.497], abs=1e-3)
+    assert prints(VALIDATION, designs[["alpha.R", "alpha.P"]].mean())
     middle = designs.query("cov_P == 0.2")
     assert (middle["design_point.R"] / 596.9).tolist() == pytest.approx([0.566, 0.426, 0.353, 0.306], abs=6e-4)
     assert (middle["design_point.P"] * middle["n"] / 596.9).tolist() == pytest.approx(
@@ -226,6 +235,6 @@ def test_the_structure_factor_rises_with_the_target():
 
 
 def test_every_example_is_in_the_manual_and_names_its_source():
-    manual = (ROOT / "docs" / "examples.md").read_text("utf-8")
+    manual = text_of_page("docs/reference/examples.md")
     for path in (ROOT / "problems").glob("*.toml"):
         assert f"`{path.stem}`" in manual and document(path.stem)["source"]

@@ -1,13 +1,13 @@
 """The examples with time and evidence, and the manual's page on them, against independent calculations."""
 
-import re
 import tomllib
 
 import numpy as np
 import peers
 import pytest
+from manual import blocks, prints
 from scipy import optimize, special, stats
-from support import ROOT, example
+from support import example
 
 import calibrate
 
@@ -89,6 +89,6 @@ def test_the_factor_after_a_proof_load_by_quadrature():
 
 
 def test_the_problem_of_the_manual():
-    page = (ROOT / "docs/time.md").read_text("utf-8")
-    design = calibrate.assess(tomllib.loads(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])).designs().iloc[0]
-    assert f"gives β = {design['beta']:.2f}, and the whole history has {design['beta_true']:.2f}." in page
+    page = "docs/reference/time.md"
+    design = calibrate.assess(tomllib.loads(blocks(page, "toml")[0])).designs().iloc[0]
+    assert prints(page, design[["beta", "beta_true"]])

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from manual import VALIDATION, prints
 from support import both_solvers, codes, example, text_of
 
 import calibrate
@@ -125,6 +126,7 @@ def test_the_designs_without_a_dominant_load_are_named():
 def test_the_calibrated_margin(name, method, margin, rms, solver):
     result = calibrate.run(example(name), {"reliability.method": method}, solver=solver)
     assert result.factors.loc["u", "calibrated"] == pytest.approx(margin, abs=6e-4)
+    assert prints(VALIDATION, [margin])
     assert result.summary.loc["objective", "calibrated"] ** 0.5 == pytest.approx(rms, abs=6e-4)
     assert ("form_bias" in codes(result)) == (method == "form")
 

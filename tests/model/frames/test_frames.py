@@ -1,8 +1,9 @@
 import numpy as np
 import peers
 import pytest
+from manual import VALIDATION, prints
 from scipy import special
-from support import document, example, variable
+from support import codes, document, example, variable
 
 import calibrate
 from calibrate import InputError
@@ -143,6 +144,7 @@ def test_five_storeys():
     assert result.designs()["beta"].item() == pytest.approx(3.179923, abs=1e-5)
     # TNO's Pf of 1.35e-3 is β = 3.00.
     assert result.to_dict()["self_checks"]["current"]["difference"] == pytest.approx(0.18, abs=0.06)
+    assert prints(VALIDATION, result.designs()[["beta_true", "beta"]].iloc[0]) and "form_bias" in codes(result)
 
 
 def test_the_portal_frames_against_kleinlogels_formulas():
