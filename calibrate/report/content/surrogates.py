@@ -44,12 +44,13 @@ def _leave_one_out_charts(name: str, keys: ExternalModelKeys, model: ModelFindin
     results, predictions = model.results[order], model.predictions[order]
     x_label = f"{keys.result}, by the program"
     against = [Series("Run", predictions, 1, "points"), Series("No error", results, look="target")]
-    misses = predictions / results - 1 if model.has_logarithmic_result else predictions - results
+    misses, miss_label = predictions - results, "Prediction less result"
+    if model.has_logarithmic_result:
+        misses, miss_label = 100 * misses / results, "Prediction less result, in % of the result"
     of_misses = [Series("Run", misses, 1, "points"), Series("No error", np.zeros(len(results)), look="target")]
-    miss_format = ".1%" if model.has_logarithmic_result else ".4g"
     charts = [
         Chart("Prediction", x_label, "Predicted from the other runs", results, against, ".4g"),
-        Chart("Its error", x_label, "Prediction less result", results, of_misses, miss_format),
+        Chart("Its error", x_label, miss_label, results, of_misses, ".4g"),
     ]
     return Panels(f"Each run of {name} against its leave-one-out prediction", charts, same_scale=False)
 
