@@ -27,12 +27,22 @@ _FAR = 1e6
 
 
 def _can_have_slopes(points: Array) -> bool:
+    """Whether the runs are enough to fit a plane, and are spread in every direction."""
     count, dimension = points.shape
     return count > dimension + _SPARE_RUNS and np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[-1] > 1e-2
 
 
 @dataclass(frozen=True)
 class GaussianProcess:
+    """A process conditioned on the `values` y of the runs at `points`.
+
+    With F the trend's terms at the runs, K their correlation matrix, and f and k the same at a new point:
+
+        b = (Fᵀ K⁻¹ F)⁻¹ Fᵀ K⁻¹ y
+        mean = fᵀ b + kᵀ K⁻¹ (y − F b)
+        variance = σ² (1 − kᵀ K⁻¹ k + rᵀ (Fᵀ K⁻¹ F)⁻¹ r),  where r = f − Fᵀ K⁻¹ k
+    """
+
     points: Array
     #: Of shape (runs,).
     values: Array
@@ -46,25 +56,25 @@ class GaussianProcess:
         return _can_have_slopes(self.points)
 
     def _basis(self, points: Array) -> Array:
-        """F, of shape (points, terms of the trend)."""
+        """Return F, the terms of the trend at these points, of shape (points, terms)."""
         ones = np.ones((len(points), 1))
         return np.hstack([ones, points]) if self.has_slopes else ones
 
     @cached_property
     def distances(self) -> Array:
-        """Between the runs, as the kernel measures them."""
+        """The kernel's distances between the runs, of shape (runs, runs)."""
         return self.kernel.distances(self.points, self.points)
 
     @cached_property
-    def _root(self) -> Array:
+    def _cholesky(self) -> Array:
         """L, where L Lᵀ = K is the correlation matrix of the runs with the noise on its diagonal."""
         matrix = self.kernel.correlation(self.distances)
         np.fill_diagonal(matrix, 1 + self.noise_share)
         return linalg.cholesky(matrix, lower=True, check_finite=False)
 
     def _whitened(self, array: Array, transposed: bool = False) -> Array:
-        """L⁻¹ array, or L⁻ᵀ array."""
-        return linalg.solve_triangular(self._root, array, trans=int(transposed), lower=True, check_finite=False)
+        """Return L⁻¹ array, or L⁻ᵀ array if `transposed` is set."""
+        return linalg.solve_triangular(self._cholesky, array, trans=int(transposed), lower=True, check_finite=False)
 
     @cached_property
     def _trend_factors(self) -> tuple[Array, Array]:
@@ -74,7 +84,7 @@ class GaussianProcess:
 
     @cached_property
     def _trend(self) -> Array:
-        """Its coefficients, by generalised least squares."""
+        """The trend's coefficients b, by generalised least squares."""
         orthogonal, triangular = self._trend_factors
         return np.linalg.solve(triangular, orthogonal.T @ self._whitened(self.values))
 
@@ -88,14 +98,14 @@ class GaussianProcess:
         return self._whitened(self._whitened_residuals, transposed=True)
 
     @property
-    def freedom(self) -> int:
-        """The runs less the terms of the trend."""
+    def degrees_of_freedom(self) -> int:
+        """The number of runs less the number of terms in the trend."""
         return len(self.values) - len(self._trend)
 
     @cached_property
     def variance(self) -> float:
-        """Of the process."""
-        return float(self._whitened_residuals @ self._whitened_residuals + _PRIOR_VARIANCE) / self.freedom
+        """The variance of the process, σ² = ((y − F b)ᵀ K⁻¹ (y − F b) + the prior's variance) / degrees of freedom."""
+        return float(self._whitened_residuals @ self._whitened_residuals + _PRIOR_VARIANCE) / self.degrees_of_freedom
 
     @cached_property
     def precision(self) -> Array:
@@ -107,15 +117,21 @@ class GaussianProcess:
 
     @property
     def log_likelihood(self) -> float:
-        """The restricted likelihood of Patterson and Thompson (1971) at the best `variance`, but for a constant."""
-        of_runs = np.log(np.diag(self._root)).sum()
+        """The restricted ln L of Patterson and Thompson (1971) at the best `variance`, but for a constant.
+
+        It is −(degrees of freedom × ln σ² + ln |K| + ln |Fᵀ K⁻¹ F| − ln |Fᵀ F|) / 2.
+        """
+        of_runs = np.log(np.diag(self._cholesky)).sum()
         of_trend = np.log(np.abs(np.diag(self._trend_factors[1]))).sum()
         basis = self._basis(self.points)
         of_basis = np.linalg.slogdet(basis.T @ basis)[1] / 2
-        return float(-self.freedom / 2 * np.log(self.variance) - of_runs - of_trend + of_basis)
+        return float(-self.degrees_of_freedom / 2 * np.log(self.variance) - of_runs - of_trend + of_basis)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each run less its prediction from the others, and the standard error of that (Dubrule, 1983)."""
+        """Return by run its value less its prediction from the other runs, and the standard error of that.
+
+        They are weightᵢ / Pᵢᵢ and σ / √Pᵢᵢ (Dubrule, 1983).
+        """
         diagonal = np.maximum(np.diag(self.precision), 1e-12)
         return self.weights / diagonal, np.sqrt(self.variance / diagonal)
 
@@ -123,26 +139,28 @@ class GaussianProcess:
         return list(blocks(len(points), max(_ENTRIES_AT_ONCE // len(self.values), 64)))
 
     def mean(self, points: Array) -> Array:
-        """Of shape (points,)."""
-        mean, near = self._basis(points) @ self._trend, np.clip(points, -_FAR, _FAR)
+        """Return the predicted value at each point, of shape (points,)."""
+        mean = self._basis(points) @ self._trend
+        clipped = np.clip(points, -_FAR, _FAR)
         for block in self._blocks(points):
-            mean[block] += self.kernel.between(near[block], self.points) @ self.weights
+            mean[block] += self.kernel.between(clipped[block], self.points) @ self.weights
         return mean
 
     def gradient(self, points: Array) -> Array:
-        """Of the mean, in the shape of the points."""
-        gradient, near = np.empty(points.shape), np.clip(points, -_FAR, _FAR)
+        """Return the gradient of `mean`, of shape (points, arguments)."""
+        gradient = np.empty(points.shape)
+        clipped = np.clip(points, -_FAR, _FAR)
         for block in self._blocks(points):
-            pulls = self.kernel.decay(self.kernel.distances(near[block], self.points)) * self.weights
-            gradient[block] = pulls @ self.points - pulls.sum(axis=1)[:, None] * near[block]
+            weighted_decay = self.kernel.decay(self.kernel.distances(clipped[block], self.points)) * self.weights
+            gradient[block] = weighted_decay @ self.points - weighted_decay.sum(axis=1)[:, None] * clipped[block]
         return gradient / self.kernel.lengths**2 + (self._trend[1:] if self.has_slopes else 0.0)
 
     def posterior(self, points: Array) -> Posterior:
         points = np.clip(points, -_FAR, _FAR)
-        explained = self._whitened(self.kernel.between(self.points, points))
+        of_runs = self._whitened(self.kernel.between(self.points, points))
         orthogonal, triangular = self._trend_factors
-        of_trend = np.linalg.solve(triangular.T, self._basis(points).T) - orthogonal.T @ explained
-        return Posterior(self, points, explained, of_trend)
+        of_trend = np.linalg.solve(triangular.T, self._basis(points).T) - orthogonal.T @ of_runs
+        return Posterior(self, points, of_runs, of_trend)
 
 
 @dataclass(frozen=True)
@@ -151,20 +169,21 @@ class Posterior:
 
     process: GaussianProcess
     points: Array
-    #: What the runs tell, of shape (runs, points); and what the unknown trend adds, of shape (terms, points).
-    explained: Array
+    #: L⁻¹ k, of shape (runs, points). The square of a column is the share of the variance that the runs remove.
+    of_runs: Array
+    #: R⁻ᵀ r, of shape (terms, points). The square of a column is the share that the uncertain trend adds.
     of_trend: Array
 
     def covariance_by_point(self, other: Posterior) -> Array:
-        """Between each point and the point in the same place of `other`, of shape (points,)."""
+        """Return the covariance of each point with the point at the same position in `other`, of shape (points,)."""
         kernel = self.process.kernel
         differences = self.points - other.points
         prior = kernel.between(differences, np.zeros((1, differences.shape[1])))[:, 0]
-        told = (self.explained * other.explained).sum(axis=0) - (self.of_trend * other.of_trend).sum(axis=0)
-        return self.process.variance * (prior - told)
+        reduction = (self.of_runs * other.of_runs).sum(axis=0) - (self.of_trend * other.of_trend).sum(axis=0)
+        return self.process.variance * (prior - reduction)
 
     def covariance_with(self, place: int) -> Array:
-        """Between every point and one of them, of shape (points,)."""
+        """Return the covariance of every point with point number `place`, of shape (points,)."""
         prior = self.process.kernel.between(self.points, self.points[place : place + 1])[:, 0]
-        told = self.explained[:, place] @ self.explained - self.of_trend[:, place] @ self.of_trend
-        return self.process.variance * (prior - told)
+        reduction = self.of_runs[:, place] @ self.of_runs - self.of_trend[:, place] @ self.of_trend
+        return self.process.variance * (prior - reduction)

@@ -30,7 +30,7 @@ class _Terms:
     pair: tuple[int, ...]
 
     def at(self, arguments: Array) -> Array:
-        """Of shape (points, columns)."""
+        """Return the columns at these arguments, of shape (points, columns)."""
         x = (_scaled(arguments, self.is_logarithmic) - self.middle) / self.half_spread
         product = [x[:, list(self.pair)].prod(axis=1)] if len(self.pair) == 2 else []
         return np.column_stack([np.ones(len(x)), x, *product])
@@ -49,16 +49,19 @@ class UnseenEffect:
     combinations: Array
 
     def size_at(self, arguments: Array) -> Array:
-        """By point: 0 where the runs lie, and about 1 as far beside them as they spread."""
+        """Return the combinations' norm by point: 0 among the runs, and about 1 as far beside them as they spread."""
         return np.linalg.norm(self.terms.at(arguments) @ self.combinations.T, axis=1)
 
 
 def unseen_effects(arguments: Array, ranges: Array) -> list[UnseenEffect]:
-    """Of distinct runs of shape (runs, arguments), in the arguments themselves and in their logarithms."""
+    """Return what distinct runs, of shape (runs, arguments), cannot show, in the arguments or in their logarithms."""
     count, dimension = arguments.shape
+    if count <= dimension + 2:
+        return []
     effects = []
-    for is_logarithmic in (np.zeros(dimension, bool), ranges[:, 0] > 0) if count > dimension + 2 else ():
-        scaled, range_width = _scaled(arguments, is_logarithmic), np.ptp(_scaled(ranges.T, is_logarithmic), axis=0)
+    for is_logarithmic in (np.zeros(dimension, bool), ranges[:, 0] > 0):
+        scaled = _scaled(arguments, is_logarithmic)
+        range_width = np.ptp(_scaled(ranges.T, is_logarithmic), axis=0)
         middle = (scaled.max(axis=0) + scaled.min(axis=0)) / 2
         half_spread = np.maximum(np.ptp(scaled, axis=0), _LEAST_SPREAD * range_width) / 2
         for pair in combinations(range(dimension), min(dimension, 2)):

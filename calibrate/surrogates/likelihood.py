@@ -11,7 +11,8 @@ from calibrate.surrogates.kernel import Kernel
 
 #: A length is in units of its argument's range. Its prior is lognormal, with this median and this deviation of its
 #: logarithm. That keeps a few runs from declaring an argument harmless.
-_MEDIAN_LENGTH, _LENGTH_DEVIATION = 1.0, 1.2
+_MEDIAN_LENGTH = 1.0
+_LENGTH_DEVIATION = 1.2
 _LENGTH_BOUNDS = 0.02, 50.0
 #: The least share keeps the correlation matrix from being singular, and its round-off out of FORM's way.
 _NOISE_BOUNDS = 1e-10, 10.0
@@ -27,31 +28,40 @@ class FittedProcess:
 
 
 def _process(points: Array, values: Array, smoothness: float, logarithms: Array) -> GaussianProcess:
-    """`logarithms` are those of the lengths, and then that of the noise's share."""
+    """Return the process whose lengths, and then whose share of noise, have these `logarithms`."""
     return GaussianProcess(points, values, Kernel(smoothness, np.exp(logarithms[:-1])), float(np.exp(logarithms[-1])))
 
 
 def _log_posterior(process: GaussianProcess) -> tuple[float, Array]:
-    """With its gradient by those logarithms (Rasmussen and Williams, 2006, equation 5.9)."""
-    lengths, points = process.kernel.lengths, process.points
+    """Return ln(likelihood × prior), and its gradient by the logarithms of the lengths and of the noise's share.
+
+    The gradient of ln L is tr((w wᵀ/σ² − P) ∂K/∂θ) / 2 (Rasmussen and Williams, 2006, equation 5.9).
+    """
+    lengths = process.kernel.lengths
+    points = process.points
     by_matrix = (np.outer(process.weights, process.weights) / process.variance - process.precision) / 2
-    pulls = by_matrix * process.kernel.decay(process.distances)
-    # This is the sum of pulls[i, j] × (points[i] − points[j])² over all pairs of runs.
-    by_lengths = 2 * (pulls.sum(axis=1) @ points**2 - (points * (pulls @ points)).sum(axis=0)) / lengths**2
+    by_pair = by_matrix * process.kernel.decay(process.distances)
+    # This is the sum of by_pair[i, j] × (points[i] − points[j])² over all pairs of runs.
+    by_lengths = 2 * (by_pair.sum(axis=1) @ points**2 - (points * (by_pair @ points)).sum(axis=0)) / lengths**2
     by_noise = np.trace(by_matrix) * process.noise_share
     deviations = np.log(lengths / _MEDIAN_LENGTH) / _LENGTH_DEVIATION
     value = process.log_likelihood - float(deviations @ deviations) / 2
     return value, np.append(by_lengths - deviations / _LENGTH_DEVIATION, by_noise)
 
 
-def fit_process(points: Array, values: Array, smoothness: float, like: GaussianProcess | None = None) -> FittedProcess:
-    """The search starts from the lengths and the noise of the process that it is `like`, if one is given."""
+def fit_process(
+    points: Array, values: Array, smoothness: float, start_from: GaussianProcess | None = None
+) -> FittedProcess:
+    """Return the most probable process through `values` at `points`, which have the shape (runs, arguments).
+
+    The search starts from the lengths and the noise of `start_from`, if that is given.
+    """
     from scipy import optimize
 
     dimension = points.shape[1]
     starts = [np.log([*[_MEDIAN_LENGTH] * dimension, share]) for share in _FIRST_NOISE_SHARES]
-    if like is not None:
-        starts = [np.log([*like.kernel.lengths, like.noise_share])]
+    if start_from is not None:
+        starts = [np.log([*start_from.kernel.lengths, start_from.noise_share])]
     bounds = np.log([*[_LENGTH_BOUNDS] * dimension, _NOISE_BOUNDS])
 
     def misfit(logarithms: Array) -> tuple[float, Array]:

@@ -23,21 +23,23 @@ class ArgumentScale:
     high: Array
     is_logarithmic: Array
 
-    def _least(self) -> Array:
+    def _tangent_point(self) -> Array:
         return np.where(self.is_logarithmic, _LEAST_SHARE * self.low, 1.0)
 
-    def _bent(self, arguments: Array) -> Array:
-        above = np.maximum(arguments, self._least())
+    def _transformed(self, arguments: Array) -> Array:
+        """Return each argument as it is, or its logarithm, which goes on as a straight line below the tangent point."""
+        above = np.maximum(arguments, self._tangent_point())
         return np.where(self.is_logarithmic, np.log(above) + (arguments - above) / above, arguments)
 
     def points(self, arguments: Array) -> Array:
-        low, high = self._bent(self.low), self._bent(self.high)
-        return (self._bent(arguments) - (low + high) / 2) / (high - low)
+        low = self._transformed(self.low)
+        high = self._transformed(self.high)
+        return (self._transformed(arguments) - (low + high) / 2) / (high - low)
 
     def slopes(self, arguments: Array) -> Array:
-        """The derivative of each coordinate of `points` by its own argument."""
-        slopes = np.where(self.is_logarithmic, 1 / np.maximum(arguments, self._least()), 1.0)
-        return slopes / (self._bent(self.high) - self._bent(self.low))
+        """Return the derivative of each coordinate of `points` by its own argument."""
+        slopes = np.where(self.is_logarithmic, 1 / np.maximum(arguments, self._tangent_point()), 1.0)
+        return slopes / (self._transformed(self.high) - self._transformed(self.low))
 
 
 @dataclass(frozen=True)
@@ -51,19 +53,20 @@ class ResultScale:
 
     @classmethod
     def of(cls, results: Array, is_logarithmic: bool) -> ResultScale:
-        """A logarithm needs results of one sign."""
-        bent = np.log(np.abs(results)) if is_logarithmic else results
+        """Return the scale that standardises these results, or their logarithms. For those, all must have one sign."""
+        transformed = np.log(np.abs(results)) if is_logarithmic else results
         least_spread = 1e-9 * (1.0 if is_logarithmic else float(np.abs(results).max()) or 1.0)
         sign = float(np.sign(results[0])) if is_logarithmic else 0.0
-        return cls(sign, float(bent.mean()), max(float(bent.std()), least_spread))
+        return cls(sign, float(transformed.mean()), max(float(transformed.std()), least_spread))
 
     def values(self, results: Array) -> Array:
         return ((np.log(np.abs(results)) if self.sign else results) - self.centre) / self.spread
 
     def results(self, values: Array) -> Array:
-        bent = self.centre + self.spread * values
-        return self.sign * np.exp(np.clip(bent, -300, 300)) if self.sign else bent
+        """Return the results that have these standardised values."""
+        transformed = self.centre + self.spread * values
+        return self.sign * np.exp(np.clip(transformed, -300, 300)) if self.sign else transformed
 
     def slopes(self, results: Array) -> Array:
-        """The derivative of each result by its value."""
+        """Return the derivative of each result by its standardised value."""
         return self.spread * (results if self.sign else np.ones_like(results))

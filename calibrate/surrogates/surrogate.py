@@ -29,54 +29,59 @@ _UNSEEN_SHARE = 0.3
 
 
 def nearness(first: Array, second: Array) -> Array:
-    """From 1 for the same point to 0 for distant ones, of shape (first points, second points)."""
+    """Return exp(−r²/(2 NEAR²)) for the distance r of each pair of points, of shape (first points, second points)."""
     return np.exp(-squared_distances(first, second) / (2 * NEAR**2))
 
 
 @dataclass(frozen=True)
 class Surrogate:
+    """A Gaussian process, with the scales that lead from the program's arguments to it and back to the result."""
+
     argument_scale: ArgumentScale
     result_scale: ResultScale
     process: GaussianProcess
-    #: Of one run's value: the most that the runs make likely, where the process has the likeliest.
+    #: The greatest variance of noise in one standardised value that is still likely. `process` has the likeliest.
     noise_variance: float
     unseen_effects: Sequence[UnseenEffect] = ()
 
     def results(self, arguments: Array) -> Array:
-        """Of shape (points,)."""
+        """Return the predicted result at each point, of shape (points,)."""
         return self.result_scale.results(self.process.mean(self.argument_scale.points(arguments)))
 
     def gradient(self, arguments: Array, results: Array) -> Array:
-        """The derivatives of those `results`, in the shape of the arguments."""
+        """Return the derivatives of the predicted `results` at these arguments, of shape (points, arguments)."""
         by_point = self.process.gradient(self.argument_scale.points(arguments))
         return self.result_scale.slopes(results)[:, None] * by_point * self.argument_scale.slopes(arguments)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """The result at each distinct point that was run, and its prediction from the others."""
-        values, misses = self.process.values, self.process.leave_one_out()[0]
+        """Return the result at each distinct point that was run, and its prediction from the others."""
+        values = self.process.values
+        misses = self.process.leave_one_out()[0]
         return self.result_scale.results(values), self.result_scale.results(values - misses)
 
     @cached_property
-    def _squared_surprises(self) -> Array:
+    def _squared_standardised_errors(self) -> Array:
         """By run, its leave-one-out error over the standard error that the process gives it, squared."""
         misses, standard_errors = self.process.leave_one_out()
         return (misses / standard_errors) ** 2
 
     def _widening(self, points: Array) -> Array:
-        """The factor on the process's standard error at each point.
+        """Return the factor on the process's standard error at each point.
 
         A process is the same everywhere, but a program may have a kink or a second mode in one place. The runs there
         are predicted worse than the process expects, and its error is widened by as much.
         """
         count, dimension = self.process.points.shape
         squares = squared_distances(points, self.process.points)
-        reach = np.partition(squares, min(_NEIGHBOURS, count) - 1, axis=1)[:, min(_NEIGHBOURS, count) - 1]
-        weights = np.exp(-squares / (reach[:, None] + 1e-12))
-        local = weights @ self._squared_surprises / weights.sum(axis=1)
+        last_neighbour = min(_NEIGHBOURS, count) - 1
+        squared_reach = np.partition(squares, last_neighbour, axis=1)[:, last_neighbour]
+        weights = np.exp(-squares / (squared_reach[:, None] + 1e-12))
+        local = weights @ self._squared_standardised_errors / weights.sum(axis=1)
         spare_runs = max(count - _RUNS_FOR_EACH_ARGUMENT * dimension - 2, 1)
         return np.sqrt(np.maximum(local, 1) * count / spare_runs)
 
     def errors_at(self, arguments: Array) -> PredictionErrors:
+        """Return the joint distribution of the errors of `results` at these points, in the unit of the result."""
         points = np.clip(self.argument_scale.points(arguments), -1e6, 1e6)
         slopes = self.result_scale.slopes(self.results(arguments))
         # What is fitted as noise may be a detail that the process cannot follow, so only nearby runs average it out.
@@ -85,8 +90,9 @@ class Surrogate:
         return PredictionErrors(self.process.posterior(points), slopes * self._widening(points), unresolved)
 
     def _unseen(self, arguments: Array) -> Array:
-        """The error by point from what the layout of the runs hides, in the unit of the result."""
-        size = np.max([np.zeros(len(arguments)), *(each.size_at(arguments) for each in self.unseen_effects)], axis=0)
+        """Return the error by point from what the layout of the runs hides, in the unit of the result."""
+        sizes = [effect.size_at(arguments) for effect in self.unseen_effects]
+        size = np.max([np.zeros(len(arguments)), *sizes], axis=0)
         return _UNSEEN_SHARE * np.abs(self.result_scale.results(self.process.values)).max() * np.minimum(size, 1e6)
 
 
@@ -105,22 +111,27 @@ class PredictionErrors:
         return np.maximum(self.covariance_by_point(self), 0)
 
     def covariance_by_point(self, other: PredictionErrors) -> Array:
-        """Between each point and the point in the same place of `other`."""
+        """Return the covariance of each point's error with that of the point at the same position in `other`."""
         differences = self.posterior.points - other.posterior.points
         shared = nearness(differences, np.zeros((1, differences.shape[1])))[:, 0]
         of_process = self.posterior.covariance_by_point(other.posterior)
         return self.scale * other.scale * of_process + self.unresolved * other.unresolved * shared
 
     def covariance_with(self, place: int) -> Array:
-        """Between every point and one of them."""
+        """Return the covariance of every point's error with that of point number `place`."""
         points = self.posterior.points
         shared = nearness(points, points[place : place + 1])[:, 0]
         of_process = self.posterior.covariance_with(place)
         return self.scale * self.scale[place] * of_process + self.unresolved * self.unresolved[place] * shared
 
     def draws(self, count: int, generator: np.random.Generator, most_terms: int = 200) -> Array:
-        """Of shape (draws, points), by Cholesky's method with pivoting. What it leaves is drawn as independent."""
-        variance, left = self.variance, self.variance
+        """Return random errors, of shape (draws, points).
+
+        Their covariance is factorised by Cholesky's method with pivoting, to at most `most_terms` terms. The variance
+        that those leave is drawn as independent.
+        """
+        variance = self.variance
+        left = self.variance
         factor = np.zeros((0, len(variance)))
         for _ in range(most_terms):
             shares = left / np.maximum(variance, 1e-300)
@@ -129,6 +140,7 @@ class PredictionErrors:
                 break
             row = (self.covariance_with(place) - factor[:, place] @ factor) / np.sqrt(left[place])
             row = np.clip(row, -np.sqrt(left), np.sqrt(left))
-            factor, left = np.vstack([factor, row]), np.maximum(left - row**2, 0)
+            factor = np.vstack([factor, row])
+            left = np.maximum(left - row**2, 0)
         shared = generator.standard_normal((count, len(factor))) @ factor
         return shared + generator.standard_normal((count, len(left))) * np.sqrt(left)
