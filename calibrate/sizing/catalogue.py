@@ -23,12 +23,14 @@ from calibrate.sizing.switches import names_at_turns
 EQUALITY = 1e-9
 #: The cost of finding one design's section among many trials, in FORM analyses of a plain formula.
 _COST = 0.002
-#: The name of the share to which a section is shrunk, which no formula can spell, and the logarithm of the least.
-_SCALE, _LEAST_LOG_SCALE = "scale #", -10.0
+#: The name of the share to which a section is shrunk. No formula can spell it.
+_SCALE = "scale #"
+#: The logarithm of the least such share that is tried.
+_LEAST_LOG_SCALE = -10.0
 
 
 class CatalogueSizer(Sizer):
-    """What a check asks for is computed once, and then held against one section after another."""
+    """Tries one section after another. The terms of a check that do not depend on the section are computed once."""
 
     def __init__(
         self,
@@ -37,13 +39,20 @@ class CatalogueSizer(Sizer):
         inputs: Sequence[str],
         column: Callable[[str], Values],
         least: Values,
-        size: int,
+        design_count: int,
         greatest: Values = np.inf,
         is_held: bool = False,
     ) -> None:
-        """For `size` designs, with sizes from `least` to `greatest`. It `is_held` if no free factor can move them."""
-        self.catalogue, self.inputs, self.size = catalogue, list(inputs), size
-        self._least, self._greatest = least, greatest
+        """Compile the checks, for sections whose size lies from `least` to `greatest`.
+
+        `column` gives by design the value of every name that is neither an input nor a property of a section. `is_held`
+        says that no free factor can change the sections.
+        """
+        self.catalogue = catalogue
+        self.inputs = list(inputs)
+        self.design_count = design_count
+        self._least = least
+        self._greatest = greatest
         sides = [side for check in checks for side in (check.larger, check.smaller)]
         self.traits = SizerTraits(
             has_derivatives=is_held,
@@ -57,7 +66,8 @@ class CatalogueSizer(Sizer):
         passing = [
             node(">=", check.larger, check.smaller - number(EQUALITY) * node("abs", check.smaller)) for check in checks
         ]
-        self._passes, self._sides = Program(passing, self._properties), Program(sides, self._properties)
+        self._passes = Program(passing, self._properties)
+        self._sides = Program(sides, self._properties)
         ranges = [node(">=", check.larger, check.smaller) for check in range_checks(sides, self._properties)]
         self._within_ranges = Program(ranges, self._properties) if ranges else None
         shrunk = {key: name(key) * name(_SCALE) for key in self._properties if key not in catalogue.flags}
@@ -65,7 +75,7 @@ class CatalogueSizer(Sizer):
 
     def take(self, rows: Array | slice) -> CatalogueSizer:
         other = copy(self)
-        other.size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
+        other.design_count = len(range(self.design_count)[rows] if isinstance(rows, slice) else rows)
         other._least = take(self._least, rows)
         other._greatest = take(self._greatest, rows)
         other._columns = {text: take(values, rows) for text, values in self._columns.items()}
@@ -75,17 +85,18 @@ class CatalogueSizer(Sizer):
         return self._columns | dict(zip(self.inputs, factors, strict=True))
 
     def allows(self, size: Values) -> Values:
-        """By design, whether a size lies within `min` and `max`."""
+        """Return a mask of the designs in which a size lies within `min` and `max`."""
         return (size >= self._least * (1 - EQUALITY)) & (size <= self._greatest * (1 + EQUALITY))
 
     def sections(self, factors: Sequence[Values]) -> Array:
-        """The place of each design's section in the catalogue; or the catalogue's length, where none passes.
+        """Return the position of each design's section in the catalogue, or the catalogue's length where none passes.
 
         Outside the ranges of its arguments a surrogate may pass a check by chance. So the sections before the first
         one within them count only in a design where that one passes too.
         """
         known = self._known(factors).__getitem__
-        passes, shape = self._passes.bind(known), np.broadcast_shapes((self.size,), *map(np.shape, factors))
+        passes = self._passes.bind(known)
+        shape = np.broadcast_shapes((self.design_count,), *map(np.shape, factors))
         section = self._first_section(passes, shape)
         if self._within_ranges is None:
             return section
@@ -94,34 +105,36 @@ class CatalogueSizer(Sizer):
         return np.where((later > start) & (later < len(self.catalogue)), later, section)
 
     def _first_section(self, conditions: Bound, shape: tuple[int, ...], start: Array | None = None) -> Array:
-        """The place of the first allowed section, from `start` on, that meets all the conditions."""
+        """Return the position of the first allowed section, from `start` on, that meets all the `conditions`."""
         catalogue = self.catalogue
-        section, unsized = np.zeros(shape, np.int32), np.ones(shape, bool)
+        section = np.zeros(shape, np.int32)
+        unsized = np.ones(shape, bool)
         for index, size in enumerate(catalogue.properties[catalogue.parameter]):
-            verdicts = conditions([catalogue.properties[key][index] for key in self._properties])
+            holds = conditions([catalogue.properties[key][index] for key in self._properties])
             is_allowed = self.allows(size) if start is None else self.allows(size) & (index >= start)
-            unsized &= ~reduce(np.logical_and, verdicts if np.all(is_allowed) else [*verdicts, is_allowed])
+            unsized &= ~reduce(np.logical_and, holds if np.all(is_allowed) else [*holds, is_allowed])
             if not unsized.any():
                 break
-            section += unsized
+            section += unsized  # The designs that still have no section move on to the next.
         return section
 
     def trial_sizes(self, factors: Sequence[Array]) -> Sizes:
-        """Where no section passes, the design has the last, and no size."""
-        section, last = self.sections(factors), len(self.catalogue) - 1
+        """Return the sections. A design in which none passes gets the last one, with NaN for ln z."""
+        section = self.sections(factors)
+        last = len(self.catalogue) - 1
         size = self.catalogue.sizes(np.minimum(section, last)).first
         return Sizes((replace(size, log_size=np.where(section > last, np.nan, size.log_size)),))
 
     def sizes(self, factors: Sequence[Values]) -> Sizes:
-        """The check that uses most of the section's capacity governs."""
+        """Return the sections, with the check that has the least margin as the one that governs."""
         sizes = self.trial_sizes(factors)
-        margins = np.array([np.broadcast_to(margin, self.size) for margin in self.margins(sizes, factors)])
+        margins = np.array([np.broadcast_to(margin, self.design_count) for margin in self.margins(sizes, factors)])
         return Sizes((replace(sizes.first, check=margins.argmin(axis=0)),))
 
     def linearised(self, factors: Sequence[Values], width: float) -> LinearisedSizes | None:
-        """Only sections that are held have derivatives, and those are 0."""
+        """Return the sections with derivatives of 0. That is right only for sections that are held."""
         sizes = self.trial_sizes(factors)
-        rates = np.zeros((1, len(self.inputs), self.size))
+        rates = np.zeros((1, len(self.inputs), self.design_count))
         return None if np.isnan(sizes.log_size).any() else LinearisedSizes(sizes, rates, [0.0])
 
     def _sides_at(self, sizes: Sizes, factors: Sequence[Values]) -> list[Values]:
@@ -132,24 +145,28 @@ class CatalogueSizer(Sizer):
         return margin_shares(self._sides_at(sizes, factors))
 
     def utilisation(self, sizes: Sizes, factors: Sequence[Values]) -> Array:
-        """The governing check's smaller side over its larger. NaN where that is no ratio of demand to capacity."""
-        sides = np.array([np.broadcast_to(side, self.size) for side in self._sides_at(sizes, factors)], float)
+        """Return by design the governing check's smaller side over its larger, or NaN unless both are above 0."""
+        sides = np.array([np.broadcast_to(side, self.design_count) for side in self._sides_at(sizes, factors)], float)
         assert sizes.first.check is not None
-        capacity, demand = (sides[2 * sizes.first.check + side, np.arange(self.size)] for side in (0, 1))
-        return np.divide(demand, capacity, out=np.full(self.size, np.nan), where=(capacity > 0) & (demand > 0))
+        designs = np.arange(self.design_count)
+        capacity = sides[2 * sizes.first.check, designs]
+        demand = sides[2 * sizes.first.check + 1, designs]
+        return np.divide(demand, capacity, out=np.full(self.design_count, np.nan), where=(capacity > 0) & (demand > 0))
 
     def scaled_to_fit(self, sizes: Sizes, factors: Sequence[Values], grows: bool = False) -> Array:
-        """The share to which all of a section's properties can shrink together before a check fails. NaN if to any.
+        """Return by design the share to which all of a section's properties can shrink before a check fails.
 
-        If it `grows`, the same for a share above 1.
+        If `grows` is set, it is the multiple to which they can grow. It is NaN where no check ever fails.
         """
         direction = -1 if grows else 1
         shrunk_sides = self._shrunk_sides.bind((self._known(factors) | sizes.symbols).__getitem__)
 
         def passes(log_scale: Array) -> Array:
             sides = shrunk_sides([np.exp(direction * log_scale)])
-            return reduce(np.logical_and, map(np.greater_equal, sides[::2], sides[1::2]), np.ones(self.size, bool))
+            return reduce(
+                np.logical_and, map(np.greater_equal, sides[::2], sides[1::2]), np.ones(self.design_count, bool)
+            )
 
-        least = np.full(self.size, _LEAST_LOG_SCALE)
-        log_scale = bisect(passes, least, np.zeros(self.size), 40)[1]
+        least = np.full(self.design_count, _LEAST_LOG_SCALE)
+        log_scale = bisect(passes, least, np.zeros(self.design_count), 40)[1]
         return np.where(passes(least), np.nan, np.exp(direction * log_scale))

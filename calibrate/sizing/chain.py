@@ -13,7 +13,7 @@ from calibrate.sizing.sizes import Size, Sizes
 
 
 class ChainedSizer(Sizer):
-    """Each of the `sizers` gives one parameter.
+    """Sizes several parameters in turn. Each of the `sizers` gives one.
 
     Among their inputs are `symbols`: the names of the earlier sizes, and of the properties of their sections.
     """
@@ -24,21 +24,21 @@ class ChainedSizer(Sizer):
         self.inputs = list(dict.fromkeys(name for sizer in sizers for name in sizer.inputs if name not in symbols))
         traits = [sizer.traits for sizer in sizers]
         self.traits = SizerTraits(
-            has_derivatives=all(each.has_derivatives for each in traits),
-            has_jumps=any(each.has_jumps for each in traits),
-            has_kinks=any(each.has_kinks for each in traits),
+            has_derivatives=all(own.has_derivatives for own in traits),
+            has_jumps=any(own.has_jumps for own in traits),
+            has_kinks=any(own.has_kinks for own in traits),
             # A factor may raise one size, and through it lower the next.
             moves_steadily=False,
-            is_closed_form=all(each.is_closed_form for each in traits),
-            cost=sum(each.cost for each in traits),
+            is_closed_form=all(own.is_closed_form for own in traits),
+            cost=sum(own.cost for own in traits),
         )
 
     def _inputs_of(self, sizer: Sizer, factors: Sequence[Values], earlier: Sequence[Size]) -> list[Values]:
         known = dict(zip(self.inputs, factors, strict=True)) | Sizes(tuple(earlier)).symbols
         return [known[name] for name in sizer.inputs]
 
-    def _links(self, sizes: Sizes, factors: Sequence[Values]) -> Iterator[tuple[Sizer, Sizes, list[Values]]]:
-        """Each sizer, with its own part of `sizes` and its inputs."""
+    def _with_own_parts(self, sizes: Sizes, factors: Sequence[Values]) -> Iterator[tuple[Sizer, Sizes, list[Values]]]:
+        """Yield each sizer, with its own part of `sizes` and the values of its inputs."""
         for place, sizer in enumerate(self._sizers):
             inputs = self._inputs_of(sizer, factors, sizes.parameters[:place])
             yield sizer, Sizes(sizes.parameters[place : place + 1]), inputs
@@ -63,20 +63,24 @@ class ChainedSizer(Sizer):
         return Sizes(tuple(chosen))
 
     def margins(self, sizes: Sizes, factors: Sequence[Values]) -> list[Values]:
-        return [margin for sizer, size, inputs in self._links(sizes, factors) for margin in sizer.margins(size, inputs)]
+        return [
+            margin
+            for sizer, size, inputs in self._with_own_parts(sizes, factors)
+            for margin in sizer.margins(size, inputs)
+        ]
 
     def near(self, sizes: Sizes, factors: Sequence[Values]) -> ChainedSizer:
-        sizers = [sizer.near(size, inputs) for sizer, size, inputs in self._links(sizes, factors)]
+        sizers = [sizer.near(size, inputs) for sizer, size, inputs in self._with_own_parts(sizes, factors)]
         return ChainedSizer(sizers, self._symbols)
 
     def linearised(self, factors: Sequence[Values], width: float) -> LinearisedSizes | None:
-        """By the chain rule."""
+        """Return the sizes with their total derivatives, which include a factor's effect through the earlier sizes."""
         chosen: list[Size] = []
         excess: list[float] = []
         limits: list[UpperLimit] = []
         rates: list[Array] = []
         #: For each earlier size that can take any value, dz/d(factor) of shape (inputs, designs).
-        through: dict[str, Array] = {}
+        size_rates: dict[str, Array] = {}
         for sizer in self._sizers:
             own = sizer.linearised(self._inputs_of(sizer, factors, chosen), width)
             if own is None:
@@ -84,18 +88,20 @@ class ChainedSizer(Sizer):
             size = own.sizes.first
             chosen.append(size)
             excess += own.excess or [0.0]
-            limits += [replace(limit, rates=self._total(limit.rates, sizer, through)) for limit in own.limits]
-            rates.append(self._total(own.rates[0], sizer, through))
+            limits += [
+                replace(limit, rates=self._by_chain_rule(limit.rates, sizer, size_rates)) for limit in own.limits
+            ]
+            rates.append(self._by_chain_rule(own.rates[0], sizer, size_rates))
             if size.catalogue is None:
-                through[size.parameter] = size.value * rates[-1]
+                size_rates[size.parameter] = size.value * rates[-1]
         return LinearisedSizes(Sizes(tuple(chosen)), np.array(rates), excess, limits)
 
-    def _total(self, rates: Array, sizer: Sizer, through: dict[str, Array]) -> Array:
-        """From derivatives by one sizer's inputs to those by the chain's. Both have the shape (inputs, designs)."""
+    def _by_chain_rule(self, rates: Array, sizer: Sizer, size_rates: dict[str, Array]) -> Array:
+        """Return derivatives by the chain's inputs, from the `rates` by one sizer's. Both are by (input, design)."""
         total = np.zeros((len(self.inputs), rates.shape[-1]))
         for name, rate in zip(sizer.inputs, rates, strict=True):
-            if name in through:
-                total += rate * through[name]
+            if name in size_rates:
+                total += rate * size_rates[name]
             elif name in self.inputs:
                 total[self.inputs.index(name)] += rate
         return total

@@ -18,8 +18,10 @@ from calibrate.sizing.switches import names_at_jumps, names_at_turns
 _CLEARANCE = 3e-6
 #: A margin is tried at this many sizes to see whether it rises all the way.
 _SIZES_TRIED = 41
-#: In FORM analyses: a scan for a size takes some 260 evaluations of the checks, and a frame is slower than a formula.
-_SCAN_COST, _FRAME_RATIO = 1.0, 20
+#: The cost of a scan for a size, in FORM analyses. It takes some 260 evaluations of the checks.
+_SCAN_COST = 1.0
+#: Checks that call a frame cost this many times as much.
+_FRAME_RATIO = 20
 
 
 def _traits_of(checks: CheckRoots, is_scanned: bool) -> SizerTraits:
@@ -27,7 +29,7 @@ def _traits_of(checks: CheckRoots, is_scanned: bool) -> SizerTraits:
     cost = _SCAN_COST if is_scanned else SizerTraits.cost
     return SizerTraits(
         has_jumps=has_jumps,
-        has_kinks=checks.rival_count > 1,
+        has_kinks=checks.root_count > 1,
         moves_steadily=not has_jumps and names_at_turns(checks.margins).isdisjoint(checks.inputs),
         is_closed_form=checks.is_linear,
         cost=cost if is_plain(checks.margins) else cost * _FRAME_RATIO,
@@ -44,14 +46,14 @@ def _roots_of(sizes: Sizes) -> Array:
 
 
 def _one_row_each(checks: CheckRoots, factors: Sequence[Array]) -> tuple[Array, list[Array]]:
-    """Trials as if they were further designs: the row of each, and the factors along that one axis."""
+    """Lay out trials as if they were further designs. Return each one's row, and the factors along that one axis."""
     shape = len(factors[0]), checks.design_count
     return np.tile(np.arange(shape[1]), shape[0]), [np.broadcast_to(values, shape).ravel() for values in factors]
 
 
 @dataclass
 class ContinuousSizer(Sizer):
-    """Checks that are linear in z are solved in closed form, and the others by a scan over all sizes."""
+    """Solves checks that are linear in z in closed form, and any others by a scan over all sizes."""
 
     checks: CheckRoots
     inputs: list[str]
@@ -66,17 +68,19 @@ class ContinuousSizer(Sizer):
 
     def sizes(self, factors: Sequence[Values]) -> Sizes:
         checks = self.checks
-        return _sizes_of(checks, *(checks.in_closed_form(factors) if checks.is_linear else checks.scanned(factors)))
+        log_size, roots = checks.in_closed_form(factors) if checks.is_linear else checks.scanned(factors)
+        return _sizes_of(checks, log_size, roots)
 
     def trial_sizes(self, factors: Sequence[Array]) -> Sizes:
-        checks, shape = self.checks, (len(factors[0]), self.checks.design_count)
+        checks = self.checks
+        shape = (len(factors[0]), self.checks.design_count)
         if checks.is_linear:
-            return Sizes.continuous(checks.parameter, checks.in_closed_form(factors, trials=shape[:1])[0])
+            return Sizes.continuous(checks.parameter, checks.in_closed_form(factors, trials=shape[:1]).log_size)
         return Sizes.continuous(checks.parameter, self._by_iteration(*_one_row_each(checks, factors)).reshape(shape))
 
     def _by_iteration(self, rows: Array, factors: Sequence[Array]) -> Array:
-        """ln z of the designs `rows`, which may repeat."""
-        return self.checks.take(rows).scanned(factors)[0]
+        """Return ln z of the designs `rows`, which may repeat."""
+        return self.checks.take(rows).scanned(factors).log_size
 
     def margins(self, sizes: Sizes, factors: Sequence[Values]) -> list[Values]:
         return self.checks.shares(sizes.log_size, factors)
@@ -85,9 +89,12 @@ class ContinuousSizer(Sizer):
         return self.near(self.sizes(factors), factors).linearised(factors, width)
 
     def near(self, sizes: Sizes, factors: Sequence[Values]) -> FollowingSizer:
-        checks, log_size = self.checks, sizes.log_size
+        checks = self.checks
+        log_size = sizes.log_size
         derivatives = [checks.derivatives(check, log_size, factors) for check in range(len(checks.margins))]
-        margins, slopes = np.array([each[:2] for each in derivatives]).swapaxes(0, 1)
+        margins = np.array([margin for margin, *_ in derivatives])
+        slopes = np.array([by_log_size for _, by_log_size, *_ in derivatives])
+        # A check is an upper limit where its margin does not rise with the size, unless it governs there.
         is_limit = (slopes <= 0) & (_roots_of(sizes)[:-1] != log_size)
         units = checks.scales(log_size, factors)
         limits = _Limits(is_limit, units, np.minimum(margins / units, _CLEARANCE)) if is_limit.any() else None
@@ -109,7 +116,7 @@ class _Limits:
 
 @dataclass
 class FollowingSizer(ContinuousSizer):
-    """It follows each check's root by Newton's method from the sizes `start`, and scans only where that fails."""
+    """Follows each check's root by Newton's method from the sizes `start`, and scans only where that fails."""
 
     start: Sizes
     limits: _Limits | None
@@ -122,48 +129,60 @@ class FollowingSizer(ContinuousSizer):
         return replace(self, start=sizes)
 
     def _by_iteration(self, rows: Array, factors: Sequence[Array]) -> Array:
-        checks, start = self.checks.take(rows), self.start.take(rows)
+        checks = self.checks.take(rows)
+        start = self.start.take(rows)
         if not self.traits.has_jumps:
-            return checks.followed(_roots_of(start), factors)[0]
+            return checks.followed(_roots_of(start), factors).log_size
         # A root cannot be followed across a jump, so the sizes around it are scanned.
         log_size = checks.first_passing(factors, near=start.log_size)
-        if len(lost := np.flatnonzero(np.isnan(log_size))):
-            log_size[lost] = checks.take(lost).scanned([values[lost] for values in factors])[0]
+        lost = np.flatnonzero(np.isnan(log_size))
+        if len(lost):
+            log_size[lost] = checks.take(lost).scanned([values[lost] for values in factors]).log_size
         return log_size
 
     def linearised(self, factors: Sequence[Values], width: float) -> LinearisedSizes | None:
-        """An upper limit is not enforced here, as the solver has it as a constraint."""
-        checks, ignored = self.checks, self.limits.is_limit if self.limits else None
+        """Return the soft maximum of the roots, with its derivatives.
+
+        An upper limit is not enforced here, as the solver has it as a constraint. The soft maximum of n roots is above
+        the true one by at most width × ln n.
+        """
+        checks = self.checks
+        ignored = self.limits.is_limit if self.limits else None
         if checks.is_linear:
             log_size, roots = checks.in_closed_form(factors, ignored)
         else:
             log_size, roots = checks.followed(_roots_of(self.start), factors, ignored)
         if not np.isfinite(log_size).all():
             return None
-        log_size, shares = soft_maximum(roots[: checks.rival_count], width)
-        rates = checks.blended_rates(roots, factors, shares)
+        log_size, weights = soft_maximum(roots[: checks.root_count], width)
+        rates = checks.blended_rates(roots, factors, weights)
         limits = self._upper_limits(log_size, rates, factors)
         if not np.isfinite(rates.sum() + sum(limit.margin[limit.designs].sum() for limit in limits)):
             return None
-        excess = width * np.log(checks.rival_count)
+        excess = width * np.log(checks.root_count)
         return LinearisedSizes(Sizes.continuous(checks.parameter, log_size), rates[None], [excess], limits)
 
     def _upper_limits(self, log_size: Array, rates: Array, factors: Sequence[Values]) -> list[UpperLimit]:
+        """Return the upper limits' margins at these sizes, with derivatives that include the size's own `rates`."""
         if self.limits is None:
             return []
         limits = []
         for check in np.flatnonzero(self.limits.is_limit.any(axis=1)).tolist():
             margin, by_size, *by_input = self.checks.derivatives(check, log_size, factors)
-            unit, designs = self.limits.units[check], np.flatnonzero(self.limits.is_limit[check])
+            unit = self.limits.units[check]
+            designs = np.flatnonzero(self.limits.is_limit[check])
             its_rates = (np.array(by_input) + by_size * rates) / unit
             limits.append(UpperLimit(margin / unit - self.limits.clearance[check], its_rates, designs))
         return limits
 
     def is_sure_between(self, smallest: Array, largest: Array, extreme_factors: Sequence[Sequence[Values]]) -> bool:
-        """A margin that rises all the way has one root only."""
+        """Whether every margin is linear, or rises all the way. It then has one root only, which cannot be missed."""
+        if self.checks.is_linear:
+            return True
         log_sizes = np.linspace(smallest, largest, _SIZES_TRIED)
-        margins = (margin for factors in extreme_factors for margin in self.checks.shares(log_sizes, factors))
-        return self.checks.is_linear or all(
-            (np.diff(np.broadcast_to(np.maximum(margin, -1), log_sizes.shape), axis=0) >= -1e-13).all()
-            for margin in margins
-        )
+        for factors in extreme_factors:
+            for margin in self.checks.shares(log_sizes, factors):
+                rises = np.diff(np.broadcast_to(np.maximum(margin, -1), log_sizes.shape), axis=0)
+                if not (rises >= -1e-13).all():
+                    return False
+        return True

@@ -14,7 +14,7 @@ from calibrate.sizing.sizes import Sizes
 
 
 def in_reciprocal(check: Check, parameter: str) -> Check:
-    """The same check, in which the parameter's name stands for w. One that is linear in z stays linear."""
+    """Return the same check with the parameter's name standing for w. One that is linear in z stays linear."""
     reciprocal = name(parameter)
 
     def side_of(side: Node) -> Node:
@@ -33,7 +33,7 @@ def _reciprocal(sizes: Sizes) -> Sizes:
 
 
 class LargestSizer(Sizer):
-    """`of_reciprocal` finds the smallest w under the checks `in_reciprocal`."""
+    """Finds the largest z. `of_reciprocal` is the sizer of the smallest w, under the checks of `in_reciprocal`."""
 
     def __init__(self, of_reciprocal: Sizer) -> None:
         self.of_reciprocal = of_reciprocal
@@ -56,7 +56,8 @@ class LargestSizer(Sizer):
         inner = self.of_reciprocal.linearised(factors, width)
         if inner is None:
             return None
-        return LinearisedSizes(_reciprocal(inner.sizes), -inner.rates, [-each for each in inner.excess], inner.limits)
+        excess = [-of_reciprocal for of_reciprocal in inner.excess]
+        return LinearisedSizes(_reciprocal(inner.sizes), -inner.rates, excess, inner.limits)
 
     def near(self, sizes: Sizes, factors: Sequence[Values]) -> LargestSizer:
         return LargestSizer(self.of_reciprocal.near(_reciprocal(sizes), factors))

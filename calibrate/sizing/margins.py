@@ -12,20 +12,20 @@ from calibrate.arrays import Array, Values
 
 
 def margin_share(larger: Values, smaller: Values) -> Values:
-    """The margin as a share of its two sides, from −1 to 1. It is −∞ where the check is undefined."""
+    """Return (larger − smaller) / (|larger| + |smaller|), from −1 to 1. It is −∞ where the check is undefined."""
     with np.errstate(all="ignore"):
         share = np.where(larger == smaller, 0.0, np.divide(larger - smaller, np.abs(larger) + np.abs(smaller)))
     return np.where(np.isnan(share), -np.inf, share)
 
 
 def margin_shares(sides: Sequence[Values]) -> list[Values]:
-    """The same for several checks, from the larger and the smaller side of each in turn."""
+    """Return the `margin_share` of several checks. `sides` has the larger and the smaller side of each in turn."""
     return [margin_share(larger, smaller) for larger, smaller in zip(sides[::2], sides[1::2], strict=True)]
 
 
 @dataclass(frozen=True)
 class LeastMargin:
-    """That of the check which is furthest from passing, at each of some sizes."""
+    """The margin of the check that is furthest from passing, at each of some sizes."""
 
     share: Array
     #: A check that fails against a side of 0 has the share −1 at any size. How much it then fails by still shows
@@ -51,10 +51,10 @@ class LeastMargin:
         return LeastMargin(self.share[index], self.deficit[index])
 
     def exceeds(self, other: LeastMargin) -> Array:
-        """Where it is nearer to passing than `other`, by more than round-off."""
+        """Return a mask of where this margin is nearer to passing than `other`, by more than round-off."""
         both_lowest = (self.share == -1) & (other.share == -1)
         return np.where(both_lowest, self.deficit < other.deficit * (1 - 1e-9), self.share > other.share + 1e-12)
 
     def best(self) -> Array:
-        """The place along the first axis that is nearest to passing."""
+        """Return the position along the first axis that is nearest to passing."""
         return np.lexsort((self.deficit, -self.share), axis=0)[0]

@@ -7,7 +7,7 @@ from calibrate.sizing.sizer import Check
 
 
 def range_checks(formulas: Iterable[Node], size_names: Collection[str]) -> list[Check]:
-    """Two for each argument that has a range and depends on one of the `size_names`. They pass within that range."""
+    """Return two checks for each argument of a surrogate that depends on a size. Both pass within its range."""
     checks = []
     for item in walk(formulas):
         ranges = getattr(item.value, "ranges", ()) if item.op == "external" else ()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,18 @@ _NEWTON_STEPS = 40
 _SCANNED_AT_ONCE = 4096
 
 
+class Solution(NamedTuple):
+    """Each design's ln z, and the roots of which it is the greatest."""
+
+    log_size: Array
+    roots: Array
+
+
 class CheckRoots:
     """The checks of `design_count` designs, as functions of the size and of the factors `inputs`.
 
-    `column` gives every other name's value by design, and `least` is the least size. If it `minds_ranges`, a size is
-    sought first from where the checks' surrogates come within the ranges of their arguments.
+    `column` gives every other name's value by design, and `least` is the least size. With `within_ranges_first`, a
+    size is sought first from where the checks' surrogates come within the ranges of their arguments.
     """
 
     def __init__(
@@ -42,7 +50,7 @@ class CheckRoots:
         column: Callable[[str], Values],
         least: Values,
         design_count: int,
-        minds_ranges: bool = True,
+        within_ranges_first: bool = True,
     ) -> None:
         self.margins = margins = [check.margin for check in checks]
         self.parameter = parameter
@@ -50,7 +58,7 @@ class CheckRoots:
         self.design_count = design_count
         self.is_linear = all(is_linear(margin, parameter) for margin in margins)
         #: The number of roots that can govern: those of the checks, and the least size if there is one.
-        self.rival_count = len(checks) + bool(np.any(least))
+        self.root_count = len(checks) + bool(np.any(least))
         with np.errstate(divide="ignore"):
             self._log_least = np.log(least)
 
@@ -58,7 +66,8 @@ class CheckRoots:
             return Program(outputs, [parameter, *inputs]).bind(column)
 
         self._sides = bound(*(side for check in checks for side in (check.larger, check.smaller)))
-        self._switches = bound(*indicators) if (indicators := switches(margins, parameter)) else None
+        indicators = switches(margins, parameter)
+        self._switches = bound(*indicators) if indicators else None
         #: For each check, its margin and the slope by z; and the same for all the checks, which share terms.
         self._lines = [bound(margin, derivative(margin, parameter)) for margin in margins]
         self._all_lines = bound(*(item for margin in margins for item in (margin, derivative(margin, parameter))))
@@ -68,8 +77,10 @@ class CheckRoots:
             for margin in margins
         ]
         self._blend = _blend_program(margins, parameter, inputs if self.is_linear else []).bind(column)
-        ranges = range_checks(margins, [parameter]) if minds_ranges else []
-        self._ranges = CheckRoots(ranges, parameter, inputs, column, least, design_count, False) if ranges else None
+        ranges = range_checks(margins, [parameter]) if within_ranges_first else []
+        self._ranges: CheckRoots | None = None
+        if ranges:
+            self._ranges = CheckRoots(ranges, parameter, inputs, column, least, design_count, within_ranges_first=False)
 
     def take(self, rows: Array | slice) -> CheckRoots:
         other = copy(self)
@@ -85,35 +96,43 @@ class CheckRoots:
         return other
 
     def shares(self, log_size: Values, factors: Sequence[Values]) -> list[Values]:
-        """Each check's margin as a share of its two sides."""
+        """Return each check's `margin_share` at these values of ln z."""
         with np.errstate(all="ignore"):
             return margin_shares(self._sides([np.exp(log_size), *factors]))
 
     @np.errstate(all="ignore")
     def in_closed_form(
         self, factors: Sequence[Values], ignored: Array | None = None, trials: tuple[int, ...] = ()
-    ) -> tuple[Array, Array]:
-        """ln z and the roots of checks that are linear in z. Upper limits in the mask `ignored` are not enforced."""
+    ) -> Solution:
+        """Solve checks that are linear in z. A margin a + b z has its root at z = −a/b.
+
+        With b < 0 that root is an upper limit, which is not enforced in the mask `ignored`, of shape (checks, designs).
+        `trials` is the shape of the factors' axes before that of the designs.
+        """
         roots = np.empty((len(self.margins) + 1, *trials, self.design_count))
         roots[-1] = self._log_least
         greatest_allowed = np.array(np.inf)
         lines = self._all_lines([0.0, *factors])
         for check, (at_zero, slope) in enumerate(zip(lines[::2], lines[1::2], strict=True)):
             crossing = -np.divide(at_zero, slope)
+            # As a rule the check asks for a size in every design, which needs none of the masks below.
             if np.min(slope) > 0 and np.min(crossing) > 0 and np.max(crossing) < np.inf:
                 roots[check] = np.log(crossing)
                 continue
             roots[check] = np.log(np.where((slope > 0) & (at_zero < 0), crossing, 0.0))
-            never = ~np.isfinite(at_zero + slope) | ((slope <= 0) & (at_zero < 0)) | ((slope < 0) & (at_zero == 0))
-            limit = np.where(never, np.nan, np.where(slope < 0, np.log(crossing), np.inf))
-            limit = limit if ignored is None else np.where(ignored[check], np.inf, limit)
+            never_passes = (
+                ~np.isfinite(at_zero + slope) | ((slope <= 0) & (at_zero < 0)) | ((slope < 0) & (at_zero == 0))
+            )
+            limit = np.where(never_passes, np.nan, np.where(slope < 0, np.log(crossing), np.inf))
+            if ignored is not None:
+                limit = np.where(ignored[check], np.inf, limit)
             greatest_allowed = np.minimum(greatest_allowed, limit)
         log_size = roots.max(axis=0)
-        return np.where(log_size <= greatest_allowed + 1e-13, log_size, np.nan), roots
+        return Solution(np.where(log_size <= greatest_allowed + 1e-13, log_size, np.nan), roots)
 
     @np.errstate(all="ignore")
-    def scanned(self, factors: Sequence[Values]) -> tuple[Array, Array]:
-        """ln z and the roots, by a scan over all sizes."""
+    def scanned(self, factors: Sequence[Values]) -> Solution:
+        """Find the size by a scan over all sizes, and then each check's root from there by Newton's method."""
         log_size = self.first_passing(factors)
         is_least = log_size == self._start_of_scan()
         roots = np.minimum(self._by_newton(np.tile(log_size, (len(self.margins) + 1, 1)), factors), log_size)
@@ -122,11 +141,11 @@ class CheckRoots:
         by_check = np.flatnonzero(~is_least)
         roots[:-1] = np.minimum(roots[:-1], np.nextafter(log_size, -np.inf))
         roots[below.argmin(axis=0)[by_check], by_check] = log_size[by_check]
-        return np.where(is_least, self._log_least, log_size), roots
+        return Solution(np.where(is_least, self._log_least, log_size), roots)
 
     @np.errstate(all="ignore")
-    def followed(self, starts: Array, factors: Sequence[Values], ignored: Array | None = None) -> tuple[Array, Array]:
-        """ln z and the roots, each followed from its start. A design that then fails a check is scanned.
+    def followed(self, starts: Array, factors: Sequence[Values], ignored: Array | None = None) -> Solution:
+        """Follow each root from its start by Newton's method. A design that then fails a check is scanned.
 
         That is quick, but it misses a smaller size at which the checks have come to pass.
         """
@@ -135,16 +154,17 @@ class CheckRoots:
         passes = np.isfinite(log_size)
         for check, share in enumerate(self.shares(log_size + 1e-9, factors)):
             passes &= (share >= 0) if ignored is None else (share >= 0) | ignored[check]
-        if len(lost := np.flatnonzero(~passes)):
+        lost = np.flatnonzero(~passes)
+        if len(lost):
             log_size[lost], roots[:, lost] = self.take(lost).scanned([take(values, lost) for values in factors])
-        return log_size, roots
+        return Solution(log_size, roots)
 
     def _start_of_scan(self) -> Array:
         start = np.where(self._log_least > -np.inf, self._log_least, np.log(SMALLEST))
         return np.broadcast_to(start, self.design_count)
 
     def first_passing(self, factors: Sequence[Values], near: Array | None = None) -> Array:
-        """ln z by design, as `first_crossing` finds it.
+        """Return ln z by design, as `first_crossing` finds it.
 
         Below the ranges a surrogate may pass a check by chance. So those sizes are scanned only in a design that passes
         where the ranges begin, or at no size above that.
@@ -154,7 +174,8 @@ class CheckRoots:
             return self._first_passing_from(least, factors, near)
         start = np.fmax(self._ranges.first_passing(factors), least)
         log_size = self._first_passing_from(start, factors, near)
-        if len(below := np.flatnonzero(~(log_size > start) & (start > least))):
+        below = np.flatnonzero(~(log_size > start) & (start > least))
+        if len(below):
             its_factors = [take(values, below) for values in factors]
             log_size[below] = self.take(below)._first_passing_from(least[below], its_factors, take(near, below))
         return log_size
@@ -179,7 +200,7 @@ class CheckRoots:
         return log_size
 
     def _by_newton(self, starts: Array, factors: Sequence[Values]) -> Array:
-        """Each check's root near its start, by Newton's method in ln z."""
+        """Return each check's root near its start, by Newton's method in ln z. It is −∞ where that finds none."""
         roots = np.full(starts.shape, -np.inf)
         roots[-1] = self._log_least
         for root, start, line in zip(roots, starts, self._lines, strict=False):
@@ -188,49 +209,54 @@ class CheckRoots:
             for _ in range(_NEWTON_STEPS):
                 if not len(rows):
                     break
-                chosen, z = slice(None) if len(rows) == self.design_count else rows, np.exp(log_size)
+                chosen = slice(None) if len(rows) == self.design_count else rows
+                z = np.exp(log_size)
                 value, slope = line.take(chosen)([z, *(take(values, chosen) for values in factors)])
                 step = np.where(slope > 0, value / (z * slope), np.nan)
                 log_size = log_size - np.clip(step, -0.5, 0.5)
-                done, going = np.abs(step) < 1e-8, np.abs(step) >= 1e-8
+                done = np.abs(step) < 1e-8
+                active = np.abs(step) >= 1e-8  # A step of NaN is neither, and gives the root up.
                 root[rows[done]] = log_size[done]
-                rows, log_size = rows[going], log_size[going]
+                rows = rows[active]
+                log_size = log_size[active]
         return roots
 
     @np.errstate(all="ignore")
     def derivatives(self, check: int, log_size: Array, factors: Sequence[Values]) -> list[Array]:
-        """By design: a check's margin at these sizes, and its derivatives by ln z and by each input."""
-        return [np.broadcast_to(each, self.design_count) for each in self._rates[check]([np.exp(log_size), *factors])]
+        """Return a check's margin at these sizes, and then its derivatives by ln z and by each input, all by design."""
+        outputs = self._rates[check]([np.exp(log_size), *factors])
+        return [np.broadcast_to(values, self.design_count) for values in outputs]
 
     def scales(self, log_size: Array, factors: Sequence[Values]) -> Array:
-        """The size of each check's two sides together, of shape (checks, designs)."""
+        """Return |larger| + |smaller| of each check, of shape (checks, designs)."""
         sides = np.abs([np.broadcast_to(side, self.design_count) for side in self._sides([np.exp(log_size), *factors])])
         return np.maximum(sides[::2] + sides[1::2], 1e-300)
 
     def rates(self, check: int, roots: Array, factors: Sequence[Values]) -> Array:
-        """The derivatives of one check's root, of shape (inputs, designs)."""
+        """Return the derivatives of one check's root by the inputs, of shape (inputs, designs)."""
         return self.blended_rates(roots, factors, np.eye(len(self.margins))[check, :, None])
 
     @np.errstate(all="ignore")
-    def blended_rates(self, roots: Array, factors: Sequence[Values], shares: Array) -> Array:
-        """The derivatives of the roots, added with the `shares` by (check, design); of shape (inputs, designs).
+    def blended_rates(self, roots: Array, factors: Sequence[Values], weights: Array) -> Array:
+        """Return the sum of the roots' derivatives with `weights` by (check, design), of shape (inputs, designs).
 
-        They follow from the implicit function rule.
+        At the root of a margin m, the implicit function rule gives d(ln z)/dθ = −(∂m/∂θ) / (∂m/∂ln z).
         """
         check_count = len(self.margins)
         sizes_of_checks = np.exp(roots[:check_count])
         blend = np.zeros((len(self.inputs), self.design_count))
         if self.is_linear and sizes_of_checks.all():
-            for row, rate in zip(blend, self._blend([*sizes_of_checks, *shares[:check_count], *factors]), strict=True):
+            for row, rate in zip(blend, self._blend([*sizes_of_checks, *weights[:check_count], *factors]), strict=True):
                 row[:] = rate
             return blend
-        for size, program, share in zip(sizes_of_checks, self._rates, shares, strict=False):
-            if not share.any():
+        for size, program, weight in zip(sizes_of_checks, self._rates, weights, strict=False):
+            if not weight.any():
                 continue
             value, by_size, *by_input = program([size, *factors])
             # A root at a jump of its check does not move.
             moves = (by_size > 0) & (np.abs(value) < 1e-6 * by_size)
-            scale, all_move = np.divide(share, by_size), np.all(moves)
+            scale = np.divide(weight, by_size)
+            all_move = np.all(moves)
             for row, rate in zip(blend, by_input, strict=True):
                 if np.ndim(rate) or rate:
                     row -= scale * rate if all_move else np.where(moves, scale * rate, 0.0)
@@ -238,14 +264,16 @@ class CheckRoots:
 
 
 def _blend_program(margins: Sequence[Node], parameter: str, inputs: Sequence[str]) -> Program:
-    """`blended_rates` as one program, in which the checks share their terms. It takes their roots and shares first.
+    """Return `blended_rates` as one program, which takes the roots as z, then the weights, then the inputs.
 
-    That halves the cost on the whole-code example. It holds where every check has a root that moves.
+    The checks share their terms in it, which halves the cost on the whole-code example. It holds where every check has
+    a root that moves.
     """
-    roots, shares = ([name(f"{kind} #{check}") for check in range(len(margins))] for kind in ("root", "share"))
+    roots = [name(f"root #{check}") for check in range(len(margins))]
+    weights = [name(f"weight of root #{check}") for check in range(len(margins))]
     rates = [ZERO] * len(inputs)
-    for margin, root, share in zip(margins, roots, shares, strict=True):
+    for margin, root, weight in zip(margins, roots, weights, strict=True):
         at_root = substitute(margin, {parameter: root})
-        scale = share / (root * derivative(at_root, root.value))
+        scale = weight / (root * derivative(at_root, root.value))
         rates = [rate - scale * derivative(at_root, text) for rate, text in zip(rates, inputs, strict=True)]
-    return Program(rates, [*(item.value for item in (*roots, *shares)), *inputs])
+    return Program(rates, [*(item.value for item in (*roots, *weights)), *inputs])

@@ -16,7 +16,7 @@ from calibrate.sizing.sizes import Sizes
 
 @dataclass(frozen=True)
 class Check:
-    """It passes where `larger` ≥ `smaller`."""
+    """An inequality that passes where `larger` ≥ `smaller`."""
 
     larger: Node
     smaller: Node
@@ -68,7 +68,7 @@ class LinearisedSizes:
     limits: Sequence[UpperLimit] = ()
 
     def without_excess(self) -> Sizes:
-        """Sizes that are no safer than those without smoothing."""
+        """Return the sizes moved back by the `excess`, so that they are no safer than those without smoothing."""
         sizes = self.sizes
         for place, excess in enumerate(self.excess):
             sizes = sizes.enlarged(-excess, place) if excess else sizes
@@ -76,34 +76,39 @@ class LinearisedSizes:
 
 
 class Sizer(ABC):
+    """Finds the sizes of some designs from the values of the factors."""
+
     #: The names of the factors that the checks use.
     inputs: list[str]
     traits: SizerTraits
 
     @abstractmethod
     def take(self, rows: Array | slice) -> Sizer:
-        """The same for some of the designs."""
+        """Return the sizer of the designs `rows`."""
 
     @abstractmethod
     def sizes(self, factors: Sequence[Values]) -> Sizes:
-        """With each design's governing check. A factor is one number, or one for each design."""
+        """Return the sizes, with each design's governing check. A factor is one number, or an array by design."""
 
     @abstractmethod
     def trial_sizes(self, factors: Sequence[Array]) -> Sizes:
-        """Of shape (trials, designs). A factor has the shape (trials, designs) or (trials, 1)."""
+        """Return sizes of shape (trials, designs). A factor has the shape (trials, designs) or (trials, 1)."""
 
     @abstractmethod
     def margins(self, sizes: Sizes, factors: Sequence[Values]) -> list[Values]:
-        """Each check's margin at these sizes, as a share of its two sides. It passes from 0 up."""
+        """Return each check's `margin_share` at these sizes. A check passes where that is 0 or more."""
 
     def linearised(self, factors: Sequence[Values], width: float) -> LinearisedSizes | None:
-        """With kinks smoothed over `width` in ln z. None if some design has no size. It needs `has_derivatives`."""
+        """Return the sizes with their derivatives, or None if some design has no size. It needs `has_derivatives`.
+
+        Kinks are smoothed over `width` in ln z.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no derivatives")
 
     def near(self, sizes: Sizes, factors: Sequence[Values]) -> Sizer:
-        """A sizer for factors near these, which give `sizes`. It may be quicker, and miss a distant smaller size."""
+        """Return a sizer for factors near these, which give `sizes`. It may be quicker, and miss a distant size."""
         return self
 
     def is_sure_between(self, smallest: Array, largest: Array, extreme_factors: Sequence[Sequence[Values]]) -> bool:
-        """Whether it can miss no size between these values of ln z, under each of these sets of factors."""
+        """Whether the sizer can miss no size from the `smallest` to the `largest` ln z, under each set of factors."""
         return True

@@ -20,7 +20,7 @@ class Catalogue:
     #: By section: the design parameter and the other properties, and the names.
     properties: Mapping[str, Array]
     labels: Array
-    #: What the reading of its table gives reason to say.
+    #: The warnings from reading its table.
     cautions: tuple[Caution, ...] = ()
     #: The properties that are no dimensions, but are 1 in the sections that have some label, and 0 in the others.
     flags: frozenset[str] = frozenset()
@@ -35,11 +35,11 @@ class Catalogue:
         return np.log(self.properties[self.parameter])
 
     def sizes(self, section: Array) -> Sizes:
-        """Designs that have these sections."""
+        """Return the sizes of designs that have the sections at these positions."""
         return Sizes((Size(self.parameter, self.log_sizes[section], catalogue=self, section=section),))
 
     def nearest(self, log_size: Values) -> Sizes:
-        """Designs whose sections are nearest to these sizes."""
+        """Return the sizes of designs that have the sections nearest to these values of ln z."""
         by_size = np.argsort(self.log_sizes, kind="stable")
         rising = self.log_sizes[by_size]
         return self.sizes(by_size[np.searchsorted((rising[1:] + rising[:-1]) / 2, log_size)])
@@ -75,7 +75,7 @@ class Size:
 
     @property
     def identity(self) -> Array:
-        """What is equal in two designs just where they are the same. Two sections may have one size."""
+        """The section's position, or else ln z. It tells designs apart even where two sections have one size."""
         return self.log_size if self.section is None else self.section
 
     def mapped(self, change: Callable[[Array], Array]) -> Size:
@@ -99,7 +99,7 @@ class Sizes:
 
     @classmethod
     def continuous(cls, parameter: str, log_size: Array) -> Sizes:
-        """Designs with these values of ln z, whatever the checks ask for."""
+        """Return one size with these values of ln z, whatever the checks ask for."""
         return cls((Size(parameter, log_size),))
 
     def __bool__(self) -> bool:
@@ -112,12 +112,12 @@ class Sizes:
 
     @property
     def log_size(self) -> Array:
-        """That of the first parameter."""
+        """ln z of the first parameter."""
         return self.first.log_size
 
     @property
     def log_sizes(self) -> Array:
-        """Of shape (parameters, …, designs)."""
+        """ln z of every parameter, of shape (parameters, …, designs)."""
         return _stacked([size.log_size for size in self.parameters])
 
     @property
@@ -135,19 +135,19 @@ class Sizes:
         return {name: values for size in self.parameters for name, values in size.symbols.items()}
 
     def mapped(self, change: Callable[[Array], Array]) -> Sizes:
-        """With `change` applied to every array. It must work on the last axes alone."""
+        """Return the sizes with `change` applied to every array. It must work on the last axes alone."""
         return Sizes(tuple(size.mapped(change) for size in self.parameters))
 
     def take(self, rows: Array | slice | int) -> Sizes:
-        """Of some of the designs."""
+        """Return the sizes of the designs `rows`."""
         return self.mapped(lambda array: array[..., rows])
 
     def flattened(self) -> Sizes:
-        """From (trials, designs) to one axis, with the designs of each trial together."""
+        """Return the sizes with the axes (trials, designs) joined into one, trial after trial."""
         return self.mapped(lambda array: array.reshape(*array.shape[:-2], -1))
 
     def filled_from(self, other: Sizes) -> Sizes:
-        """With the ln z of `other` wherever a design has no size."""
+        """Return the sizes with the ln z of `other` wherever a design has none."""
         return Sizes(
             tuple(
                 replace(size, log_size=np.where(np.isfinite(size.log_size), size.log_size, stand_in.log_size))
@@ -156,7 +156,7 @@ class Sizes:
         )
 
     def enlarged(self, log_step: Values, place: int = 0) -> Sizes:
-        """With the parameter at this `place`, which is no section, larger by this much in ln z."""
+        """Return the sizes with `log_step` added to ln z of parameter number `place`, which has no catalogue."""
         size = self.parameters[place]
         return self.with_size(place, Size(size.parameter, size.log_size + log_step))
 
@@ -165,5 +165,5 @@ class Sizes:
 
 
 def _stacked(arrays: list[Array]) -> Array:
-    """Along a new first axis. One array is not copied."""
+    """Stack arrays along a new first axis. A single array is not copied."""
     return arrays[0][None] if len(arrays) == 1 else np.array(np.broadcast_arrays(*arrays))
