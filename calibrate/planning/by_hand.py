@@ -16,6 +16,8 @@ from calibrate.surrogates.fitting import MOST_RUNS
 
 @dataclass(frozen=True)
 class PlannedRuns:
+    """What `plan_runs` has added to the table of one model."""
+
     model: str
     path: Path
     #: The header of the column to fill in.
@@ -29,12 +31,17 @@ class PlannedRuns:
 
 
 def plan_runs(source: Source, count: int) -> list[PlannedRuns]:
-    """Add `count` rows to each table. The models that share one share those rows."""
+    """Add `count` rows without results to each table of runs, and return what each model got.
+
+    Models that share a table divide its new rows among them.
+    """
     if count < 1:
         raise InputError(f"--count: must be at least 1, not {count}")
     if not validated(source.document).models:
         raise InputError("models: is missing, so the problem has no program to plan runs for")
-    tables, outlook, plans = RunTables(source), outlook_of(source, calibrates=True), []
+    tables = RunTables(source)
+    outlook = outlook_of(source, calibrates=True)
+    plans = []
     if not outlook.models:
         raise InputError("models: no check or limit state calls one of them, so there are no runs to plan")
     for name, model in outlook.models.items():
@@ -44,7 +51,9 @@ def plan_runs(source: Source, count: int) -> list[PlannedRuns]:
         sharing = [other for other in tables.sharing(name) if other in outlook.models]
         if name != sharing[0]:
             outlook = outlook_of(tables.source, calibrates=True)
-        model, its_count = outlook.models[name], len(range(count)[sharing.index(name) :: len(sharing)])
+        model = outlook.models[name]
+        # The rows are dealt out to the models in turn.
+        its_count = len(range(sharing.index(name), count, len(sharing)))
         if not its_count:
             continue
         points = outlook.next_runs(name, its_count)
@@ -52,8 +61,15 @@ def plan_runs(source: Source, count: int) -> list[PlannedRuns]:
             points = np.vstack([points, space_filling(model, its_count - len(points), points)])
         tables.add_waiting(name, points.tolist())
         error = outlook.error_left([name]) if outlook.errors else None
-        path = source.runs_files[name].path
         plans.append(
-            PlannedRuns(name, path, model.keys.result, its_count, len(model.runs.waiting), model.runs.count, error)
+            PlannedRuns(
+                model=name,
+                path=source.runs_files[name].path,
+                result=model.keys.result,
+                added=its_count,
+                waiting=len(model.runs.waiting),
+                runs=model.runs.count,
+                error=error,
+            )
         )
     return plans

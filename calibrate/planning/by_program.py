@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from threading import Lock
-from typing import Any
 
 from calibrate.arrays import Array
 from calibrate.errors import Caution, InputError, NoAnswerError, located, unknown
@@ -21,18 +20,22 @@ from calibrate.problem.document import Source
 from calibrate.problem.validation import validated
 from calibrate.surrogates.fitting import FEWEST_RUNS, MOST_RUNS
 
-#: A batch has this many runs at least, and otherwise this share of those made so far.
-_LEAST_BATCH, _BATCH_SHARE = 4, 1 / 8
+#: A batch is this share of the runs that have been made so far,
+_BATCH_SHARE = 1 / 8
+#: but at least this many runs.
+_LEAST_BATCH = 4
 #: A program is given up if so many of its runs fail before one gives a result.
 _MOST_FIRST_FAILURES = 10
 #: If the designs cannot be assessed with this many times the first runs, the fault is not for lack of runs.
-_MOST_SPREADS = 3
+_MOST_FIRST_BATCHES = 3
 
 
 @dataclass(frozen=True)
 class RunOptions:
+    """The programs that make the runs, and the limits of the job."""
+
     #: By model: a command, or a Python function of the arguments.
-    programs: Mapping[str, str | Callable[..., Any]]
+    programs: Mapping[str, str | Callable[..., object]]
     #: The most new runs, and the standard error in β at which they end.
     budget: int = 200
     tolerance: float = 0.01
@@ -50,8 +53,8 @@ class RunOptions:
 
 
 @dataclass
-class _Tally:
-    """Of one program's runs in this job."""
+class _RunCount:
+    """How many runs of one program this job has made, and how many of them failed."""
 
     made: int = 0
     failed: int = 0
@@ -70,7 +73,7 @@ class _Runner:
     tables: RunTables
     options: RunOptions
     progress: Progress
-    tallies: dict[str, _Tally]
+    run_counts: dict[str, _RunCount]
     #: The greatest standard error in β before the present batch.
     error_left: float = math.inf
     #: The same before the last batch. It is 0 while the job has made no run.
@@ -79,25 +82,26 @@ class _Runner:
 
     @property
     def made(self) -> int:
-        return sum(tally.made for tally in self.tallies.values())
+        return sum(count.made for count in self.run_counts.values())
 
     def show(self) -> None:
         error = f", with an error of {self.error_left:.3f} left in β" if math.isfinite(self.error_left) else ""
         self.progress(f"Runs of the program{error}", self.made, int(self.options.budget))
 
     def _make(self, model: ExternalModel, point: list[float]) -> None:
-        tally = self.tallies[model.name]
-        if tally.is_given_up:
+        """Make one run, and store its result or its failure."""
+        count = self.run_counts[model.name]
+        if count.is_given_up:
             return
         output = self.programs[model.name].run(dict(zip(model.keys.arguments, point, strict=True)), model.keys.result)
         self.tables.add_result(model.name, point, output.results)
         with self._lock:
-            tally.made += 1
-            tally.failed += bool(output.failure)
-            tally.last_failure = output.failure or tally.last_failure
+            count.made += 1
+            count.failed += bool(output.failure)
+            count.last_failure = output.failure or count.last_failure
 
     def make(self, model: ExternalModel, points: Array) -> None:
-        """As many of the `points` as the budget allows."""
+        """Run the program at as many of the `points`, of shape (points, arguments), as the budget allows."""
         room = min(int(self.options.budget) - self.made, MOST_RUNS - model.runs.count)
         allowed = points[: max(room, 0)].tolist()
         self.show()
@@ -123,7 +127,9 @@ class _Runner:
 
 
 def _programs_of(source: Source, options: RunOptions) -> dict[str, Program]:
-    models, programs = validated(source.document).models, dict[str, Program]()
+    """Return the program of each model that `options` names. Its table of runs must be writable."""
+    models = validated(source.document).models
+    programs: dict[str, Program] = {}
     for name, program in options.programs.items():
         if name not in models:
             raise InputError(f"--program: {unknown('model', name, models)}")
@@ -142,59 +148,75 @@ def _programs_of(source: Source, options: RunOptions) -> dict[str, Program]:
 
 
 def _next_batch(outlook: Outlook, name: str, runner: _Runner) -> Array:
-    """The rows that wait; or else the first runs; or else those that help most, while the error is too large."""
-    model, options = outlook.models[name], runner.options
-    waiting, (low, high) = model.runs.waiting, model.ranges.T
-    if len(within_ranges := waiting[((waiting >= low) & (waiting <= high)).all(axis=1)]):
+    """Return the next points for the model `name`, of shape (points, arguments). There are none once it has enough.
+
+    The rows that wait in its table come first, then the first runs that fill its ranges, and then those that help most.
+    """
+    model = outlook.models[name]
+    options = runner.options
+    waiting = model.runs.waiting
+    low, high = model.ranges.T
+    within_ranges = waiting[((waiting >= low) & (waiting <= high)).all(axis=1)]
+    if len(within_ranges):
         return within_ranges
-    batch = max(_LEAST_BATCH, int(_BATCH_SHARE * model.runs.count))
-    batch = int(math.ceil(batch / options.workers) * options.workers)
-    batch = min(batch, int(options.budget) - runner.made)
-    if not outlook.is_spread(name):
+    if not outlook.has_first_runs(name):
         return outlook.next_runs(name, first_count(model) - model.runs.distinct_count)
+    no_points = waiting[:0]
     if not outlook.errors:
-        may_help = outlook.fault is not None and model.runs.distinct_count < _MOST_SPREADS * first_count(model)
-        return outlook.next_runs(name, first_count(model)) if may_help else waiting[:0]
+        may_help = outlook.fault is not None and model.runs.distinct_count < _MOST_FIRST_BATCHES * first_count(model)
+        return outlook.next_runs(name, first_count(model)) if may_help else no_points
+
     # The errors of several models add as squares.
     is_enough = runner.error_left <= options.tolerance
     is_enough |= outlook.error_left([name]) <= options.tolerance / math.sqrt(len(runner.programs))
-    # One more batch puts that error to the test, since runs that surprise the surrogate raise it again.
+    # One more batch puts that error to the test, since results that the surrogate predicts badly raise it again.
     is_enough &= runner.error_before <= options.tolerance or len(runner.programs) > 1
-    return waiting[:0] if is_enough else outlook.next_runs(name, batch)
+    if is_enough:
+        return no_points
+    batch = max(_LEAST_BATCH, int(_BATCH_SHARE * model.runs.count))
+    batch = int(math.ceil(batch / options.workers) * options.workers)
+    return outlook.next_runs(name, min(batch, int(options.budget) - runner.made))
 
 
 def _make_runs(runner: _Runner, calibrates: bool) -> Outlook:
-    """The outlook before the last batch, or after it if that left some of the budget."""
+    """Make batches of runs until no model needs more, or the budget is spent.
+
+    Return the outlook after the last batch, or before it if that batch spent the budget.
+    """
     while True:
-        outlook, made = outlook_of(runner.tables.source, calibrates), runner.made
+        outlook = outlook_of(runner.tables.source, calibrates)
+        made_before = runner.made
         for name, model in outlook.models.items():
             if runner.programs.keys().isdisjoint(runner.tables.sharing(name)):
                 model.require_runs()
-        runner.error_before = runner.error_left if made else 0.0
+        runner.error_before = runner.error_left if made_before else 0.0
         runner.error_left = outlook.error_left(runner.programs)
         for name in (name for name in runner.programs if name in outlook.models):
-            if runner.made < runner.options.budget and not runner.tallies[name].is_given_up:
+            if runner.made < runner.options.budget and not runner.run_counts[name].is_given_up:
                 runner.make(outlook.models[name], _next_batch(outlook, name, runner))
-            if runner.made > made and len(runner.tables.sharing(name)) > 1:
+            if runner.made > made_before and len(runner.tables.sharing(name)) > 1:
                 break  # Those runs may have served another model too.
-        if runner.made in (made, runner.options.budget):
+        if runner.made in (made_before, runner.options.budget):
             return outlook
 
 
 def with_runs_made(source: Source, options: RunOptions, calibrates: bool, progress: Progress) -> Source:
-    """The problem with the new runs in its tables. If it `calibrates`, they serve the calibrated factors too."""
+    """Make the runs that the problem needs, and return the problem with them in its tables.
+
+    If `calibrates` is set, the runs serve the calibrated factors as well as the current ones.
+    """
     programs = _programs_of(source, options)
-    runner = _Runner(programs, RunTables(source), options, progress, {name: _Tally() for name in programs})
+    runner = _Runner(programs, RunTables(source), options, progress, {name: _RunCount() for name in programs})
     try:
         outlook = _make_runs(runner, calibrates)
     finally:
         for program in programs.values():
             program.close()
     cautions = []
-    for name, tally in runner.tallies.items():
-        if tally.made and tally.failed == tally.made and (tally.is_given_up or not outlook.errors):
+    for name, count in runner.run_counts.items():
+        if count.made and count.failed == count.made and (count.is_given_up or not outlook.errors):
             message = (
-                f"Each of the {tally.made} runs of {name} in this job failed. Of the last, {tally.last_failure}. "
+                f"Each of the {count.made} runs of {name} in this job failed. Of the last, {count.last_failure}. "
                 "If the fault is in the program or its command, mend that, and delete those rows from the table"
             )
             if outlook.models[name].runs.distinct_count < FEWEST_RUNS:

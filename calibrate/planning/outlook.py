@@ -22,30 +22,35 @@ from calibrate.problem.validation import validated
 
 
 def first_count(model: ExternalModel) -> int:
-    """The runs that are spread over the ranges before a surrogate is trusted to say where the design points are."""
+    """Return the number of runs, 3 × arguments + 4, that fill the ranges before a surrogate may choose any."""
     return 3 * len(model.ranges) + 4
 
 
 @dataclass(frozen=True)
 class Outlook:
-    #: Those that some formula calls.
+    """A problem's models with their runs so far, and the errors in β that those runs leave."""
+
+    #: The models that some formula calls, by name.
     models: dict[str, ExternalModel]
     #: Under each set of factors, and under each older code. Empty if the designs cannot be assessed yet.
     errors: list[SurrogateError]
-    #: Why they cannot, if there are the runs to try.
+    #: The error that stopped the assessment. It is None if there was none, or if there were too few runs to try.
     fault: Exception | None = None
 
     def error_left(self, models: Collection[str]) -> float:
-        """The greatest standard error in β that more runs of these models can lower."""
+        """Return the greatest standard error in β that more runs of these models can lower; ∞ if it is unknown."""
         return max((float(error.reducible_by(models).in_beta.max()) for error in self.errors), default=np.inf)
 
-    def is_spread(self, name: str) -> bool:
-        """Whether the model has its first runs."""
+    def has_first_runs(self, name: str) -> bool:
+        """Whether the model has results at `first_count` distinct points."""
         return self.models[name].runs.distinct_count >= first_count(self.models[name])
 
     def next_runs(self, name: str, count: int) -> Array:
-        """Up to `count` points for one model, of shape (points, arguments)."""
-        if self.errors and self.is_spread(name) and not self.models[name].surrogate.unseen_effects:
+        """Return up to `count` points for one model, of shape (points, arguments).
+
+        They fill the ranges until the surrogate can be trusted, and are then those that lower the error in β most.
+        """
+        if self.errors and self.has_first_runs(name) and not self.models[name].surrogate.unseen_effects:
             return most_helpful(self.models[name], self.errors, count)
         return space_filling(self.models[name], count)
 
@@ -61,7 +66,7 @@ def _errors(assessor: Assessor, calibrates: bool) -> list[SurrogateError]:
 
 
 def outlook_of(source: Source, calibrates: bool) -> Outlook:
-    """Under the current factors; and if it `calibrates`, also under those that the runs so far lead to."""
+    """Return the outlook under the current factors and, if `calibrates` is set, under the calibrated ones too."""
     problem = validated(source.document)
     try:
         model = build_model(problem)
@@ -74,7 +79,7 @@ def outlook_of(source: Source, calibrates: bool) -> Outlook:
 
 
 def _require_readable(source: Source) -> None:
-    """Raises the faults that no run can mend. They are those that are found before a model's runs are asked for."""
+    """Raise the faults that no run can mend, which are those that are found before the runs are counted."""
     problem = validated(source.document)
     without_runs = {name: keys.model_copy(update={"runs": type(keys.runs)()}) for name, keys in problem.models.items()}
     with suppress(TooFewRunsError):

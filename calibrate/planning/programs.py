@@ -17,7 +17,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Lock
-from typing import IO, Any
+from typing import IO
 
 from calibrate.cancellation import CancelledError
 from calibrate.errors import InputError
@@ -35,33 +35,40 @@ class RunOutput:
     failure: str = ""
 
 
-def _output_of(answer: Any, result: str, shown: str) -> RunOutput:
-    """From a dictionary of results. `shown` is how a message quotes the answer."""
+def _output_of(answer: object, result: str, shown: str) -> RunOutput:
+    """Return the finite numbers in `answer`, which should be a dictionary that has the key `result`.
+
+    `shown` is how a message quotes the answer.
+    """
     results = {}
-    for name, value in answer.items() if isinstance(answer, Mapping) else ():
-        value = value.item() if getattr(value, "size", None) == 1 else value
-        with suppress(OverflowError):
-            if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
-                results[name] = float(value)
-    return RunOutput(results) if result in results else RunOutput({}, f'it gave no number for "{result}", but {shown}')
+    if isinstance(answer, Mapping):
+        for name, value in answer.items():
+            value = value.item() if getattr(value, "size", None) == 1 else value
+            with suppress(OverflowError):
+                if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+                    results[name] = float(value)
+    if result not in results:
+        return RunOutput({}, f'it gave no number for "{result}", but {shown}')
+    return RunOutput(results)
 
 
 class Program(ABC):
-    """Several threads may use it at once."""
+    """A way to make one run of a model. Several threads may use it at once."""
 
     @abstractmethod
     def run(self, arguments: Mapping[str, float], result: str) -> RunOutput:
-        """`result` is the name of the number that is wanted."""
+        """Make one run at these `arguments`. It has failed unless it gives a number named `result`."""
 
     def close(self) -> None:  # noqa: B027
         """End the runs that are under way. Each of those raises `CancelledError`."""
 
 
 class PythonProgram(Program):
-    """The function gets the arguments by name; or in their order, if its own have other names."""
+    """A Python function. It gets the arguments by name, or in their order if its own have other names."""
 
-    def __init__(self, function: Callable[..., Any], names: Sequence[str]) -> None:
-        self._function, self._by_name = function, True
+    def __init__(self, function: Callable[..., object], names: Sequence[str]) -> None:
+        self._function = function
+        self._by_name = True
         try:
             signature = inspect.signature(function)
         except (TypeError, ValueError):
@@ -91,7 +98,7 @@ def _last_line(file: IO[bytes]) -> str:
 
 
 def _words_of(command: str) -> list[str]:
-    """As a shell would split it. On Windows a backslash is part of a path."""
+    """Split a command into words as a shell would. On Windows a backslash is part of a path."""
     try:
         words = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
     except ValueError as error:
@@ -103,11 +110,16 @@ def _words_of(command: str) -> list[str]:
 
 
 class CommandProgram(Program):
-    """It is run without a shell, in the current folder, and in a process group of its own."""
+    """A command that reads its arguments as JSON, and prints its results as JSON on its last line.
+
+    It is run without a shell, in the current folder, and in a process group of its own.
+    """
 
     def __init__(self, command: str, timeout: float | None) -> None:
-        self._words, self._timeout = _words_of(command), timeout
-        self._lock, self._is_closed = Lock(), False
+        self._words = _words_of(command)
+        self._timeout = timeout
+        self._lock = Lock()
+        self._is_closed = False
         self._watchdog: subprocess.Popen[str] | None = None
         self._folder = ""
 
@@ -117,16 +129,20 @@ class CommandProgram(Program):
                 print(line, file=self._watchdog.stdin, flush=True)
 
     def _start(self, stdin: IO[bytes], stdout: IO[bytes], stderr: IO[bytes]) -> tuple[subprocess.Popen[bytes], str]:
-        """The process of a run, and its folder."""
+        """Start a run, and the watchdog if this is the first. Return the run's process and its temporary folder."""
         with self._lock:
             if self._is_closed:
                 raise CancelledError
             if self._watchdog is None:
                 self._folder = tempfile.mkdtemp(prefix="calibrate-runs-")
                 script = [sys.executable, "-I", "-S", watchdog.__file__, self._folder]
-                pipes: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
                 self._watchdog = subprocess.Popen(
-                    script, stdin=subprocess.PIPE, text=True, start_new_session=True, **pipes
+                    script,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    text=True,
+                    start_new_session=True,
                 )
             folder = tempfile.mkdtemp(dir=self._folder)
             environment = os.environ | {"CALIBRATE_RUN_FOLDER": folder}
@@ -140,7 +156,7 @@ class CommandProgram(Program):
         return process, folder
 
     def _status_of(self, process: subprocess.Popen[bytes]) -> int | None:
-        """None if it ran out of time. Either way, nothing of the run is left running."""
+        """Wait for a run, and return its exit status, or None if it ran out of time. Nothing of it is left running."""
         try:
             return process.wait(self._timeout)
         except subprocess.TimeoutExpired:
@@ -159,13 +175,15 @@ class CommandProgram(Program):
             process, folder = self._start(stdin, stdout, stderr)
             status = self._status_of(process)
             shutil.rmtree(folder, ignore_errors=True)
-            line, complaint = _last_line(stdout), _last_line(stderr)
+            line = _last_line(stdout)
+            complaint = _last_line(stderr)
         if status != 0 and self._is_closed:
             raise CancelledError
         if status is None:
             return RunOutput({}, f"it took more than {self._timeout:g} s")
         if status != 0:
-            return RunOutput({}, f"it ended with status {status}" + f": {complaint:.200}" * bool(complaint))
+            reason = f": {complaint:.200}" if complaint else ""
+            return RunOutput({}, f"it ended with status {status}{reason}")
         try:
             answer = json.loads(line)
         except (ValueError, RecursionError):

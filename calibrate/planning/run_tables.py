@@ -13,53 +13,57 @@ from calibrate.problem.validation import validated
 
 
 class RunTables:
-    """Any thread may add rows."""
+    """Adds rows to the models' tables. Any thread may do so."""
 
     def __init__(self, source: Source) -> None:
-        #: With every row that has been added.
+        #: The problem, with every row that has been added.
         self.source = source
         self._keys = validated(source.document).models
         self._lock = Lock()
 
     def sharing(self, name: str) -> list[str]:
-        """The models whose runs go to the same file as those of this one, which is among them."""
+        """Return the names of the models whose runs go to the same file as those of `name`, with `name` itself."""
         files = self.source.runs_files
         return [other for other in self._keys if other == name or (name in files and files.get(other) == files[name])]
 
     def _row(self, name: str, arguments: Sequence[float], results: Mapping[str, float] | None) -> Row:
-        """`results` is None for a run that is still to be made. A run may give those of other models too."""
+        """Return a run as cells by header. `results` is None for a run that is still to be made.
+
+        A run also fills in the result of any model that shares its table and its arguments.
+        """
         *headers, own_header = self._keys[name].headers
         row: dict[str, float | str] = dict(zip(headers, map(float, arguments), strict=True))
         if results is None:
             return row
         row[own_header] = results.get(self._keys[name].result, FAILED)
-        for other in (self._keys[each] for each in self.sharing(name)):
+        for other in (self._keys[model] for model in self.sharing(name)):
             if other.result in results and set(other.headers[:-1]) == set(headers):
                 row[other.headers[-1]] = results[other.result]
         return row
 
     def _store(self, name: str, rows: Sequence[Row]) -> None:
+        """Write rows to the model's file, if it has one, and add them to every model that shares that file."""
         sharing = self.sharing(name)
         if file := self.source.runs_files.get(name):
-            arguments = [header for each in sharing for header in self._keys[each].headers[:-1]]
-            headers = list(dict.fromkeys([*arguments, *(self._keys[each].headers[-1] for each in sharing)]))
+            arguments = [header for model in sharing for header in self._keys[model].headers[:-1]]
+            headers = list(dict.fromkeys([*arguments, *(self._keys[model].headers[-1] for model in sharing)]))
             try:
                 store_runs(file, rows, self._keys[name].headers[:-1], headers)
             except InputError as error:
                 unsaved = (f"This result is not stored: {dict(row)}" for row in rows if len(row) > len(arguments))
                 raise InputError(*error.args, *unsaved) from None
-        for each in sharing:
-            key = ("models", each, "runs", "rows")
+        for model in sharing:
+            key = ("models", model, "runs", "rows")
             table = table_of_runs(value_at(self.source.document, key) or [])
-            table = with_rows(table, [dict(row) for row in rows], self._keys[each].headers)
+            table = with_rows(table, [dict(row) for row in rows], self._keys[model].headers)
             self.source = replace(self.source, document=with_value(self.source.document, key, table))
 
     def add_waiting(self, name: str, points: Sequence[Sequence[float]]) -> None:
-        """Rows whose results are still to be filled in."""
+        """Add a row for each point, whose result is still to be filled in."""
         with self._lock:
             self._store(name, [self._row(name, point, None) for point in points])
 
     def add_result(self, name: str, arguments: Sequence[float], results: Mapping[str, float]) -> None:
-        """`results` has the numbers that the run gave, by their names. The run failed if it lacks the model's own."""
+        """Add a run with the `results` that it gave, by name. It is marked as failed if it lacks the model's own."""
         with self._lock:
             self._store(name, [self._row(name, arguments, results)])

@@ -1,6 +1,7 @@
 """The points at which a model's program is run next. Arguments have the shape (points, arguments)."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,24 +14,28 @@ from calibrate.surrogates.surrogate import nearness
 #: So many of the ways to fail with the largest errors, over all designs, offer their points.
 _MOST_WAYS = 300
 #: One run in so many goes to the probe that is furthest from all runs, where a second mode could hide.
-_EXPLORING = 4
+_RUNS_PER_PROBE = 4
 #: A point this near to a run, as a share of the ranges, is moved by about as much: a repeat would give the same result.
-_SAME, _MOST_MOVES = 0.01, 20
+_SAME_POINT = 0.01
+_MOST_MOVES = 20
 #: A point is given up once this many runs near it have failed, unless runs as near gave results.
-_HOPELESS = 2.5
+_MOST_FAILURES_NEARBY = 2.5
 #: If so many failed runs are nearer to a point than any result is, it lies within a region where the program fails.
 _SURROUNDED = 3
 
 
 def _shares(arguments: Array, ranges: Array) -> Array:
-    """From 0 to 1 within the ranges. One of positive values is measured by square roots, which suits ratios too."""
+    """Return the arguments as shares of their ranges, from 0 to 1.
+
+    A range of positive values is measured in square roots, a compromise between differences and ratios.
+    """
     has_roots = ranges[:, 0] > 0
-    low, high, values = (np.where(has_roots, np.sqrt(np.abs(each)), each) for each in (*ranges.T, arguments))
+    low, high, values = (np.where(has_roots, np.sqrt(np.abs(array)), array) for array in (*ranges.T, arguments))
     return (values - low) / (high - low)
 
 
 def _arguments(shares: Array, ranges: Array) -> Array:
-    """The inverse of `_shares`, within the ranges, and rounded to five or six digits of each range."""
+    """Return the arguments that have these `_shares`, within the ranges and rounded to five or six digits of each."""
     has_roots = ranges[:, 0] > 0
     low, high = np.where(has_roots, np.sqrt(np.abs(ranges.T)), ranges.T)
     values = low + np.clip(shares, 0, 1) * (high - low)
@@ -39,26 +44,27 @@ def _arguments(shares: Array, ranges: Array) -> Array:
     rounded = [
         [round(value, int(places)) for value, places in zip(row, decimals, strict=True)] for row in values.tolist()
     ]
-    return np.clip(np.reshape(rounded, shares.shape), *ranges.T) + 0.0
+    return np.clip(np.reshape(rounded, shares.shape), *ranges.T) + 0.0  # Adding 0 turns −0 into 0.
 
 
 def _tried(model: ExternalModel) -> Array:
-    """The arguments of every row of its table."""
+    """Return the arguments of every row of the model's table, whether it has a result, has failed or waits."""
     return np.vstack([model.runs.arguments, model.runs.failed, model.runs.waiting])
 
 
 def _furthest(candidates: Array, taken: Array, count: int) -> Array:
-    """One after the other, the candidates that are furthest from the points `taken` and from each other."""
+    """Return up to `count` candidates, each the furthest from the points `taken` and from those chosen before it."""
     squares = squared_distances(candidates, taken).min(axis=1, initial=np.inf)
     chosen = []
     for _ in range(min(count, len(candidates))):
-        chosen.append(place := int(squares.argmax()))
+        place = int(squares.argmax())
+        chosen.append(place)
         squares = np.minimum(squares, ((candidates - candidates[place]) ** 2).sum(axis=1))
     return candidates[chosen]
 
 
 def space_filling(model: ExternalModel, count: int, besides: Array | None = None) -> Array:
-    """Points of a Sobol sequence over the ranges, in the gaps between the table's rows and the points `besides`."""
+    """Return `count` points of a Sobol sequence, in the gaps between the table's rows and the points `besides`."""
     from scipy.stats import qmc
 
     taken = _shares(_tried(model) if besides is None else np.vstack([_tried(model), besides]), model.ranges)
@@ -67,8 +73,8 @@ def space_filling(model: ExternalModel, count: int, besides: Array | None = None
     return _arguments(_furthest(candidates, taken, count) if len(taken) else candidates[:count], model.ranges)
 
 
-def _is_hopeful(model: ExternalModel, arguments: Array) -> Array:
-    """By point, whether a run there may give a result."""
+def _may_succeed(model: ExternalModel, arguments: Array) -> Array:
+    """Return a mask of the points at which a run may give a result, to judge by the runs around them."""
     points = _shares(arguments, model.ranges)
     failed = _shares(model.runs.failed, model.ranges)
     succeeded = _shares(model.runs.arguments, model.ranges)
@@ -77,32 +83,45 @@ def _is_hopeful(model: ExternalModel, arguments: Array) -> Array:
     to_nearest_result = squared_distances(points, succeeded).min(axis=1, initial=np.inf)
     nearer_failures = (squared_distances(points, failed) < to_nearest_result[:, None]).sum(axis=1)
     fails_by_chance = (failures_nearby < 2 * results_nearby) & (nearer_failures < _SURROUNDED)
-    return (failures_nearby < _HOPELESS) | fails_by_chance
+    return (failures_nearby < _MOST_FAILURES_NEARBY) | fails_by_chance
 
 
-def _worst_ways(ways: Sequence[WayToFail]) -> tuple[Array, Array, Array]:
-    """The points of their calls; the weight of each point in each way, of shape (ways, points); and their errors."""
+class _WorstWays(NamedTuple):
+    """Some pairs of a way to fail and a design, and the points at which they call the model."""
+
+    #: The distinct arguments of their calls, of shape (points, arguments).
+    points: Array
+    #: dβ/d(result at each point), of shape (pairs, points).
+    weights: Array
+    #: The standard error in β, of shape (pairs,).
+    errors: Array
+
+
+def _worst_ways(ways: Sequence[WayToFail]) -> _WorstWays:
+    """Return up to `_MOST_WAYS` pairs of a way to fail and a design, from among those with the largest errors."""
     errors = np.array([way.error() for way in ways])
     order = np.argsort(-errors, axis=None, kind="stable")[: min(int((errors > 0).sum()), 20 * _MOST_WAYS)]
-    # Among many designs the very worst are much alike, so the ranks are thinned out.
-    order = order[np.unique(np.geomspace(1, max(len(order), 1), 4 * _MOST_WAYS).astype(int) - 1)[: len(order)]]
+    # Among many designs the very worst are much alike, so the ranks are spaced geometrically, and then thinned evenly.
+    ranks = np.unique(np.geomspace(1, max(len(order), 1), 4 * _MOST_WAYS).astype(int) - 1)
+    order = order[ranks[: len(order)]]
     order = order[np.unique(np.linspace(0, len(order) - 1, min(len(order), _MOST_WAYS)).astype(int))]
-    chosen = list(zip(*np.unravel_index(order, errors.shape), strict=True))
-    calls = [(row, each, design) for row, (way, design) in enumerate(chosen) for each in ways[way].influences]
+    pairs = list(zip(*np.unravel_index(order, errors.shape), strict=True))
+    calls = [(row, call, design) for row, (way, design) in enumerate(pairs) for call in ways[way].influences]
     if not calls:
-        return np.empty((0, 0)), np.empty((0, 0)), np.empty(0)
-    points, places = np.unique([each.arguments[design] for _, each, design in calls], axis=0, return_inverse=True)
-    weights = np.zeros((len(chosen), len(points)))
-    for (row, each, design), place in zip(calls, places.ravel(), strict=True):
-        weights[row, place] += each.weight[design]
-    return points, weights, errors.ravel()[order]
+        return _WorstWays(np.empty((0, 0)), np.empty((0, 0)), np.empty(0))
+    points, places = np.unique([call.arguments[design] for _, call, design in calls], axis=0, return_inverse=True)
+    weights = np.zeros((len(pairs), len(points)))
+    for (row, call, design), place in zip(calls, places.ravel(), strict=True):
+        weights[row, place] += call.weight[design]
+    return _WorstWays(points, weights, errors.ravel()[order])
 
 
 def _by_variance_reduction(model: ExternalModel, ways: Sequence[WayToFail], count: int) -> Array:
-    """One after the other, the points whose runs would lower the sum of the fourth powers of the errors in β most.
+    """Return `count` points, each the one whose run would most lower the sum of the fourth powers of the errors in β.
 
-    A process's variance does not depend on the results, so each choice can allow for those before it, and for the
-    rows that are still to be run (Cohn, 1996).
+    With C the covariance of the surrogate's errors and w the weights of a way to fail, the variance of its β is wᵀ C w.
+    A run at point i leaves C − cᵢ cᵢᵀ / (Cᵢᵢ + noise), where cᵢ is column i. That does not depend on the result, so
+    each choice can allow for those before it, and for the rows that are still to be run (Cohn, 1996).
     """
     points, weights, errors = _worst_ways(ways)
     if not len(points):
@@ -112,48 +131,58 @@ def _by_variance_reduction(model: ExternalModel, ways: Sequence[WayToFail], coun
     prediction = model.surrogate.errors_at(arguments)
     covariance = np.array([prediction.covariance_with(place) for place in range(len(arguments))])
     noise = prediction.unresolved**2 + 1e-6 * np.abs(np.diag(covariance)) + 1e-300
-    weights *= (errors / np.sqrt(np.maximum(((weights @ covariance) * weights).sum(axis=1), 1e-300)))[:, None]
+    # The weights are scaled to give each way's stated error, which also allows for how likely it is to govern.
+    variances = ((weights @ covariance) * weights).sum(axis=1)
+    weights *= (errors / np.sqrt(np.maximum(variances, 1e-300)))[:, None]
 
     def after_run(place: int) -> Array:
-        return covariance - np.outer(covariance[place], covariance[place]) / (
-            abs(covariance[place, place]) + noise[place]
-        )
+        column = covariance[place]
+        return covariance - np.outer(column, column) / (abs(column[place]) + noise[place])
 
     for place in range(len(points), len(arguments)):
         covariance = after_run(place)
-    is_offered, chosen = _is_hopeful(model, arguments) & (np.arange(len(arguments)) < len(points)), []
-    for _ in range(count if is_offered.any() else 0):
+    is_candidate = _may_succeed(model, arguments) & (np.arange(len(arguments)) < len(points))
+    if not is_candidate.any():
+        return arguments[:0]
+    chosen = []
+    for _ in range(count):
+        # These arrays have the shape (ways, points), or broadcast to it.
         with_points = weights @ covariance
         variances = np.maximum((with_points * weights).sum(axis=1), 0)[:, None]
-        left = np.maximum(variances - with_points**2 / (np.abs(np.diag(covariance)) + noise), 0)
-        chosen.append(place := int(np.where(is_offered, (left**2).sum(axis=0), np.inf).argmin()))
+        variances_left = np.maximum(variances - with_points**2 / (np.abs(np.diag(covariance)) + noise), 0)
+        place = int(np.where(is_candidate, (variances_left**2).sum(axis=0), np.inf).argmin())
+        chosen.append(place)
         covariance = after_run(place)
     return arguments[chosen]
 
 
 def _apart_from(shares: Array, taken: Array) -> Array:
-    """Each point is moved until it differs from those `taken`, and from the ones before it."""
+    """Return the points, each moved at random until it differs from those `taken` and from the ones before it."""
     generator = np.random.default_rng(len(taken))
     for point in shares:
         for _ in range(_MOST_MOVES):
-            if squared_distances(point[None], taken).min(initial=np.inf) >= _SAME**2 / 4:
+            if squared_distances(point[None], taken).min(initial=np.inf) >= _SAME_POINT**2 / 4:
                 break
-            point = 1 - np.abs(1 - np.abs(point + generator.normal(0, _SAME, len(point))))
+            moved = point + generator.normal(0, _SAME_POINT, len(point))
+            point = 1 - np.abs(1 - np.abs(moved))  # It is reflected at the faces of the unit cube.
         taken = np.vstack([taken, point])
     return taken[len(taken) - len(shares) :]
 
 
 def most_helpful(model: ExternalModel, errors: Sequence[SurrogateError], count: int) -> Array:
-    """Up to `count` points, for the `errors` under some sets of factors. There is none where no run can help."""
+    """Return up to `count` points whose runs would most lower the `errors`, which are by set of factors.
+
+    There are none where no run can help.
+    """
     reducible = [error.reducible_by([model.name]) for error in errors]
     ways = [way for error in reducible for way in error.ways_to_fail]
-    probes = [each.arguments for error in reducible for way in error.probes for each in way.in_limit_state]
-    exploring = count // _EXPLORING if probes else 0
-    best = _shares(_by_variance_reduction(model, ways, count - exploring), model.ranges)
+    probes = [call.arguments for error in reducible for way in error.probes for call in way.in_limit_state]
+    probe_count = count // _RUNS_PER_PROBE if probes else 0
+    best = _shares(_by_variance_reduction(model, ways, count - probe_count), model.ranges)
     tried = _shares(_tried(model), model.ranges)
-    if exploring and len(best):
+    if probe_count and len(best):
         candidates = np.unique(np.vstack(probes), axis=0)
         candidates = candidates[:: max(len(candidates) // 5_000, 1)]
-        hopeful = _shares(candidates[_is_hopeful(model, candidates)], model.ranges)
-        best = np.vstack([best, _furthest(hopeful, np.vstack([tried, best]), exploring)])
+        feasible = _shares(candidates[_may_succeed(model, candidates)], model.ranges)
+        best = np.vstack([best, _furthest(feasible, np.vstack([tried, best]), probe_count)])
     return _arguments(_apart_from(best, tried), model.ranges)

@@ -25,7 +25,11 @@ def watch(folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     running: set[int] = set()
     for line in sys.stdin:
-        (running.add if line.startswith("+") else running.discard)(int(line[1:]))
+        leader = int(line[1:])
+        if line.startswith("+"):
+            running.add(leader)
+        else:
+            running.discard(leader)
     for leader in running:
         end_process_tree(leader)
     shutil.rmtree(folder, ignore_errors=True)
