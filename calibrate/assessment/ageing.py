@@ -33,8 +33,10 @@ _TOLERANCE = 1e-5
 _SAME_BETA = 1e-9
 #: Pairs of a design and a year in one FORM analysis.
 _PAIRS_AT_ONCE = 8192
-#: The standard error to which the ages are sampled, and the difference in β below which FORM's order of two stands.
-_RANKING_ERROR, _RANKING_NOISE = 0.01, 0.025
+#: The standard error in β to which the ages are sampled.
+_RANKING_ERROR = 0.01
+#: Two ages whose sampled β differ by less than this are ranked by FORM.
+_RANKING_NOISE = 0.025
 #: An age whose β is this far above another's adds too little to it, or to its worst year, to need its own closely.
 _NEGLIGIBLE = 1.0
 #: A point this far behind a design point, in standard deviations, is clearly one of failure.
@@ -43,8 +45,9 @@ _BEHIND = 0.05
 
 @dataclass(frozen=True)
 class Exposures:
-    """Of one system's cases, by the number of the case."""
+    """The years of loading and the ages at which one system's cases are analysed, by the number of the case."""
 
+    #: Up to the end of the period, or of the year that β is for.
     by_end: dict[int, Exposure]
     #: For the β of a later year: the same up to a year before.
     before: dict[int, Exposure] = field(default_factory=dict)
@@ -54,7 +57,7 @@ class Exposures:
 
 @dataclass(frozen=True)
 class AgeSearch:
-    """In the designs `designs` at their sizes. The `hard` cases get FORM's wide search."""
+    """Finds the most harmful ages of the `designs` at their `sizes`. The `hard` cases get FORM's wide search."""
 
     model: Model
     sizes: Sizes
@@ -62,14 +65,14 @@ class AgeSearch:
     hard: Collection[int]
 
     def exposures(self, cases: Mapping[int, Case], whole_history: bool) -> Exposures:
-        """For the cases of one system, which share their period."""
+        """Return the exposures of one system's `cases`, which are by number and share their period."""
         period = next(iter(cases.values())).period
         assert period is not None
         ends = period.year_ends
         ages = {index: self._most_harmful_ages(index, case, ends, whole_history) for index, case in cases.items()}
 
         def up_to(place: Array | int) -> dict[int, Exposure]:
-            """`place` is that of the period among the `ends`, for all designs or for each."""
+            """Return the exposures up to `ends[place]`. `place` is one position, or an array by design."""
             exposures = {}
             for index, table in ages.items():
                 age = ends[place] if table is None else table[np.arange(len(self.designs)), place]
@@ -85,7 +88,8 @@ class AgeSearch:
         states = {index: self._by_age(case, ends, ages[index]) for index, case in cases.items()}
         beta = self._system_beta(states, whole_history)
         no_slope = np.zeros(())
-        by_end, before = ((beta[:, places], no_slope, no_slope) for places in (year_end, year_start))
+        by_end = beta[:, year_end], no_slope, no_slope
+        before = beta[:, year_start], no_slope, no_slope
         # A year that adds no failure has an infinite β. One without an answer is chosen, so that the method says why.
         worst = in_last_year(by_end, before)[0].argmin(axis=1)
         needs_every_year = self.model.evidence is not None and not whole_history
@@ -93,7 +97,7 @@ class AgeSearch:
         return Exposures(up_to(year_end[worst]), up_to(year_start[worst]), by_period)
 
     def fails_in_other_ways(self, index: int, case: Case, annual_beta: Array) -> Array:
-        """The designs in which the most harmful age so far does not hold all the failures of the other ages.
+        """Return a mask of the designs whose most harmful age so far does not hold all failures of the other ages.
 
         A member that is replaced is one such. Each age is compared with the most harmful one before it: the less
         harmful of the two must fail only where the other does too, unless it is negligible beside `annual_beta`.
@@ -104,10 +108,12 @@ class AgeSearch:
         beta, alpha = self._form(index, g)
         # These are places along the last axis of g, of shape (designs × (ages − 1),).
         places = np.arange(g.size).reshape(beta.shape)
-        later, earlier = places[:, 1:].ravel(), (places[:, :1] + _least_so_far(beta)[:, :-1]).ravel()
+        later = places[:, 1:].ravel()
+        earlier = (places[:, :1] + _least_so_far(beta)[:, :-1]).ravel()
         beta = beta.ravel()
         is_later_worse = beta[later] <= beta[earlier]
-        milder, worse = np.where(is_later_worse, earlier, later), np.where(is_later_worse, later, earlier)
+        milder = np.where(is_later_worse, earlier, later)
+        worse = np.where(is_later_worse, later, earlier)
         with np.errstate(all="ignore"):
             failing_point = -(beta[milder] + _BEHIND) * alpha[:, milder]
             is_shared = g.take(worse).value(failing_point) <= 0
@@ -116,7 +122,7 @@ class AgeSearch:
         return (matters & ~is_shared).reshape(len(self.designs), -1).any(axis=1)
 
     def _most_harmful_ages(self, index: int, case: Case, ends: Array, whole_history: bool) -> Array | None:
-        """By (design, period), the most harmful age in the periods that have these `ends`. None if that is the end.
+        """Return the most harmful age up to each of the `ends`, of shape (designs, ends); or None if that is the end.
 
         The ages are ranked by their β under the loads of the longest period. For a history they are only a guide.
         """
@@ -131,13 +137,15 @@ class AgeSearch:
         return ends[_least_so_far_by_sampling(by_form, self._sampled(index, g, by_form))]
 
     def _sampled(self, index: int, g: LimitStateInU, by_form: Array) -> Array:
-        """The sampled β of a g of `_at_each_age`. It is FORM's, `by_form`, at the ages that cannot matter.
+        """Return the sampled β of a g from `_at_each_age`, with FORM's β at the ages that cannot matter.
 
-        Both have the shape (designs, ages).
+        The result and `by_form` have the shape (designs, ages).
         """
         count, age_count = by_form.shape
-        beta, least = by_form.copy(), np.full(count, np.inf)
-        method, effort = METHODS[SAMPLING](), Effort(self.model.problem.reliability.seed, _RANKING_ERROR)
+        beta = by_form.copy()
+        least = np.full(count, np.inf)
+        method = METHODS[SAMPLING]()
+        effort = Effort(self.model.problem.reliability.seed, _RANKING_ERROR)
         # The likeliest ages go first, so that they rule out most of the others.
         for places in np.argsort(by_form, axis=1, kind="stable").T:
             checkpoint()
@@ -155,32 +163,34 @@ class AgeSearch:
         return beta
 
     def _at_each_age(self, case: Case, ends: Array) -> LimitStateInU:
-        """g of `_by_age` at each of the ages `ends`, under the loads of the longest period."""
+        """Return `_by_age` at each of the ages `ends`, under the loads of the longest period."""
         return self._by_age(case, np.full(len(ends), ends[-1]), ends)
 
     def _by_age(self, case: Case, years: Array, ages: Array | None) -> LimitStateInU:
-        """g of every design with each of several exposures, which vary fastest along its last axis.
+        """Return g of every design with each of several exposures, which vary fastest along its last axis.
 
         `years` has the shape (exposures,), and `ages` that or (designs, exposures). Without `ages` they are the years.
         """
         shape = len(self.designs), len(years)
         places = np.repeat(np.arange(len(self.designs)), len(years))
-        exposure = Exposure(
-            *(np.broadcast_to(part, shape).ravel() for part in (years, years if ages is None else ages))
-        )
+        if ages is None:
+            ages = years
+        exposure = Exposure(np.broadcast_to(years, shape).ravel(), np.broadcast_to(ages, shape).ravel())
         return limit_state_of(self.model, case, self.sizes.take(places), self.designs[places], len(places), exposure)
 
     def _form(self, index: int, g: LimitStateInU) -> tuple[Array, Array]:
-        """FORM's β by (design, exposure), and its α by (variable, design × exposure), for a g of `_by_age`."""
-        beta, alpha = np.empty(g.size), np.empty((g.dimension, g.size))
+        """Return FORM's β by (design, exposure) and α by (variable, design × exposure), for a g from `_by_age`."""
+        beta = np.empty(g.size)
+        alpha = np.empty((g.dimension, g.size))
         for block in blocks(g.size, _PAIRS_AT_ONCE):
             checkpoint()
             findings = form(g.take(block), index in self.hard, _TOLERANCE)
-            beta[block], alpha[:, block] = findings.rough_beta, findings.points.alpha
+            beta[block] = findings.rough_beta
+            alpha[:, block] = findings.points.alpha
         return beta.reshape(len(self.designs), -1), alpha
 
     def _system_beta(self, states: Mapping[int, LimitStateInU], whole_history: bool) -> Array:
-        """By (design, period), FORM's β of the system whose cases have these `states`."""
+        """Return FORM's β, of shape (designs, periods), of the system whose cases have these `states`."""
         betas, alphas = zip(*(self._form(index, g) for index, g in states.items()), strict=True)
         if len(states) == 1:
             return betas[0]
@@ -194,19 +204,20 @@ class AgeSearch:
 
 
 def _least_so_far(beta: Array) -> Array:
-    """For each age, the place of the least β up to it; of several, the last. Both have the shape (designs, ages)."""
+    """Return for each age the position of the last least β up to it. Both have the shape (designs, ages)."""
     is_least = beta <= np.minimum.accumulate(beta, axis=1) + _SAME_BETA
     return np.maximum.accumulate(np.where(is_least, np.arange(beta.shape[1]), 0), axis=1)
 
 
 def _least_so_far_by_sampling(by_form: Array, sampled: Array) -> Array:
-    """The same by the `sampled` β. FORM decides between ages that sampling cannot tell apart."""
-    rows, places = np.arange(len(sampled)), np.zeros(sampled.shape, int)
+    """Return `_least_so_far` of the `sampled` β. FORM decides between ages that sampling cannot tell apart."""
+    rows = np.arange(len(sampled))
+    places = np.zeros(sampled.shape, int)
     limit = np.minimum.accumulate(sampled, axis=1) + _RANKING_NOISE
     for place in range(1, sampled.shape[1]):
         earlier = places[:, place - 1]
-        is_clearly_worse = sampled[rows, earlier] > limit[:, place]
-        is_as_bad = sampled[:, place] <= limit[:, place]
+        is_earlier_clearly_safer = sampled[rows, earlier] > limit[:, place]
+        is_near_least = sampled[:, place] <= limit[:, place]
         is_worse_by_form = by_form[:, place] <= by_form[rows, earlier] + _SAME_BETA
-        places[:, place] = np.where(is_clearly_worse | (is_as_bad & is_worse_by_form), place, earlier)
+        places[:, place] = np.where(is_earlier_clearly_safer | (is_near_least & is_worse_by_form), place, earlier)
     return places

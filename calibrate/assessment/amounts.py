@@ -24,8 +24,9 @@ _GREATEST_LOG_RATIO = 60
 
 
 def quantities_at(model: Model, sizes: Sizes) -> dict[str, Array]:
-    """Each of `[quantities]` by design. One that is not finite is bad input."""
-    symbols, quantities = sizes.symbols, {}
+    """Return each entry of `[quantities]` by design, at these sizes. One that is not finite is bad input."""
+    symbols = sizes.symbols
+    quantities = {}
     for key, formula in model.quantities.items():
         values = evaluate(formula, lambda text: symbols[text] if text in symbols else model.nominal(text))
         with located(join_key(("quantities", key))):
@@ -53,6 +54,7 @@ class RelativeAmounts:
 
     @classmethod
     def of(cls, model: Model, current: Sizes) -> RelativeAmounts:
+        """Return the amounts relative to the designs that have the `current` sizes."""
         scaled = {key: _over_mean(model, key, values) for key, values in quantities_at(model, current).items()}
         quantity = model.problem.calibration.material
         is_ratio_of_sizes = quantity is None and has_material(model.problem) and bool(current)
@@ -73,7 +75,8 @@ class RelativeAmounts:
 
     def take(self, rows: Array) -> RelativeAmounts:
         log_size = None if self._current_log_size is None else self._current_log_size[rows]
-        values, rates = self._values.take(rows), self._rates.take(rows)
+        values = self._values.take(rows)
+        rates = self._rates.take(rows)
         return replace(self, _values=values, _rates=rates, design_count=len(rows), _current_log_size=log_size)
 
     def _run(self, program: Bound, sizes: Sizes) -> Array:
@@ -85,20 +88,21 @@ class RelativeAmounts:
         return table
 
     def at(self, sizes: Sizes) -> Array:
-        """Of shape (amounts, …, designs)."""
+        """Return the amounts at these sizes, of shape (amounts, …, designs)."""
         return self._run(self._values, sizes)
 
     def linearised(self, sizes: Sizes) -> tuple[Array, Array]:
-        """The amounts by (amount, design), and their derivatives by (amount, parameter, design)."""
-        table, parameter_count = self._run(self._rates, sizes), len(sizes.parameters)
+        """Return the amounts by (amount, design), and their derivatives by ln z by (amount, parameter, design)."""
+        table = self._run(self._rates, sizes)
+        parameter_count = len(sizes.parameters)
         count = len(table) // (1 + parameter_count)
         return table[:count], table[count:].reshape(count, parameter_count, -1)
 
     def between(self, lenient: Sizes, strict: Sizes, log_size: Array) -> Array:
-        """The least and the greatest of each, by (which, amount, box, design), for designs between those given.
+        """Return the least and the greatest amounts between two sets of sizes, of shape (2, amounts, boxes, designs).
 
-        `log_size` has the range of their one size, by (which, box, design). A quantity may rise and fall with the size,
-        so it is known only where the two designs are the same.
+        `log_size` has the range of the one size, of shape (2, boxes, designs). A quantity may rise and fall with the
+        size, so it is known only where the two sets agree.
         """
         is_same = (lenient.identities == strict.identities).all(axis=0)
         amounts = self.at(lenient)
@@ -109,8 +113,12 @@ class RelativeAmounts:
 
 
 def _over_mean(model: Model, key: str, current: Array) -> Node:
-    """A quantity over its mean under the current factors. Where that is not above 0, nothing may use the ratio."""
-    mean, keys = float(model.population.weights @ current), model.problem.calibration
+    """Return a quantity divided by the mean of its `current` values.
+
+    If that mean is not above 0, the result is 1, and a problem that uses the ratio is refused.
+    """
+    mean = float(model.population.weights @ current)
+    keys = model.problem.calibration
     if mean > 0:
         return model.quantities[key] / number(mean)
     if key == keys.material or any(f"relative_{key}" in names_in(text) for text in keys.constraints):

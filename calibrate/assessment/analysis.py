@@ -36,12 +36,16 @@ __all__ = ["Analysis", "Outcome"]
 _ALWAYS_WIDE = 64
 #: That is not repeated while their ln z stay this close to sizes that it has seen.
 _SAME_SIZE = 0.03
-#: The most designs in a block, for a frame or a Python function; and the most values of u, over all its cases.
-_COSTLY_BLOCK, _MOST_VALUES = 1024, 1 << 21
+#: The most designs in a block, for a frame or a Python function.
+_COSTLY_BLOCK = 1024
+#: The most values of u in a block, over all its cases.
+_MOST_VALUES = 1 << 21
 #: The most probes between pairs of axes in a block. Their number grows with the square of that of the variables.
 _MOST_PROBES = 1 << 25
-#: A slope by differences steps this far in ln z, or less where β is steep. A noisy β needs a longer step.
-_SLOPE_STEP, _NOISY_SLOPE_STEP = 0.01, 0.05
+#: A slope by differences steps this far in ln z, or less where β is steep.
+_SLOPE_STEP = 0.01
+#: A noisy β needs a longer step.
+_NOISY_SLOPE_STEP = 0.05
 #: FORM's β is smooth enough for this step.
 _FORM_SLOPE_STEP = 1e-3
 #: The bound on a series system is first order in the error of its modes' α. A last year needs as much.
@@ -59,7 +63,7 @@ class _Request:
     wide: bool
     progress: Callable[[int, int], None]
     #: Whether only β is wanted, for a slope by differences.
-    is_beside: bool = False
+    beta_only: bool = False
 
 
 class Analysis:
@@ -72,10 +76,11 @@ class Analysis:
         progress: Progress = silent,
         whole_history: bool | None = None,
     ) -> None:
-        """`whole_history` replaces the problem's own `combination`."""
+        """Prepare the `cases` with these numbers, or else all. `whole_history` replaces the problem's `combination`."""
         keep_freed_memory()
         keys = model.problem.reliability
-        self.model, self.progress = model, progress
+        self.model = model
+        self.progress = progress
         #: The name of the method that is used unless another is asked for.
         self.method = keys.method
         self.effort = Effort(keys.seed, keys.standard_error)
@@ -90,7 +95,8 @@ class Analysis:
         self.system_of = np.empty(len(self.cases), int)
         for system, members in enumerate(self.systems):
             self.system_of[members] = system
-        #: The cases in which the probes may miss a region, or have. All their designs get the wide search.
+        #: The hard cases: those in which the probes have missed a region of failure, or may. All their designs get the
+        #: wide search.
         self.hard = {
             index
             for index, case in enumerate(self.cases)
@@ -110,7 +116,7 @@ class Analysis:
         return {name: np.flatnonzero(owners == name) for name in self.model.formulas if not self.model.is_system}
 
     def take_over(self, other: Analysis) -> None:
-        """What the wide search has shown in the same designs, under statistics that differ only a little."""
+        """Copy what the wide search has shown `other`, an analysis of the same designs with nearly the same inputs."""
         self.hard |= other.hard
         self._searched_widely = {key: list(sizes) for key, sizes in other._searched_widely.items()}
 
@@ -124,17 +130,21 @@ class Analysis:
         effort: Effort | None = None,
         skipped: Array | None = None,
     ) -> Outcome:
-        """At the sizes of the designs `rows`, which may repeat. Unless `slopes` is set, the slopes are FORM's.
+        """Return β of the designs `rows` at their `sizes`. The rows may repeat, and are by default all the designs.
 
-        Without `wide`, a design gets the wide search only if it is in doubt or its case is hard. `skipped`, of
-        shape (cases, designs), marks what need not be analysed, and comes back as if it could not fail. It is for cases
-        that are systems of their own.
+        `method` and `effort` replace the problem's own. Unless `slopes` is set, the slopes are FORM's. Without `wide`,
+        a design gets the wide search only if it is in doubt or its case is hard.
+
+        `skipped` is a mask, of shape (cases, designs), of what need not be analysed and comes back as if it could not
+        fail. It is for cases that are systems of their own.
         """
         designs = np.arange(self.model.population.size) if rows is None else rows
-        size, chosen = len(designs), self._method_named(method or self.method)
+        size = len(designs)
+        chosen = self._method_named(method or self.method)
         if wide and size > _ALWAYS_WIDE:
             self._look_for_hard_cases(sizes, designs)
-        stage, caller = f"β by {chosen.traits.name}", threading.current_thread()
+        stage = f"β by {chosen.traits.name}"
+        caller = threading.current_thread()
 
         def within_block(done: int, total: int) -> None:
             checkpoint()
@@ -173,7 +183,7 @@ class Analysis:
         return min(traits.block_size, within_memory, traits.block_size if self.model.is_plain else _COSTLY_BLOCK)
 
     def _look_for_hard_cases(self, sizes: Sizes, designs: Array) -> None:
-        """A case is hard if the wide search, on a spread of the designs, finds what the probes did not."""
+        """Run the wide search on a sample of the designs, and mark a case as hard if it finds what probes did not."""
         some = spread(np.ones(len(designs)), _ALWAYS_WIDE)[0]
         log_size = np.nan_to_num(sizes.take(some).log_sizes) if sizes else np.zeros(len(some))
         earlier_sizes = self._searched_widely.setdefault(designs[some].tobytes(), [])
@@ -190,15 +200,14 @@ class Analysis:
             exposures = self._exposures(model, members, sizes, rows)
             for index in set(members) - self.hard:
                 exposure = exposures.by_end[index] if exposures else None
-                g = limit_state_of(model, self.cases[index], sizes, rows, len(rows), exposure)
-                states[index] = g
-        for group in self._with_one_function(states):
-            everyone = [np.arange(len(rows))] * len(group)
-            forms = form_of_cases([states[index] for index in group], everyone, wide=[True] * len(group))
+                states[index] = limit_state_of(model, self.cases[index], sizes, rows, len(rows), exposure)
+        for group in self._grouped_by_function(states):
+            all_rows = [np.arange(len(rows))] * len(group)
+            forms = form_of_cases([states[index] for index in group], all_rows, wide=[True] * len(group))
             self.hard.update(index for index, findings in zip(group, forms, strict=True) if findings.surprises.any())
 
-    def _with_one_function(self, leaves: Iterable[int]) -> list[list[int]]:
-        """These leaves, in groups that are the same cheap function of x and differ only in the distributions."""
+    def _grouped_by_function(self, leaves: Iterable[int]) -> list[list[int]]:
+        """Group the leaves that are the same cheap function of x, and differ only in their distributions."""
         # Each case may have its own age, which is part of its function.
         if self.model.problem.reliability.age or not self.model.is_plain:
             return [[leaf] for leaf in leaves]
@@ -210,19 +219,19 @@ class Analysis:
         return list(groups.values())
 
     def _exposures(self, model: Model, members: Sequence[int], sizes: Sizes, designs: Array) -> Exposures | None:
-        """The years and ages at which one system's cases are analysed. None in a problem without time."""
+        """Return the years and ages at which one system's cases are analysed, or None in a problem without time."""
         if model.timeline is None:
             return None
         search = AgeSearch(model, sizes, designs, self.hard)
         return search.exposures({index: self.cases[index] for index in members}, self.whole_history)
 
     def _design_points_of(self, leaves: Sequence[Leaf], request: _Request, skipped: Array | None) -> list[Form]:
-        """FORM's findings for one group of `_with_one_function`. `skipped` is by (case, design)."""
+        """Return FORM's findings for one group of `_grouped_by_function`. `skipped` is by (case, design)."""
         traits = request.method.traits
         cases = [leaf.case % len(self.cases) for leaf in leaves]
         period = self.cases[cases[0]].period
-        is_delicate = self.series or (period is not None and period.is_later_year)
-        tolerance = min(traits.point_tolerance, _SERIES_TOLERANCE if is_delicate else np.inf)
+        needs_close_points = self.series or (period is not None and period.is_later_year)
+        tolerance = min(traits.point_tolerance, _SERIES_TOLERANCE if needs_close_points else np.inf)
         rows = [np.arange(leaves[0].g.size) if skipped is None else np.flatnonzero(~skipped[case]) for case in cases]
         wide = [request.wide or case in self.hard for case in cases]
         forms = form_of_cases([leaf.g for leaf in leaves], rows, wide, tolerance, traits.needs_regions)
@@ -233,49 +242,65 @@ class Analysis:
     def _block(
         self, request: _Request, sizes: Sizes, rows: Array | slice, designs: Array, skipped: Array | None = None
     ) -> Outcome:
+        """Analyse one block. `designs` has its rows in the population, and `rows` the same, perhaps as a slice."""
         model, rows, is_impossible = at_trial_sizes(self.model, sizes, rows)
         builder = EventBuilder(model, self.cases, self.series, self.whole_history, sizes, rows, len(designs))
         rows_in_model = designs if model is self.model else np.arange(len(designs))
         exposures = [self._exposures(model, members, sizes, rows_in_model) for members in self.systems]
-        event, method = WorstOf(tuple(map(builder.system, self.systems, exposures))), request.method
+        event = WorstOf(tuple(map(builder.system, self.systems, exposures)))
+
         leaves = {leaf.case: leaf for leaf in event.leaves()}
         by_case: dict[int, Form] = {}
-        for group in self._with_one_function(leaves):
+        for group in self._grouped_by_function(leaves):
             found = self._design_points_of([leaves[index] for index in group], request, skipped)
             by_case.update(zip(group, found, strict=True))
+
+        method = request.method
         sized_axes = self._sized_axes if method.traits.needs_sum else {}
         variables = tuple(self.model.random)
-        forms, effort = [by_case[index] for index in range(len(self.cases))], request.effort
-        hints = Hints(by_case, designs, variables, effort, sized_axes, request.slopes, progress=request.progress)
-        by_end = {index: exposure for each in exposures if each for index, exposure in each.by_end.items()}
-        aged = [by_end[index] for index in range(len(self.cases))] if self.model.problem.reliability.age else []
+        hints = Hints(
+            by_case, designs, variables, request.effort, sized_axes, request.slopes, progress=request.progress
+        )
         estimate = method.estimate(event, hints)
+        forms = [by_case[index] for index in range(len(self.cases))]
+        by_end = {index: exposure for system in exposures if system for index, exposure in system.by_end.items()}
+        aged = [by_end[index] for index in range(len(self.cases))] if self.model.problem.reliability.age else []
         outcome = Outcome.of(event, estimate, forms, method.traits.noise, self.series, aged)
         outcome.leave_undefined(is_impossible)
+        if not request.beta_only:
+            self._complete_slopes(request, outcome, event, hints, sizes, designs)
+        return outcome
 
+    def _complete_slopes(
+        self, request: _Request, outcome: Outcome, event: WorstOf, hints: Hints, sizes: Sizes, designs: Array
+    ) -> None:
+        """Fill in the slopes of `outcome` that the method left unknown: from FORM, or if asked for by differences.
+
+        A method's slope holds the distributions as they are. So where statistics follow the size, it lacks the term of
+        their own change, and is replaced too.
+        """
+        traits = request.method.traits
         unknown = np.isnan(outcome.slope)
-        # A method's slope holds the distributions as they are, so it lacks the term of their own change.
-        lacks_term = model is not self.model and self.model.has_one_continuous_size
-        if request.is_beside or not (lacks_term or unknown.any()):
-            return outcome
+        lacks_term = self.model.has_to_follow_sizes and self.model.has_one_continuous_size
+        if not (lacks_term or unknown.any()):
+            return
         by_form = self._method_named(FORM).estimate(event, hints).parts
         slope_by_form = np.array([system.slope for system in by_form])
         if lacks_term:
             beta_by_form = np.array([system.beta for system in by_form])
-            slope_by_form = self._whole_slopes_by_form(request, beta_by_form, sizes, designs)
+            slope_by_form = self._total_slopes_by_form(request, beta_by_form, sizes, designs)
             # A difference of two noisy β is worse than FORM's slope, unless FORM is no more than a guide.
-            is_smooth = outcome.noise <= method.traits.noise
-            unknown = (unknown | is_smooth) & (not method.traits.is_form)
+            is_smooth = outcome.noise <= traits.noise
+            unknown = (unknown | is_smooth) & (not traits.is_form)
             outcome.slope[:] = slope_by_form
         outcome.slope[unknown] = np.nan_to_num(slope_by_form)[unknown]
         if request.slopes and unknown.any() and self.model.has_one_continuous_size:
             self._difference_slopes(request, outcome, sizes, designs, unknown)
-        return outcome
 
-    def _whole_slopes_by_form(self, request: _Request, beta: Array, sizes: Sizes, designs: Array) -> Array:
-        """dβ/d(ln z) by a difference from FORM's `beta`. Both have the shape (systems, designs)."""
-        beside = replace(request, method=self._method_named(FORM), slopes=False, is_beside=True)
-        larger = self._block(beside, sizes.enlarged(_FORM_SLOPE_STEP), designs, designs)
+    def _total_slopes_by_form(self, request: _Request, beta: Array, sizes: Sizes, designs: Array) -> Array:
+        """Return dβ/d(ln z) by a forward difference from FORM's `beta`. Both have the shape (systems, designs)."""
+        by_form = replace(request, method=self._method_named(FORM), slopes=False, beta_only=True)
+        larger = self._block(by_form, sizes.enlarged(_FORM_SLOPE_STEP), designs, designs)
         with np.errstate(invalid="ignore"):
             slope = (larger.beta - beta) / _FORM_SLOPE_STEP
         return np.where(np.isfinite(slope), slope, 0.0)
@@ -289,7 +314,7 @@ class Analysis:
         steepness = np.maximum(np.abs(outcome.slope[:, rows]).max(axis=0) / 5, 1)
         step = np.where(noisy, _NOISY_SLOPE_STEP, _SLOPE_STEP) / steepness
         larger = self._block(
-            replace(request, slopes=False, is_beside=True),
+            replace(request, slopes=False, beta_only=True),
             sizes.take(rows).enlarged(step),
             designs[rows],
             designs[rows],
@@ -300,15 +325,16 @@ class Analysis:
 
     @cached_property
     def _sized_axes(self) -> dict[int, int | None]:
-        """By leaf: for the cases, and then for the same a year before."""
+        """The `sized_axis` of each leaf: of the cases, and then of the same a year before."""
         return dict(enumerate([sized_axis(self.model, case) for case in self.cases] * 2))
 
     def design_points(self, outcome: Outcome, sizes: Sizes, case: Array) -> tuple[Array, Array]:
-        """α and the design point x of each design's `case`, by (variable, design), for every variable.
+        """Return α and the design point x of each design's `case`, both of shape (all variables, designs).
 
         Where FORM found no design point, they are NaN for the random variables.
         """
-        model, size = at_sizes(self.model, sizes)[0], len(case)
+        model = at_sizes(self.model, sizes)[0]
+        size = len(case)
         alpha, point = np.zeros((2, len(model.variables.names), size))
         axes = [model.variables.names.index(name) for name in model.random]
         for index, name in enumerate(model.variables.names):
@@ -320,10 +346,12 @@ class Analysis:
                 continue
             exposure = outcome.exposure(index, rows)
             g = limit_state_of(model, self.cases[index], sizes.take(rows), rows, len(rows), exposure)
-            beta, direction = outcome.form_beta[index, rows], outcome.alpha[index][:, rows]
+            beta = outcome.form_beta[index, rows]
+            direction = outcome.alpha[index][:, rows]
             with np.errstate(all="ignore"):
                 u = -beta * direction
                 for axis, importance, x in zip(axes, g.importance(u, direction), g.joint.physical(u), strict=True):
                     # Adding 0 turns −0 into 0.
-                    alpha[axis, rows], point[axis, rows] = np.where(np.isnan(beta), np.nan, importance + 0.0), x
+                    alpha[axis, rows] = np.where(np.isnan(beta), np.nan, importance + 0.0)
+                    point[axis, rows] = x
         return alpha, point

@@ -19,7 +19,7 @@ from calibrate.sizing.sizes import Sizes
 class Ranges:
     """The least and the greatest value along a first axis, for each of some boxes of the factors."""
 
-    #: Of the one size, of shape (2, boxes, designs). The least is NaN where a design has no size.
+    #: ln z of the one size, of shape (2, boxes, designs). The least is NaN where a design has no size.
     log_size: Array
     #: Of shape (2, systems, boxes, designs).
     beta: Array
@@ -33,10 +33,12 @@ class BetaBounds(Protocol):
     largest: Array
 
     def between(self, lenient: Sizes, strict: Sizes) -> Ranges:
-        """For all designs that lie between those of the most lenient and the strictest factors of each box."""
+        """Return the ranges over all sizes between those of the most lenient and the strictest factors of each box."""
 
 
 class BetaApproximation(ABC):
+    """β as a cheap function of the sizes."""
+
     #: Whether its β is the method's own, so that it can serve in the method's place.
     is_exact: bool = False
 
@@ -62,34 +64,35 @@ class BetaApproximation(ABC):
 
     @abstractmethod
     def take(self, rows: Array) -> BetaApproximation:
-        """The same for some of the designs."""
+        """Return the approximation of the designs `rows`."""
 
     @abstractmethod
     def beta(self, sizes: Sizes) -> Array:
-        """Of shape (systems, …, designs), and NaN where there is no answer."""
+        """Return β at these sizes, of shape (systems, …, designs). It is NaN where there is no answer."""
 
     def linearised(self, sizes: Sizes) -> tuple[Array, Array]:
-        """For a solver: β by (system, design), and dβ/d(ln z) by (parameter, system, design).
+        """Return for a solver β by (system, design), and dβ/d(ln z) by (parameter, system, design).
 
         Only sizes with derivatives need it.
         """
         raise NotImplementedError(f"{type(self).__name__} has no slopes")
 
     def beta_as_solved(self, sizes: Sizes) -> Array:
-        """The β that a solver's optimum at these sizes rests on, where that is less accurate than `beta`."""
+        """Return the β that a solver sees at these sizes, which may be less accurate than `beta`."""
         return self.beta(sizes)
 
     @abstractmethod
     def corrected(self, sizes: Sizes, outcome: Outcome) -> BetaApproximation:
-        """A new one that agrees with the method's `outcome` at these sizes."""
+        """Return a new approximation that agrees with the method's `outcome` at these sizes."""
 
     def coarse(self) -> BetaApproximation:
-        """One that is cheaper and less accurate, for a search that ranges widely."""
+        """Return a cheaper and less accurate approximation, for a search that ranges widely."""
         return self
 
     def bounds(self, reached: Sizes, most_work: float) -> BetaBounds | None:
-        """Over the range of the sizes `reached`, of shape (trials, designs).
+        """Return bounds on β over the range of the sizes `reached`, which have the shape (trials, designs).
 
-        None if it can give none, or only for more than `most_work` FORM analyses of a plain formula.
+        The result is None if there are none, or if they would take more than `most_work` FORM analyses of a plain
+        formula.
         """
         return None

@@ -14,18 +14,21 @@ from calibrate.assessment.section_table import SectionTable
 
 
 def approximation_for(assessment: Assessment, cache: Cache | None = None) -> BetaApproximation:
-    """It has the method's β at the sizes of `assessment`. Curves are shared through the `cache`.
+    """Return an approximation that has the method's β at the sizes of `assessment`. Jobs share it by the `cache`.
 
     Several sizes have a local model, and a catalogue has a table. Any other size has FORM's curves, or the method's
     own where FORM has no answer.
     """
-    analysis, outcome = assessment.assessor.analysis, assessment.outcome
+    analysis = assessment.assessor.analysis
+    outcome = assessment.outcome
     if len(assessment.sizes.parameters) > 1:
         key: tuple[object, ...] = "local model", sha256(assessment.sizes.identities.tobytes()).digest()
         return (cache or Cache()).get(key, lambda: LocalModel.first(analysis, assessment.sizes, outcome))
-    if (catalogue := assessment.sizes.first.catalogue) is not None:
+    catalogue = assessment.sizes.first.catalogue
+    if catalogue is not None:
         return SectionTable(analysis, catalogue)
-    step, by_form = spacing(outcome), not np.isnan(outcome.form_beta).any()
+    step = spacing(outcome)
+    by_form = not np.isnan(outcome.form_beta).any()
     key = "curves", sha256(step.tobytes()).digest(), by_form
     curves = (cache or Cache()).get(key, lambda: Curves(analysis, assessment.log_size, step, by_form))
     if curves.is_own:
@@ -34,9 +37,9 @@ def approximation_for(assessment: Assessment, cache: Cache | None = None) -> Bet
 
 
 def form_curves(assessment: Assessment, known: BetaApproximation | None = None) -> Curves | None:
-    """FORM's curves of β against ln z: those behind `known`, whose nodes are analysed already, or else new ones.
+    """Return FORM's curves of β against ln z: those behind `known`, whose nodes are analysed already, or else new ones.
 
-    None for a catalogue, and for several sizes.
+    There are none for a catalogue, or for several sizes.
     """
     if not assessment.assessor.model.has_one_continuous_size:
         return None

@@ -26,8 +26,15 @@ from calibrate.assessment.governing import (
 from calibrate.assessment.least_cost import LeastCost
 from calibrate.assessment.older_code import OlderCode
 from calibrate.assessment.size_bound import SizeBounds
-from calibrate.assessment.surrogate_error.tracing import Aims, SurrogateError, trace_errors
-from calibrate.assessment.true_beta import TrueBeta, has_history_check, has_true_beta, true_beta_of
+from calibrate.assessment.surrogate_error.tracing import Criteria, SurrogateError, trace_errors
+from calibrate.assessment.true_beta import (
+    CheckedBeta,
+    Screening,
+    TrueBeta,
+    has_history_check,
+    has_true_beta,
+    true_beta_of,
+)
 from calibrate.errors import Caution
 from calibrate.formulas.program import evaluate
 from calibrate.model.model import Model
@@ -35,8 +42,10 @@ from calibrate.model.quantities import figure_names, has_material
 from calibrate.penalties.penalty import Penalty
 from calibrate.sizing.sizes import Sizes
 
-#: A β this far below a floor still keeps it; and one this far below its target, which prints the same, meets it.
-ROUND_OFF, ON_TARGET = 1e-6, 5e-4
+#: A β this far below a floor still keeps it.
+ROUND_OFF = 1e-6
+#: A β this far below its target prints the same, and counts as meeting it.
+ON_TARGET = 5e-4
 
 
 class AssessorLike(Protocol):
@@ -97,7 +106,7 @@ class Assessment:
     #: Empty where the problem has no checks.
     sizes: Sizes
     outcome: Outcome
-    #: With the statistics at these sizes, where they follow the size.
+    #: The model with its statistics at these sizes, where they follow the size.
     sized_model: Model
 
     @property
@@ -107,19 +116,21 @@ class Assessment:
     @cached_property
     def system(self) -> Array:
         """The system that governs each design."""
-        beta, targets = self.outcome.beta, self.assessor.targets
+        beta = self.outcome.beta
+        targets = self.assessor.targets
         if self.assessor.model.costs and targets is not None:
             return weakest_of_tied(beta, targets, self.outcome.error)
         return governing_system(beta, targets)
 
     def governing(self, values: Array) -> Array:
-        """From an array by (system, …, design), each design's entry for its governing system."""
+        """Return each design's entry for its governing system, from `values` of shape (systems, …, designs)."""
         return of_system(values, self.system)
 
     @cached_property
     def case(self) -> Array:
         """The case with the least β in each design's governing system."""
-        case_beta, systems = self.outcome.case_beta, self.assessor.analysis.systems
+        case_beta = self.outcome.case_beta
+        systems = self.assessor.analysis.systems
         if self.assessor.analysis.whole_history:
             # The combinations of a limit state all have its history's β, so FORM's β tells them apart.
             case_beta = case_beta + 1e-9 * np.clip(np.nan_to_num(self.outcome.form_beta, nan=40), -40, 40)
@@ -146,18 +157,25 @@ class Assessment:
 
     @property
     def true_beta(self) -> TrueBeta | None:
+        """The true β that is reported: that of the whole history if loads vary in time, or else of the same cases."""
         timeline = self.assessor.model.timeline
         return self.by_history if timeline and timeline.loads else self.by_higher_method
 
     def _true_beta_by(self, analysis: Analysis) -> TrueBeta:
+        """Return the true β of the systems of `analysis`, at these sizes."""
         floor = self.assessor.floor
         margin = -shortfall_below(0.0 if floor is None else floor, self.outcome.beta)
-        floor = self.assessor.by_systems_of(analysis, floor) if np.ndim(floor) == 2 else floor
+        if np.ndim(floor) == 2:
+            floor = self.assessor.by_systems_of(analysis, floor)
         bounds = self.assessor.size_bounds
-        earlier = (bounds, self.outcome) if bounds and self.sizes else None
-        targets = self.assessor.targets_in(analysis)
-        checked = self.beta, 0.0 if self.target is None else self.target
-        return true_beta_of(analysis, self.sizes, checked, margin, targets, floor, earlier)
+        return true_beta_of(
+            analysis,
+            self.sizes,
+            CheckedBeta(self.beta, 0.0 if self.target is None else self.target, margin),
+            targets=self.assessor.targets_in(analysis),
+            floor=floor,
+            screening=Screening(bounds, self.outcome) if bounds and self.sizes else None,
+        )
 
     @cached_property
     def surrogate_error(self) -> SurrogateError | None:
@@ -165,9 +183,10 @@ class Assessment:
         assessor = self.assessor
         if not assessor.model.external_models:
             return None
-        sizing = assessor.model.parameters, self.theta, self.sizes
-        aims = Aims(assessor.targets, assessor.penalised_groups, assessor.floor)
-        return trace_errors(assessor.analysis, self.outcome, sizing, aims)
+        criteria = Criteria(assessor.targets, assessor.penalised_groups, assessor.floor)
+        return trace_errors(
+            assessor.analysis, self.outcome, assessor.model.parameters, self.theta, self.sizes, criteria
+        )
 
     @cached_property
     def other_periods(self) -> dict[str, Array]:
@@ -179,7 +198,7 @@ class Assessment:
         return None if self.assessor.targets is None else self.governing(self.assessor.targets)
 
     def of_groups(self, groups: Sequence[Array]) -> tuple[Array, Array]:
-        """The β and the target that govern in each group of systems, by (group, design). Without a target it is 0."""
+        """Return the β and the target that govern in each group of systems, by (group, design). No target gives 0."""
         targets = self.assessor.targets
         return governing_in_each(
             groups, self.outcome.beta, np.zeros(self.outcome.beta.shape) if targets is None else targets
@@ -187,25 +206,27 @@ class Assessment:
 
     @cached_property
     def objective(self) -> float | None:
-        penalty, weights = self.assessor.penalty, self.assessor.model.population.weights
+        penalty = self.assessor.penalty
+        weights = self.assessor.model.population.weights
         if self.target is None and penalty.needs_target:
             return None
-        return float(penalty.total(*self.of_groups(self.assessor.penalised_groups), self.penalty_amounts, weights))
+        beta, target = self.of_groups(self.assessor.penalised_groups)
+        return float(penalty.total(beta, target, self.penalty_amounts, weights))
 
     @property
     def penalty_amounts(self) -> Sequence[Array]:
-        """Those of `Penalty.amounts`."""
+        """The values of `Penalty.amounts`: the two costs, or else the relative material."""
         cost = self.assessor.expected_cost
         return list(cost.for_penalty(self.log_size)[0]) if cost else [self.relative_material]
 
     @cached_property
     def relative_amounts(self) -> Array:
-        """As `RelativeAmounts.at`, of shape (amounts, designs)."""
+        """The material and each quantity against the current factors, of shape (amounts, designs)."""
         return self.assessor.amounts.at(self.sizes)
 
     @property
     def relative_material(self) -> Array:
-        """By design. Its weighted mean is the material against that under the current factors."""
+        """Each design's material. The weighted mean is the material against that under the current factors."""
         return self.relative_amounts[0]
 
     @cached_property
@@ -225,7 +246,8 @@ class Assessment:
     @cached_property
     def figures(self) -> dict[str, float | None]:
         """The weighted figures that sum the designs up."""
-        weights, beta = self.assessor.model.population.weights, self.beta
+        weights = self.assessor.model.population.weights
+        beta = self.beta
         material = 1 + float(weights @ (self.relative_material - 1))
         return {
             **weighted_figures(beta, weights),
@@ -239,7 +261,8 @@ class Assessment:
     @cached_property
     def constraint_figures(self) -> dict[str, float]:
         """What a constraint can use of the whole population, by its name there."""
-        weights, names = self.assessor.model.population.weights, figure_names(self.assessor.model.problem)
+        weights = self.assessor.model.population.weights
+        names = figure_names(self.assessor.model.problem)
         values = [weights @ self.beta, *(1 + (self.relative_amounts - 1) @ weights)]
         return dict(zip(names, map(float, values), strict=True))
 
@@ -249,7 +272,7 @@ class Assessment:
         return self.assessor.analysis.design_points(self.outcome, self.sizes, self.case)
 
     def limit_states(self) -> dict[str, Array]:
-        """Each limit state's least β over the leading loads."""
+        """Return by design each limit state's least β over its cases."""
         cases = self.assessor.analysis.cases
         return {
             name: self.outcome.case_beta[[case.limit_state == name for case in cases]].min(axis=0)
@@ -257,7 +280,7 @@ class Assessment:
         }
 
     def practical(self) -> dict[str, Array]:
-        """The factors that `[practical]` gives each design."""
+        """Return the factors that `[practical]` gives each design, by name."""
         model = self.assessor.model
         reader = model.scope.reader(model.factors.columns(self.theta))
         formulas = model.practical.formulas if model.practical else {}

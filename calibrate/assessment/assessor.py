@@ -39,7 +39,8 @@ class Assessor:
 
     def __init__(self, model: Model, progress: Progress = silent, method: str | None = None) -> None:
         keys = model.problem.calibration
-        self.model, self.analysis = model, Analysis(model, progress=progress)
+        self.model = model
+        self.analysis = Analysis(model, progress=progress)
         self.analysis.method = method or self.analysis.method
         self.penalty = penalty_of(keys.penalty, keys.asymmetry)
         if RELATIVE_SIZE in self.penalty.formula.names:
@@ -68,12 +69,12 @@ class Assessor:
 
     @cached_property
     def least_costs(self) -> dict[str, LeastCost]:
-        """Of each target by cost, by its key."""
+        """The sizes of least cost of each target by cost, by the target's key."""
         return least_costs_of(self.analysis)
 
     @cached_property
     def expected_cost(self) -> ExpectedCost | None:
-        """Where it is the penalty."""
+        """The expected cost, if that is the penalty."""
         if not self.penalty.is_cost:
             return None
         ((key, costs),) = self.model.costs.items()
@@ -86,15 +87,15 @@ class Assessor:
 
     @cached_property
     def targets(self) -> Array | None:
-        """By (system, design). None if the problem has no target."""
+        """The target β, of shape (systems, designs). It is None if the problem has no target."""
         return targets_of(self.analysis, lambda: self.current.outcome, self.older_codes, self.least_costs)
 
     def targets_in(self, analysis: Analysis) -> Array | None:
-        """The same for another analysis of these limit states, by its systems."""
+        """Return the targets of the systems of another analysis of these limit states."""
         return None if self.targets is None else self.by_systems_of(analysis, self.targets)
 
     def by_systems_of(self, analysis: Analysis, values: Array) -> Array:
-        """From values by (system, design) that each limit state has, those of another analysis' systems."""
+        """Return `values` by (system, design) for another analysis' systems. Each limit state must have one value."""
         systems = {
             case.limit_state: system for case, system in zip(self.analysis.cases, self.analysis.system_of, strict=True)
         }
@@ -124,8 +125,9 @@ class Assessor:
 
     @cached_property
     def older_codes(self) -> dict[str, OlderCode]:
-        """Those that are targets, by the target's key."""
-        analysis, systems = self.analysis, systems_by_target(self.analysis)
+        """The older codes that are targets, by the target's key."""
+        analysis = self.analysis
+        systems = systems_by_target(self.analysis)
         return {
             key: older_code_of(key, older, analysis, systems[key]) for key, older in self.model.older_checks.items()
         }
@@ -138,22 +140,15 @@ class Assessor:
         return {key: surrogate_error_of(older, self.analysis, systems[key]) for key, older in older_checks}
 
     def other_periods_of(self, assessment: Assessment) -> dict[str, Array]:
-        """β by design over the periods that are not those of the targets, by their keys in JSON."""
+        """Return β by design over the periods that are not those of the targets, by their keys in the JSON."""
         return other_periods(assessment)
 
     def at(self, theta: Array, slopes: bool = False, sizes: Sizes | None = None) -> Assessment:
-        """Under the factors θ, or at `sizes` if they are given. `slopes` asks for the method's own dβ/d(ln z)."""
+        """Assess the designs under the factors θ, or at `sizes` if given. `slopes` asks for the method's dβ/d(ln z)."""
         model = self.model
         sizes = sizes or (model.sizes(theta) if model.checks else Sizes())
-        if not sizes and any(model.depends_on_size(each.formula) for each in model.limit_states.values()):
-            raise InputError(
-                "design.checks: is missing, and the limit states need the size "
-                f'"{model.parameter}" that the checks give'
-            )
-        if not sizes and (
-            sized := [name for name, formula in model.quantities.items() if model.depends_on_size(formula)]
-        ):
-            raise InputError(f"design.checks: is missing, and {join_key(('quantities', sized[0]))} needs the size")
+        if not sizes:
+            _require_no_use_of_size(model)
         sized_model = at_sizes(model, sizes)[0] if sizes else model
         if model.frame and sizes:
             model.frame.check(sized_model.at_median(sizes))
@@ -162,3 +157,14 @@ class Assessor:
         if len(self.penalised_groups) > 1:
             require_each_can_fail(model, outcome, self.analysis.by_limit_state)
         return Assessment(self, theta, sizes, outcome, sized_model)
+
+
+def _require_no_use_of_size(model: Model) -> None:
+    """Refuse a limit state or a quantity that depends on the size, in a model that has no checks to give one."""
+    if any(model.depends_on_size(limit_state.formula) for limit_state in model.limit_states.values()):
+        raise InputError(
+            f'design.checks: is missing, and the limit states need the size "{model.parameter}" that the checks give'
+        )
+    for name, formula in model.quantities.items():
+        if model.depends_on_size(formula):
+            raise InputError(f"design.checks: is missing, and {join_key(('quantities', name))} needs the size")

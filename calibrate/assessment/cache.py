@@ -14,26 +14,39 @@ T = TypeVar("T")
 _KEPT = 12
 #: The sections on which a design's β at a given size does not depend.
 _BESIDE_BETA = (
-    *("title", "description", "source", "report", "scenarios", "sweep", "robust", "uncertainty", "meeting"),
-    *("factors", "calibration", "practical", "design", "quantities"),
+    "title",
+    "description",
+    "source",
+    "report",
+    "scenarios",
+    "sweep",
+    "robust",
+    "uncertainty",
+    "meeting",
+    "factors",
+    "calibration",
+    "practical",
+    "design",
+    "quantities",
 )
 
 
 @dataclass(frozen=True)
 class Cache:
-    """It holds the latest few results. A new one keeps nothing for another problem, until `of` names the problem."""
+    """A store of the latest few results. `of` gives a view of it that holds those of one problem only."""
 
     _items: OrderedDict[Hashable, Any] = field(default_factory=OrderedDict)
     _problem: str = ""
 
     def of(self, document: Document, sites_left_out: tuple[int, ...] = ()) -> Cache:
-        """The same store, as seen by one problem. Problems with the same β at each size see the same results."""
-        design, calibration = document.get("design", {}), document.get("calibration", {})
+        """Return the same store as one problem sees it. Problems with the same β at each size share their results."""
+        design = document.get("design", {})
+        calibration = document.get("calibration", {})
         sections = {key: value for key, value in document.items() if key not in _BESIDE_BETA}
         # The order of a catalogue depends on `choose`.
         tables = {"": design, **design.get("parameters", {})}
         sizes = [(name, keys.get("parameter"), keys.get("sizes"), keys.get("choose")) for name, keys in tables.items()]
-        beside = [sizes, calibration.get("reference_period"), sites_left_out]
+        other_keys = [sizes, calibration.get("reference_period"), sites_left_out]
         # With time, β is over each target's own period.
         targets = {"": calibration.get("target"), **calibration.get("targets", {})}
         periods = [
@@ -42,9 +55,10 @@ class Cache:
             for key in ("annual", "reference_period", "interest")
             if isinstance(target, dict) and key in target
         ]
-        return Cache(self._items, fingerprint([sections, beside, periods]))
+        return Cache(self._items, fingerprint([sections, other_keys, periods]))
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the result under `key`, which `make` computes if the store does not have it."""
         full_key = self._problem, key
         if full_key not in self._items:
             self._items[full_key] = make()

@@ -12,7 +12,7 @@ _FALLING_SLOPE = -0.01
 
 
 def cautions_about_cases(analysis: Analysis, outcome: Outcome) -> list[Caution]:
-    """One for each kind of warning and each case that gives reason for it in some design."""
+    """Return a warning for each kind of doubt and each case that has it in some design."""
     named = analysis.model.population.named
     reasons = {
         "cannot_fail": (
@@ -42,7 +42,7 @@ def cautions_about_cases(analysis: Analysis, outcome: Outcome) -> list[Caution]:
 
 
 def _cannot_fail(analysis: Analysis, outcome: Outcome) -> Array:
-    """By (case, design): where to warn that a case cannot fail."""
+    """Return a mask, of shape (cases, designs), of where to warn that a case cannot fail."""
     cannot_fail = outcome.status == Status.CANNOT_FAIL
     if not analysis.model.timeline:
         return cannot_fail
@@ -55,7 +55,7 @@ def _cannot_fail(analysis: Analysis, outcome: Outcome) -> Array:
 
 
 def cautions_about_slope(analysis: Analysis, slope: Array) -> list[Caution]:
-    """`slope` is dβ/d(ln z) of each design's governing system."""
+    """Warn where a safer size lowers β. `slope` is dβ/d(ln z) of each design's governing system."""
     model = analysis.model
     # Of several sizes one may well lower β, as a member's does that of its connection.
     if not model.has_one_continuous_size:

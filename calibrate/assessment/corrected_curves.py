@@ -14,15 +14,20 @@ from calibrate.assessment.events import Outcome
 from calibrate.sizing.sizes import Sizes
 from calibrate.sizing.switches import names_at_turns
 
-#: In steps between nodes: how far a tilt reaches; how far bounds reach; and how far they reach for another method
-#: than the curves' own, whose error must be measured.
-_TILT_STEPS, _MOST_STEPS, _WINDOW_STEPS = 4, 40, 2
+#: A tilt levels off over this many steps between nodes.
+_TILT_STEPS = 4
+#: Bounds reach this many steps from the last correction.
+_MOST_STEPS = 40
+#: For another method than the curves' own, whose error must be measured, they reach this many.
+_WINDOW_STEPS = 2
 #: That measured error is taken this much larger.
 _SAFETY = 2.0
 
 
 @dataclass(frozen=True)
 class CorrectedCurves(BetaApproximation):
+    """β = curve + shift + tilt × Δ / √(1 + (Δ/reach)²), where Δ is the distance in ln z from `log_size`."""
+
     curves: Curves
     #: By design, the ln z at which they agree with the method.
     log_size: Array
@@ -32,10 +37,12 @@ class CorrectedCurves(BetaApproximation):
 
     @classmethod
     def through(cls, curves: Curves, log_size: Array, outcome: Outcome, tilted: bool = True) -> CorrectedCurves:
+        """Return the curves with the β of `outcome` at `log_size` and, if `tilted` is set, with its slope."""
         beta, slope = curves.at(log_size)
         is_finite = np.isfinite(outcome.beta) & np.isfinite(beta)
         with np.errstate(invalid="ignore"):
-            shift, tilt = outcome.beta - beta, outcome.slope - slope
+            shift = outcome.beta - beta
+            tilt = outcome.slope - slope
             # A slope that is far from the curve's was taken across a jump, and says nothing of the sizes nearby.
             is_trusted = is_finite & (np.abs(tilt) < np.minimum(np.abs(slope) / 2, 1 / curves.step))
         return cls(curves, log_size, np.where(is_finite, shift, 0), np.where(is_trusted, tilt, 0) if tilted else None)
@@ -73,7 +80,7 @@ class CorrectedCurves(BetaApproximation):
         return replace(self, curves=self.curves.coarse())
 
     def at(self, log_size: Array, roughly: bool = False) -> tuple[Array, Array]:
-        """As `Curves.at`, for sizes of shape (designs,) or (trials, designs)."""
+        """Return β and dβ/d(ln z) as `Curves.at` does, for ln z of shape (designs,) or (trials, designs)."""
         beta, slope = self.curves.at(log_size, roughly)
         for_each_trial = (slice(None),) if log_size.ndim == 1 else (slice(None), None)
         if self.shift is not None:
@@ -81,13 +88,15 @@ class CorrectedCurves(BetaApproximation):
         if self.tilt is None:
             return beta, slope
         # A tilt is known only nearby, so it levels off.
-        tilt, reach = self.tilt[for_each_trial], _TILT_STEPS * self.curves.step
+        tilt = self.tilt[for_each_trial]
+        reach = _TILT_STEPS * self.curves.step
         away = (log_size - self.log_size) / reach
         fade = 1 / np.sqrt(1 + away * away)
         return beta + tilt * (reach * away * fade), slope + tilt * (fade * fade * fade)
 
     def bounds(self, reached: Sizes, most_work: float) -> _CurveBounds | None:
-        curves, model = self.curves, self.curves.analysis.model
+        curves = self.curves
+        model = self.curves.analysis.model
         if model.parameter in names_at_turns(model.formulas_of_beta):
             return None
         ends = np.vstack([np.where(np.isfinite(reached.log_size), reached.log_size, self.log_size), self.log_size])
@@ -100,7 +109,7 @@ class CorrectedCurves(BetaApproximation):
 
 
 class _CurveBounds:
-    """The curves are first measured from the `smallest` to the `largest` ln z of each design.
+    """Bounds on the method's β, from curves that are measured from the `smallest` to the `largest` ln z of each design.
 
     FORM's curves stand in for another method only near the size where they were corrected. That method is run at
     both ends of this window, which shows how fast the error grows. Beyond it, β is only known to go on rising.
@@ -112,7 +121,8 @@ class _CurveBounds:
         self._corrected = corrected
         self.smallest = smallest
         self.largest = largest
-        curves, analysis = corrected.curves, corrected.curves.analysis
+        curves = corrected.curves
+        analysis = corrected.curves.analysis
         self._direction = direction = analysis.model.sizer.traits.safe_direction
         #: The least and the most safe of the sizes that were measured, and the size of the correction.
         self._ends = np.sort([direction * smallest, direction * largest], axis=0)
@@ -136,12 +146,15 @@ class _CurveBounds:
             self._noise = np.array([outcome.noise for outcome in outcomes], float).max(axis=0)[:, None]
 
     def _beta_with_error(self, log_size: Array) -> tuple[Array, Array]:
-        curves, beta = self._corrected.curves, self._corrected.at(self._direction * log_size)[0]
+        """Return the corrected β and the most that it may be off, by (system, box, design). ln z has the safe sign."""
+        curves = self._corrected.curves
+        beta = self._corrected.at(self._direction * log_size)[0]
         distance = np.nan_to_num(np.abs(log_size - self._centre), posinf=0)
         return beta, curves.error[:, None] + curves.noise + self._noise + self._growth * distance + 1e-5
 
     def between(self, lenient: Sizes, strict: Sizes) -> Ranges:
-        (bottom, top), small = self._window, self._direction * lenient.log_size
+        (bottom, top) = self._window
+        small = self._direction * lenient.log_size
         large = np.nan_to_num(self._direction * strict.log_size, nan=np.inf, posinf=np.inf, neginf=-np.inf)
         # A single size in the window can be looked up, however β runs.
         is_single = (small == large) & (small >= bottom) & (small <= top)
@@ -151,7 +164,8 @@ class _CurveBounds:
         strongest, error_above = self._beta_with_error(np.where(is_single, large, np.clip(large, *measured)))
         weakest = np.where(is_known & (small >= bottom) & ~np.isnan(weakest), weakest - error_below, -np.inf)
         strongest = np.where(is_known & (large <= top) & ~np.isnan(strongest), strongest + error_above, np.inf)
-        log_size = np.array(
-            [small, large] if self._direction > 0 else [np.where(np.isnan(small), np.nan, -large), -small]
-        )
+        if self._direction > 0:
+            log_size = np.array([small, large])
+        else:
+            log_size = np.array([np.where(np.isnan(small), np.nan, -large), -small])
         return Ranges(log_size, np.array([weakest, strongest]))

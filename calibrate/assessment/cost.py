@@ -1,4 +1,4 @@
-"""What an analysis costs. Budgets count this and not seconds, so that a result does not depend on the machine."""
+"""The work of an analysis. Budgets count this and not seconds, so that a result does not depend on the machine."""
 
 from calibrate.assessment.analysis import Analysis
 
@@ -9,7 +9,7 @@ _SAMPLED_EVENT = 1000
 
 
 def work_per_design(analysis: Analysis, by_form: bool = False) -> float:
-    """The cost of one design by the problem's own method, or by FORM, in FORM analyses of a plain formula."""
+    """Return the work of one design by the problem's own method, or by FORM, in FORM analyses of a plain formula."""
     method_cost = analysis.traits.cost
     has_later_year = any(case.period and case.period.is_later_year for case in analysis.cases)
     if analysis.traits.is_random and (analysis.whole_history or has_later_year or analysis.model.evidence):

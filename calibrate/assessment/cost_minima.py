@@ -29,12 +29,19 @@ from calibrate.reliability.methods.registry import FORM
 _START_BETA = 3.0
 #: The sizes at which a minimum is sought, in steps from the start. Without evidence, β rises by about 0.75 in a step.
 _GRID = np.linspace(-10, 10, 41)[:, None]
-#: Under evidence the guide is a polynomial of this degree, fitted to β at these steps from the last proposal.
-_DEGREE, _STENCIL = 3, np.linspace(-1, 1, 9)[:, None]
-_CORRECTIONS, _HALVINGS = 2, 30
-#: A cost that is not smooth is found at this many sizes, and then around so many of its best minima,
-#: within these shares of the gap between two sizes.
-_FINE_SIZES, _CLOSE_MINIMA, _ZOOMS = 2001, 4, (1, 0.1, 0.01, 0.001)
+#: Under evidence the guide is a polynomial of this degree,
+_DEGREE = 3
+#: which is fitted to β at these steps from the last proposal.
+_STENCIL = np.linspace(-1, 1, 9)[:, None]
+#: The guide is corrected by the method this many times.
+_CORRECTIONS = 2
+_HALVINGS = 30
+#: A cost that is not smooth is evaluated at this many sizes,
+_FINE_SIZES = 2001
+#: and then around this many of its best minima,
+_CLOSE_MINIMA = 4
+#: within each of these shares of the gap between two sizes in turn.
+_ZOOMS = (1, 0.1, 0.01, 0.001)
 
 #: From ln z by design, to β and its slope dβ/d(ln z), both by (loss, design).
 Guide = Callable[[Array], tuple[Array, Array]]
@@ -44,7 +51,7 @@ Ranking = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True)
 class Minimum:
-    """By design."""
+    """The chosen local minimum of each design's cost. Arrays are by design."""
 
     #: ln z. It is NaN where there is no minimum.
     log_size: Array
@@ -54,6 +61,8 @@ class Minimum:
 
 
 class MinimumSearch(ABC):
+    """A search for the local minima of an expected cost, in designs with one continuous size."""
+
     #: By design: the sign of a change in ln z that makes it safer, and the step in ln z of the grid.
     direction: Values
     step: Array
@@ -63,11 +72,12 @@ class MinimumSearch(ABC):
         return _AlongCurves(analysis) if analysis.model.evidence is None else _UnderEvidence(analysis)
 
     @abstractmethod
-    def minimum(self, cost: ExpectedCost, ranking: Ranking) -> Minimum: ...
+    def minimum(self, cost: ExpectedCost, ranking: Ranking) -> Minimum:
+        """Return the local minimum of `cost` that `ranking` puts first."""
 
 
 def _start(analysis: Analysis) -> Array:
-    """By design, the ln z at which FORM gives a usual β."""
+    """Return by design the ln z at which FORM gives `_START_BETA`, in the cases that the size moves."""
     moving = [number for number, case in enumerate(analysis.cases) if analysis.model.is_moved_by_size(case.limit_state)]
     if 0 < len(moving) < len(analysis.cases):
         analysis = Analysis(replace(analysis.model, cases=analysis.cases), moving, analysis.progress)
@@ -79,13 +89,16 @@ def _start(analysis: Analysis) -> Array:
 
 
 def _chosen(ranks: Array, is_minimum: Array) -> tuple[Array, Array]:
-    """By design, the place of the minimum with the least rank, and whether there is one. Both are by (size, design)."""
+    """Return by design the position of the minimum of least rank, and whether there is one.
+
+    Both arguments have the shape (sizes, designs).
+    """
     ranks = np.where(is_minimum, ranks, np.inf)
     return ranks.argmin(axis=0), np.isfinite(ranks).any(axis=0)
 
 
 def _least_between(cost: ExpectedCost, guide: Guide, first: Array, second: Array) -> Array:
-    """The ln z at which the cost stops falling, by the guide. That is an end if it only falls or only rises."""
+    """Return the ln z at which the cost stops falling, by the guide. That is an end if it only falls or only rises."""
 
     def has_stopped_falling(log_size: Array) -> Array:
         return ~(cost.slope(log_size, *guide(log_size)) < 0)
@@ -94,13 +107,15 @@ def _least_between(cost: ExpectedCost, guide: Guide, first: Array, second: Array
 
 
 class _AlongCurves(MinimumSearch):
-    """The guide is FORM's curves, moved and tilted to agree with the method."""
+    """A search whose guide is FORM's curves, moved and tilted to agree with the method."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._start = analysis, _start(analysis)
+        self._analysis = analysis
+        self._start = _start(analysis)
         self._at_start = analysis.evaluate(analysis.model.sizes_at(self._start), slopes=True)
         self._curves = Curves(analysis, self._start, spacing(self._at_start))
-        self.direction, self.step = np.where(falls_with_size(analysis), -1, 1), self._curves.step
+        self.direction = np.where(falls_with_size(analysis), -1, 1)
+        self.step = self._curves.step
 
     def _guide(self, cost: ExpectedCost, log_size: Array) -> Guide:
         outcome = self._at_start
@@ -115,7 +130,8 @@ class _AlongCurves(MinimumSearch):
         return guide
 
     def minimum(self, cost: ExpectedCost, ranking: Ranking) -> Minimum:
-        found, search = None, self._by_slopes if cost.is_smooth else self._by_values
+        found = None
+        search = self._by_slopes if cost.is_smooth else self._by_values
         for _ in range(_CORRECTIONS):
             log_size = self._start if found is None else np.where(np.isnan(found.log_size), self._start, found.log_size)
             found = search(cost, ranking, self._guide(cost, log_size))
@@ -123,12 +139,13 @@ class _AlongCurves(MinimumSearch):
         return found
 
     def _by_values(self, cost: ExpectedCost, ranking: Ranking, guide: Guide) -> Minimum:
-        """A cost with steps or kinks can have a minimum where its slope is not 0, and in a narrow place."""
+        """Find the minimum by comparing values, as a cost with steps or kinks may have it where its slope is not 0."""
 
         def values_at(sizes: Array) -> Array:
             return np.array([cost.value(size, guide(size)[0]) for size in sizes])
 
-        designs, gap = np.arange(len(self._start)), self.step * np.ptp(_GRID) / (_FINE_SIZES - 1)
+        designs = np.arange(len(self._start))
+        gap = self.step * np.ptp(_GRID) / (_FINE_SIZES - 1)
         grid = self._start + self.direction * self.step * np.linspace(_GRID[0], _GRID[-1], _FINE_SIZES)
         values = values_at(grid)
         is_minimum = (values[1:-1] <= values[:-2]) & (values[1:-1] < values[2:])
@@ -143,6 +160,7 @@ class _AlongCurves(MinimumSearch):
         return Minimum(log_size, is_minimum.sum(axis=0) > 1, values[-1] < values[-2])
 
     def _by_slopes(self, cost: ExpectedCost, ranking: Ranking, guide: Guide) -> Minimum:
+        """Find the minimum of a smooth cost, by bisection in a cell of the grid where its slope turns positive."""
         designs = np.arange(len(self._start))
         grid = self._start + self.direction * self.step * _GRID
         along_grid = [(size, *guide(size)) for size in grid]
@@ -155,31 +173,33 @@ class _AlongCurves(MinimumSearch):
 
 
 class _UnderEvidence(MinimumSearch):
-    """FORM's β says little there, so the method itself is run on the whole grid.
+    """A search under evidence. FORM's β says little there, so the method itself is run on the whole grid.
 
     Its β has noise, so the slope at the minimum comes from a fit.
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, prior = analysis, _without_evidence(analysis)
+        self._analysis = analysis
+        prior = _without_evidence(analysis)
         self._start = _start(prior)
         self.step = spacing(prior.evaluate(analysis.model.sizes_at(self._start), method=FORM))
         self.direction = np.where(falls_with_size(prior), -1, 1)
 
     def _beta(self, cost: ExpectedCost, log_sizes: Array) -> tuple[Array, Array]:
-        """The method's β and its standard error, by (loss, size, design), for `log_sizes` by (size, design)."""
+        """Return the method's β and its standard error by (loss, size, design), for `log_sizes` by (size, design)."""
         rows = np.tile(np.arange(log_sizes.shape[1]), len(log_sizes))
         outcome = self._analysis.evaluate(self._analysis.model.sizes_at(log_sizes.ravel()), rows)
         beta, error = (cost.of_losses(values, outcome.beta) for values in (outcome.beta, outcome.error))
         return beta.reshape(-1, *log_sizes.shape), np.nan_to_num(error).reshape(-1, *log_sizes.shape)
 
     def _guide(self, cost: ExpectedCost, middle: Array) -> Guide:
-        """A polynomial through the method's β within a step of the ln z `middle`."""
+        """Return a polynomial that is fitted to the method's β within a step of the ln z `middle`."""
         beta = self._beta(cost, middle + self.step * _STENCIL)[0]
         coefficients = np.zeros((_DEGREE + 1, len(beta), len(middle)))
         for loss, design in np.ndindex(coefficients.shape[1:]):
             points = beta[loss, :, design]
-            if (is_known := np.isfinite(points)).sum() > _DEGREE:
+            is_known = np.isfinite(points)
+            if is_known.sum() > _DEGREE:
                 coefficients[:, loss, design] = polynomial.polyfit(_STENCIL[is_known, 0], points[is_known], _DEGREE)
             else:
                 coefficients[0, loss, design] = np.inf if np.isposinf(points).all() else np.nan
@@ -194,22 +214,25 @@ class _UnderEvidence(MinimumSearch):
     def minimum(self, cost: ExpectedCost, ranking: Ranking) -> Minimum:
         grid = self._start + self.direction * self.step * _GRID[::2]
         beta, error = self._beta(cost, grid)
-        values, at_most, at_least = (cost.value(grid, each) for each in (beta, beta - error, beta + error))
+        values = cost.value(grid, beta)
+        at_most = cost.value(grid, beta - error)
+        at_least = cost.value(grid, beta + error)
         # Where the evidence alone decides the strength, the cost is level, and noise makes minima that are none.
         has_fallen = at_most < np.fmax.accumulate(at_least, axis=0)
         is_minimum = has_fallen[1:-1] & (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
         place, is_found = _chosen(ranking(grid[1:-1], at_most[1:-1]), is_minimum)
         log_size = np.where(is_found, grid[1 + place, np.arange(len(place))], self._start)
-        for _ in range(_CORRECTIONS if is_found.any() else 0):
-            middle = log_size
-            log_size = _least_between(cost, self._guide(cost, middle), middle - self.step, middle + self.step)
         if is_found.any():
+            for _ in range(_CORRECTIONS):
+                middle = log_size
+                log_size = _least_between(cost, self._guide(cost, middle), middle - self.step, middle + self.step)
+            # A least value at an end of the last fit is no minimum.
             is_found &= np.abs(log_size - middle) < 0.99 * self.step
         return Minimum(np.where(is_found, log_size, np.nan), is_minimum.sum(axis=0) > 1, values[-1] < values[-2])
 
 
 def _without_evidence(analysis: Analysis) -> Analysis:
-    """It shows the range of sizes that are of interest."""
+    """Return the same analysis without the evidence, which shows the range of sizes that are of interest."""
     model = analysis.model
     limit_states = {key: Compiled(formula, model.random, model.parameter) for key, formula in model.formulas.items()}
     prior = replace(model, evidence=None, limit_states=limit_states, cases=analysis.cases)

@@ -25,6 +25,8 @@ from calibrate.reliability.points import Status
 
 @dataclass(frozen=True)
 class SizedCase:
+    """One case at the size where it has its target β. Arrays have the designs along their last axis."""
+
     case: Case
     target: Array
     #: NaN if the limit state does not depend on the size. All four are NaN where the leading load is zero,
@@ -42,8 +44,11 @@ class SizedCase:
 
 @dataclass
 class DesignValues:
+    """The result of `design_values`."""
+
     model: Model
     cases: list[SizedCase] = field(default_factory=list)
+    #: The combination factor ψ of each load that is a companion in some case.
     psi: dict[str, Array] = field(default_factory=dict)
     #: For each variable with an `alpha`: that α, its design value, and its factor.
     prescribed: dict[str, tuple[Array, Array, Array]] = field(default_factory=dict)
@@ -66,7 +71,7 @@ class DesignValues:
         return self.z / _nominal(self.model, self.model.hazard.name) if self.model.hazard else None
 
     def size_range(self) -> tuple[Array, Array]:
-        """The least and the greatest z that the cases allow. Each is NaN where no case sets it."""
+        """Return the least and the greatest z that the cases allow. Each is NaN where no case sets it."""
         least = greatest = np.full(self.model.population.size, np.nan)
         for case in self.cases:
             least = np.fmax(least, np.where(case.falling, np.nan, case.z))
@@ -79,8 +84,10 @@ def _ratio(a: Array, b: Array) -> Array:
 
 
 def design_values(model: Model, progress: Progress = silent) -> DesignValues:
+    """Size each case to its target, and return its design points and the factors that they give."""
     # The target may come from the catalogue's sections, but a design that has exactly that β lies between them.
-    assessor, model = Assessor(model, progress), model.continuous("calibrate factors")
+    assessor = Assessor(model, progress)
+    model = model.continuous("calibrate factors")
     result = DesignValues(model, warnings=list(model.warnings))
     alphas = {name: keys.alpha for name, keys in model.problem.variables.items() if keys.alpha is not None}
     sized = [name for name, formula in model.formulas.items() if model.depends_on_size(formula)]
@@ -94,41 +101,46 @@ def design_values(model: Model, progress: Progress = silent) -> DesignValues:
     if not sized:
         return result
 
-    aims = _aims_of_combinations(model, assessor, sized) if assessor.analysis.whole_history else None
+    case_targets = _targets_of_combinations(model, assessor, sized) if assessor.analysis.whole_history else None
     for index, case in enumerate(model.cases):
         target = assessor.targets[assessor.analysis.system_of[index]]
         analysis = Analysis(model, [index], progress, whole_history=False)
         if assessor.analysis.whole_history:
             analysis.method = FORM
-        sized_case = _sized_case(analysis, target if aims is None else aims[index], case.limit_state in sized, result)
+        sized_case = _sized_case(
+            analysis, target if case_targets is None else case_targets[index], case.limit_state in sized, result
+        )
         result.cases.append(replace(sized_case, target=target))
-    led = _led(model, result.cases)
+    has_leader = _has_leading_load(model, result.cases)
     for load in model.leading:
-        if (psi := _psi(model, load, result.cases, led)) is not None:
+        psi = _psi(model, load, result.cases, has_leader)
+        if psi is not None:
             result.psi[load] = psi
-    result.cases = [_where_led(model, case, designs) for case, designs in zip(result.cases, led, strict=True)]
-    _check(result, assessor)
+    result.cases = [
+        _only_with_leader(model, case, designs) for case, designs in zip(result.cases, has_leader, strict=True)
+    ]
+    _assess_final_sizes(result, assessor)
     return result
 
 
-def _aims_of_combinations(model: Model, assessor: Assessor, sized: list[str]) -> Array:
-    """By (case, design), the least β by FORM of a history's combinations at the size where it meets its target."""
+def _targets_of_combinations(model: Model, assessor: Assessor, sized: list[str]) -> Array:
+    """Return the β, of shape (cases, designs), to which each combination of a history is sized.
+
+    It is the least β by FORM of the combinations, at the size where the whole history meets its target.
+    """
     assert assessor.targets is not None
-    aims = assessor.targets[assessor.analysis.system_of]
+    case_targets = assessor.targets[assessor.analysis.system_of]
     for system, cases in enumerate(assessor.analysis.systems):
         for name in {model.cases[index].limit_state for index in cases}.intersection(sized):
             its_cases = [index for index in cases if model.cases[index].limit_state == name]
-            history, target = Analysis(model, its_cases, assessor.analysis.progress), assessor.targets[system]
+            history = Analysis(model, its_cases, assessor.analysis.progress)
+            target = assessor.targets[system]
             falling = falls_with_size(history)
             log_size = size_for(history, target, balanced(model, name, falling), FORM, falling)
             log_size = size_for(history, target, log_size, history.method, falling)
-            beta = (
-                Analysis(model, its_cases, whole_history=False)
-                .evaluate(model.sizes_at(log_size), method=FORM)
-                .beta.min(axis=0)
-            )
-            aims[its_cases] = beta
-    return aims
+            combinations = Analysis(model, its_cases, whole_history=False)
+            case_targets[its_cases] = combinations.evaluate(model.sizes_at(log_size), method=FORM).beta.min(axis=0)
+    return case_targets
 
 
 def _nominal(model: Model, name: str) -> Array:
@@ -136,14 +148,16 @@ def _nominal(model: Model, name: str) -> Array:
 
 
 def _sized_case(analysis: Analysis, target: Array, has_size: bool, result: DesignValues) -> SizedCase:
-    """The one case of `analysis`, sized to its target. Its warning, if any, goes to `result`."""
-    model, case, log_size = analysis.model, analysis.cases[0], np.zeros(len(target))
+    """Return the one case of `analysis`, sized to its target. Its warning, if any, is added to `result`."""
+    model = analysis.model
+    case = analysis.cases[0]
+    log_size = np.zeros(len(target))
     falling = falls_with_size(analysis) if has_size else np.zeros(len(target), bool)
     adds_failure = np.ones(len(target), bool)
     if has_size:
         log_size = balanced(model, case.limit_state, falling)
         if case.period and case.period.measure == "worst_year":
-            first_year = next(each for each in result.cases if each.case == replace(case, period=Period(1)))
+            first_year = next(earlier for earlier in result.cases if earlier.case == replace(case, period=Period(1)))
             log_size = np.log(first_year.z)
             adds_failure = ~np.isposinf(analysis.evaluate(model.sizes_at(log_size), method=FORM).beta[0])
         log_size = size_for(analysis, target, log_size, FORM, falling, adds_failure)
@@ -167,8 +181,12 @@ def _sized_case(analysis: Analysis, target: Array, has_size: bool, result: Desig
 
 
 def _effect(model: Model, sized: SizedCase, load: str) -> Array:
-    """∂g/∂x of a load at the design point: negative where a larger value harms, and 0 where the load is absent."""
-    size, row = model.population.size, model.variables.names.index(load)
+    """Return by design a number with the sign of ∂g/∂(load) at the design point.
+
+    It is negative where a larger value harms, and 0 where the load is absent.
+    """
+    size = model.population.size
+    row = model.variables.names.index(load)
     sizes = model.sizes_at(np.log(np.nan_to_num(sized.z, nan=1)))
     sized_model, rows, _ = at_trial_sizes(model, sizes, slice(None))
     g = limit_state_of(sized_model, sized.case, sizes, rows, size, sized.exposure)
@@ -178,49 +196,54 @@ def _effect(model: Model, sized: SizedCase, load: str) -> Array:
     return np.where(sized.alpha[row] != 0, sized.alpha[row], np.where(sized.point[row] == 0, 0, slope))
 
 
-def _led(model: Model, cases: list[SizedCase]) -> Array:
-    """By (case, design), whether the leading load is there to lead. Where none is, all of the cases stand."""
-    led = np.ones((len(cases), model.population.size), bool)
+def _has_leading_load(model: Model, cases: list[SizedCase]) -> Array:
+    """Return a mask, of shape (cases, designs), of where a case applies and its leading load is present.
+
+    A design in which that holds for no case of a limit state keeps all of them.
+    """
+    has_leader = np.ones((len(cases), model.population.size), bool)
     for index, sized in enumerate(cases):
         if sized.case.leading:
-            led[index] = _effect(model, sized, sized.case.leading) != 0
+            has_leader[index] = _effect(model, sized, sized.case.leading) != 0
         if model.timeline:
-            led[index] &= model.timeline.applies(sized.case.extremes) & ~model.timeline.relieves(sized.case)
+            has_leader[index] &= model.timeline.applies(sized.case.extremes) & ~model.timeline.relieves(sized.case)
     for name in model.formulas:
         siblings = [sized.case.limit_state == name for sized in cases]
-        led[siblings] |= ~led[siblings].any(axis=0)
-    return led
+        has_leader[siblings] |= ~has_leader[siblings].any(axis=0)
+    return has_leader
 
 
-def _where_led(model: Model, sized: SizedCase, led: Array) -> SizedCase:
-    """The case without the designs in which its leading load is zero."""
-    if led.all() or sized.case.leading not in model.formulas[sized.case.limit_state].names:
+def _only_with_leader(model: Model, sized: SizedCase, has_leader: Array) -> SizedCase:
+    """Return the case with NaN in the designs outside the mask `has_leader`."""
+    if has_leader.all() or sized.case.leading not in model.formulas[sized.case.limit_state].names:
         return sized
     z, alpha, point, factors = (
-        np.where(led, part, np.nan) for part in (sized.z, sized.alpha, sized.point, sized.factors)
+        np.where(has_leader, part, np.nan) for part in (sized.z, sized.alpha, sized.point, sized.factors)
     )
     return replace(sized, z=z, alpha=alpha, point=point, factors=factors)
 
 
-def _psi(model: Model, load: str, cases: list[SizedCase], led: Array) -> Array | None:
-    """A load's most severe design value as a companion over that as the leader. None if it is never a companion."""
+def _psi(model: Model, load: str, cases: list[SizedCase], has_leader: Array) -> Array | None:
+    """Return ψ, a load's most severe design value as a companion over that as the leader. None if it always leads."""
     row = model.variables.names.index(load)
     with_load = [index for index, sized in enumerate(cases) if load in model.formulas[sized.case.limit_state].names]
     leads = np.array([cases[index].case.leading == load for index in with_load])
     if leads.all():
         return None
-    values = np.where(led[with_load], [cases[index].point[row] for index in with_load], np.nan)
+    values = np.where(has_leader[with_load], [cases[index].point[row] for index in with_load], np.nan)
     effects = np.array([_effect(model, cases[index], load) for index in with_load])[leads]
-    rising, falling = (effects < 0).any(axis=0), (effects > 0).any(axis=0)
+    rising = (effects < 0).any(axis=0)
+    falling = (effects > 0).any(axis=0)
     # A load that harms one limit state by rising and another by falling is severe in the direction of its own sign.
     direction = np.where(np.where(rising != falling, falling, model.variables[load].mean < 0), -1, 1)
     as_leader, as_companion = (np.fmax.reduce(direction * values[which]) for which in (leads, ~leads))
     return _ratio(as_companion, as_leader)
 
 
-def _check(result: DesignValues, assessor: Assessor) -> None:
-    """The warnings of the designs at their final sizes."""
-    parameter, named = result.model.parameter, result.model.population.named
+def _assess_final_sizes(result: DesignValues, assessor: Assessor) -> None:
+    """Assess the designs at their final sizes, and add that, the size by the true β and the warnings to `result`."""
+    parameter = result.model.parameter
+    named = result.model.population.named
     least, greatest = result.size_range()
     if (least > greatest).any():
         raise NoAnswerError(
@@ -228,9 +251,11 @@ def _check(result: DesignValues, assessor: Assessor) -> None:
             "needs more than another allows. Check the signs: failure is a value ≤ 0"
         )
     final = assessor.at(result.model.factors.current, sizes=result.model.sizes_at(np.log(result.z)))
-    result.sized, cautions = final, final.cautions()
-    is_meant = result.model.parameters[0].is_largest
-    if (allowable := np.isnan(least) & np.isfinite(greatest)).any() and not is_meant:
+    result.sized = final
+    cautions = final.cautions()
+    is_largest = result.model.parameters[0].is_largest
+    allowable = np.isnan(least) & np.isfinite(greatest)
+    if allowable.any() and not is_largest:
         message = (
             f"β falls as {parameter} grows in {named(allowable, 3)}, so {parameter} is given as an allowable load: the "
             "largest that reaches the target. If it is meant as a size, check the signs: failure is a value ≤ 0."

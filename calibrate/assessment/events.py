@@ -35,16 +35,20 @@ from calibrate.sizing.sizes import Sizes
 
 
 def systems_of(cases: Sequence[Case], series: bool, whole_history: bool) -> list[list[int]]:
-    """The cases of each system: one alone; with `series`, of all limit states; for a history, all combinations."""
+    """Return the numbers of each system's cases.
+
+    A case is a system alone, except that `series` joins the limit states, and `whole_history` the combinations.
+    """
     systems: dict[object, list[int]] = {}
     for index, case in enumerate(cases):
-        limit_state, extremes = None if series else case.limit_state, () if whole_history else case.extremes
+        limit_state = None if series else case.limit_state
+        extremes = () if whole_history else case.extremes
         systems.setdefault((limit_state, case.companion_leader, case.period, extremes), []).append(index)
     return list(systems.values())
 
 
 def evidence_leaf(cases: Sequence[Case]) -> int:
-    """The number of the evidence's leaf. It follows those of the cases, and those of the same a year before."""
+    """Return the number of the evidence's leaf. It follows those of the cases, and those of the same a year before."""
     return 2 * len(cases)
 
 
@@ -64,7 +68,7 @@ class EventBuilder:
     count: int
 
     def system(self, members: Sequence[int], exposures: Exposures | None) -> Event:
-        """The event of the cases `members`. `exposures` is None in a problem without time."""
+        """Return the event of the system with the cases `members`. `exposures` is None in a problem without time."""
         period = self.cases[members[0]].period
         by_end = self._failure(members, exposures.by_end if exposures else {})
         failure: Failure | LastYear = by_end
@@ -82,9 +86,11 @@ class EventBuilder:
         return Given(failure, Leaf(evidence_leaf(self.cases), evidence))
 
     def _failure(self, members: Sequence[int], exposures: Mapping[int, Exposure], year_before: bool = False) -> Failure:
+        """Return the event that the system fails at any time within these exposures."""
         leaves = {}
         for index in members:
-            case, exposure = self.cases[index], exposures.get(index)
+            case = self.cases[index]
+            exposure = exposures.get(index)
             g = limit_state_of(self.model, case, self.sizes, self.rows, self.count, exposure)
             leaves[index] = Leaf(index + len(self.cases) if year_before else index, g)
         if self.whole_history:
@@ -92,8 +98,10 @@ class EventBuilder:
         return AnyOf(tuple(leaves.values())) if self.series else leaves[members[0]]
 
     def _history(self, leaves: Mapping[int, Leaf], exposures: Mapping[int, Exposure], year_before: bool) -> History:
-        """`leaves` and `exposures` are those of its combinations, by case."""
-        model, timeline, rows = self.model, self.model.timeline, self.rows
+        """Return the event of a whole load history. `leaves` and `exposures` are those of its combinations, by case."""
+        model = self.model
+        timeline = self.model.timeline
+        rows = self.rows
         cases = {index: self.cases[index] for index in leaves}
         first = next(iter(cases.values()))
         assert timeline is not None and first.period is not None
@@ -118,7 +126,7 @@ class EventBuilder:
 
 
 def sized_axis(model: Model, case: Case) -> int | None:
-    """The one variable whose term depends on the size, if there is just one."""
+    """Return the axis of the one variable whose term depends on the size, or None unless there is just one."""
     formula = model.formulas[case.limit_state]
     # Another size may have another worst year or age, which changes the other terms too.
     if case.period and case.period.measure == "worst_year":
@@ -138,7 +146,7 @@ def sized_axis(model: Model, case: Case) -> int | None:
 
 @dataclass
 class Outcome:
-    """Arrays by (case, design), and from `beta` on by (system, design)."""
+    """The result of an analysis. The arrays are by (case, design), and from `beta` on by (system, design)."""
 
     case_beta: Array
     status: Array
@@ -171,8 +179,12 @@ class Outcome:
         series: bool,
         exposures: Sequence[Exposure],
     ) -> Outcome:
-        """`forms` and `exposures` are by case. `noise` is the method's, in the designs where it is smooth."""
-        systems, size = estimate.parts, len(estimate.beta)
+        """Gather the `estimate` of an `event` into arrays.
+
+        `forms` and `exposures` are by case. `noise` is that of the method, in the designs where its β is smooth.
+        """
+        systems = estimate.parts
+        size = len(estimate.beta)
         by_case: dict[int, Estimate] = {}
         for part, system in zip(event.parts, systems, strict=True):
             modes = system.parts or (system,)
@@ -191,8 +203,8 @@ class Outcome:
             alpha=np.array([form.points.alpha for form in forms]),
             undefined=np.array([form.undefined for form in forms]),
             strained=np.array([case.strained for case in cases]),
-            years=np.array([np.broadcast_to(each.years, size) for each in exposures], float).reshape(-1, size),
-            age=np.array([np.broadcast_to(each.age, size) for each in exposures], float).reshape(-1, size),
+            years=np.array([np.broadcast_to(exposure.years, size) for exposure in exposures], float).reshape(-1, size),
+            age=np.array([np.broadcast_to(exposure.age, size) for exposure in exposures], float).reshape(-1, size),
             beta=np.array([system.beta for system in systems]),
             slope=np.array([system.slope for system in systems]),
             error=np.array([system.error for system in systems]),
@@ -201,11 +213,11 @@ class Outcome:
         )
 
     def leave_undefined(self, designs: Values) -> None:
-        """Take β from the designs of this mask."""
+        """Mark the designs of this mask as undefined, and set their β to NaN."""
         if np.any(designs):
             self.case_beta[:, designs] = self.form_beta[:, designs] = self.beta[:, designs] = np.nan
             self.status[:, designs] = Status.UNDEFINED
 
     def exposure(self, case: int, rows: Array | slice | int) -> Exposure | None:
-        """Of one case in the designs `rows`. None in a problem without an age, where it is the case's own period."""
+        """Return the exposure of one case in the designs `rows`. Without an age it is None, for the case's period."""
         return Exposure(self.years[case, rows], self.age[case, rows]) if len(self.age) else None

@@ -20,7 +20,10 @@ from calibrate.model.costs import CostFormulas
 
 @dataclass(frozen=True)
 class ExpectedCost:
-    """A *loss* is that of one limit state, or of a series system. Sizes are ln z, of shape (…, designs)."""
+    """The expected cost as a function of ln z, of shape (…, designs), and of β.
+
+    A loss is the cost of the failure of one limit state, or of a series system.
+    """
 
     formulas: CostFormulas
     #: For each loss, the systems of the analysis whose least β gives its Pf.
@@ -30,7 +33,8 @@ class ExpectedCost:
 
     @classmethod
     def of(cls, key: str, formulas: CostFormulas, analysis: Analysis) -> ExpectedCost:
-        model, parameter = analysis.model, str(analysis.model.parameter)
+        model = analysis.model
+        parameter = str(analysis.model.parameter)
         amounts = [formulas.building, *formulas.losses.values()]
         if properties := {text for amount in amounts for text in model.sizes_behind(amount)} - {parameter}:
             raise InputError(
@@ -50,16 +54,16 @@ class ExpectedCost:
         return replace(self, _program=self._program.take(rows))
 
     def amounts(self, log_size: Array) -> tuple[Array, Array]:
-        """The cost of building and then each loss, by (amount, …, design); and their derivatives by ln z."""
-        table = np.array([np.broadcast_to(each, log_size.shape) for each in self._program([np.exp(log_size)])])
+        """Return the cost of building and then each loss, by (amount, …, design); and their derivatives by ln z."""
+        table = np.array([np.broadcast_to(values, log_size.shape) for values in self._program([np.exp(log_size)])])
         return table[: len(table) // 2], table[len(table) // 2 :]
 
     def of_losses(self, values: Array, beta: Array) -> Array:
-        """Of `values` by (system, …, design), those of each loss's weakest system, by (loss, …, design)."""
+        """Return the `values` of each loss's weakest system by (loss, …, design), from those by (system, …, design)."""
         return np.array([of_system(values[group], governing_system(beta[group])) for group in self.groups])
 
     def parts(self, log_size: Array, beta: Array) -> Array:
-        """The cost of building and then each Pf × loss, for β by (loss, …, design)."""
+        """Return the cost of building and then each Φ(−β) × loss, for β of shape (losses, …, designs)."""
         parts = self.amounts(log_size)[0]
         parts[1:] *= special.ndtr(-beta)
         return parts
@@ -68,13 +72,16 @@ class ExpectedCost:
         return self.parts(log_size, beta).sum(axis=0)
 
     def slope(self, log_size: Array, beta: Array, beta_slope: Array) -> Array:
-        """Its derivative by ln z, from β and dβ/d(ln z) by (loss, …, design)."""
+        """Return the derivative of `value` by ln z, from β and dβ/d(ln z) of shape (losses, …, designs).
+
+        With ′ for that derivative, it is building′ + Σ (loss′ Φ(−β) − loss φ(β) β′).
+        """
         amounts, rates = self.amounts(log_size)
         pf_slope = -np.exp(log_density(beta)) * np.where(np.isinf(beta), 0, beta_slope)
         return rates[0] + (rates[1:] * special.ndtr(-beta) + amounts[1:] * pf_slope).sum(axis=0)
 
     def for_penalty(self, log_size: Array) -> tuple[Array, Array]:
-        """`cost` and `failure_cost` of the penalty, by (which, loss, …, design); and their derivatives by ln z.
+        """Return the penalty's `cost` and `failure_cost`, of shape (2, losses, …, designs), and their slopes by ln z.
 
         A design's penalty is the mean over its losses, so each counts as many times as there are.
         """

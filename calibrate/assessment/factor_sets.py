@@ -16,13 +16,13 @@ from calibrate.errors import Caution
 
 
 def self_checks_of(sets: Mapping[str, Assessment]) -> dict[str, TrueBeta]:
-    """By the name of each set. Empty if the method's own β is the true one, or the check is off."""
+    """Return the true β of each set, by its name. There is none if the method's β is true, or the check is off."""
     model = sets["current"].assessor.model
     return {name: self_check(assessment) for name, assessment in sets.items()} if higher_methods(model) else {}
 
 
 def cautions_of_sets(sets: Mapping[str, Assessment]) -> list[Caution]:
-    """Those of the input, and then those of each set. One that several sets share is given once."""
+    """Return the warnings of the input, and then those of each set. One that several sets share is given once."""
     cautions = list(sets["current"].assessor.model.warnings)
     raised_by: dict[Caution, list[str]] = {}
     for name, assessment in sets.items():
@@ -41,7 +41,7 @@ def cautions_of_sets(sets: Mapping[str, Assessment]) -> list[Caution]:
 
 
 def cautions_of_models(sets: Mapping[str, Assessment]) -> list[Caution]:
-    """About the surrogates of `[models]` under these sets of factors, and about costly Python functions."""
+    """Return the warnings about the surrogates under these sets of factors, and about costly Python functions."""
     first = next(iter(sets.values()))
     model = first.assessor.model
     errors = {
@@ -54,13 +54,11 @@ def cautions_of_models(sets: Mapping[str, Assessment]) -> list[Caution]:
 
 
 def below_floor(assessment: Assessment, name: str) -> list[Caution]:
-    """`name` is that of the assessment's set of factors."""
+    """Warn of the designs that are below the floor. `name` is that of the assessment's set of factors."""
     is_below = assessment.shortfall > ROUND_OFF
     if not is_below.any():
         return []
-    count, designs = (
-        f"{is_below.sum():,} of {len(is_below):,} designs",
-        assessment.assessor.model.population.named(is_below, 3),
-    )
+    count = f"{is_below.sum():,} of {len(is_below):,} designs"
+    designs = assessment.assessor.model.population.named(is_below, 3)
     floor = "the floor" if assessment.assessor.model.problem.calibration.min_beta is None else "min_beta"
     return [Caution("below_floor", f"Under the {name} factors, {count} are below {floor}: {designs}.")]

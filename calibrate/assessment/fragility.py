@@ -14,11 +14,15 @@ from calibrate.arrays import Array, Values
 from calibrate.bisection import bisect
 from calibrate.reliability.space import LimitStateInU
 
-_FARTHEST, _HALVINGS = 12.0, 16
+#: The surface of failure is sought within this many standard deviations.
+_FARTHEST = 12.0
+_HALVINGS = 16
 
 
 @dataclass(frozen=True)
 class Fragility:
+    """P(g ≤ 0) as a function of the value of the variable on this `axis`."""
+
     g: LimitStateInU
     axis: int
     #: By (variable, design), the unit vector along which the other variables become safer.
@@ -26,7 +30,7 @@ class Fragility:
 
     @classmethod
     def of(cls, g: LimitStateInU, axis: int, alpha: Array) -> Fragility:
-        """`alpha` is FORM's. Where it has no part for the others, the slope at the median point stands in."""
+        """Return the fragility along FORM's `alpha`. Where the other variables have no α, ∇g at the median serves."""
         with np.errstate(all="ignore"):
             vectors = np.nan_to_num([alpha, g.gradient_at_origin()[1]])
             vectors[:, axis] = 0
@@ -38,7 +42,10 @@ class Fragility:
         return Fragility(self.g.take(rows), self.axis, self.direction[:, rows])
 
     def at(self, values: Values) -> Array:
-        """For values of shape (points, designs), or that broadcast to it."""
+        """Return the probability of failure at `values`, which broadcast to the shape (points, designs).
+
+        It is Φ(t), where t is the distance along `direction` from which on g is above 0.
+        """
         shape = np.broadcast_shapes(np.shape(values), (1, self.g.size))
 
         def is_safe(distance: Array) -> Array:

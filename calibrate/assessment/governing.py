@@ -14,9 +14,10 @@ _TIE = 5e-4
 
 
 def governing_system(beta: Array, targets: Array | None = None) -> Array:
-    """Of shape (…, designs), for β of shape (systems, …, designs) and targets of shape (systems, designs).
+    """Return the number of the system with the least β − target, of shape (…, designs).
 
-    Without targets the least β governs. A system without an answer governs, so that the design has none.
+    β has the shape (systems, …, designs), and the targets (systems, designs). Without targets the least β governs. A
+    system without an answer governs, so that the design has none.
     """
     if targets is None:
         return beta.argmin(axis=0)
@@ -24,17 +25,18 @@ def governing_system(beta: Array, targets: Array | None = None) -> Array:
 
 
 def weakest_of_tied(beta: Array, targets: Array, error: Array) -> Array:
-    """As `governing_system`, but of the systems that are equally far below their targets, that with the least β.
+    """Return by design the system with the least β among those that are equally furthest below their targets.
 
     Targets by cost are all met at one size, so round-off would otherwise choose. All are by (system, design).
     """
     with np.errstate(invalid="ignore"):
-        misses, allowed = beta - targets, _TIE + 3 * np.nan_to_num(error).max(axis=0)
+        misses = beta - targets
+        allowed = _TIE + 3 * np.nan_to_num(error).max(axis=0)
         return np.where(misses > misses.min(axis=0) + allowed, np.inf, beta).argmin(axis=0)
 
 
 def shortfall_below(floor: Values, beta: Array) -> Array:
-    """By (…, design), how far the system that is furthest below its floor is below it; −∞ without a floor.
+    """Return the greatest floor − β of any system, of shape (…, designs). It is −∞ without a floor.
 
     β is by (system, …, design). The floor is one number, or by design, or by (system, design).
     """
@@ -44,7 +46,7 @@ def shortfall_below(floor: Values, beta: Array) -> Array:
 
 
 def of_system(values: Array, system: Array) -> Array:
-    """Each design's entry for its `system`, from values of shape (systems, …, designs) or (systems, designs)."""
+    """Return each design's entry for its `system`, from values of shape (systems, …, designs) or (systems, designs)."""
     if len(values) == 1:
         return values[0]
     index = np.expand_dims(system, tuple(range(max(values.ndim - system.ndim, 1))))
@@ -53,7 +55,7 @@ def of_system(values: Array, system: Array) -> Array:
 
 
 def governing_in_each(groups: Sequence[Array], beta: Array, targets: Array) -> tuple[Array, Array]:
-    """The β and the target of the system that governs in each group of systems, both of shape (groups, …, designs)."""
+    """Return the β and the target that govern in each group of systems, both of shape (groups, …, designs)."""
     systems = [group[governing_system(beta[group], targets[group])] for group in groups]
     betas = np.array([of_system(beta, system) for system in systems])
     return betas, np.array([np.broadcast_to(of_system(targets, system), betas.shape[1:]) for system in systems])

@@ -16,10 +16,13 @@ _ROUND_OFF = 1e-9
 
 
 def falls_with_size(analysis: Analysis) -> Array:
-    """The designs in which the parameter of the one case of `analysis` is a load: more of it never helps."""
+    """Return a mask of the designs in which z acts as a load: more of it never helps the first case of `analysis`."""
     model = analysis.model
-    formula, size = model.formulas[analysis.cases[0].limit_state], model.population.size
-    rises, falls, previous = np.zeros(size, bool), np.zeros(size, bool), np.nan
+    formula = model.formulas[analysis.cases[0].limit_state]
+    size = model.population.size
+    rises = np.zeros(size, bool)
+    falls = np.zeros(size, bool)
+    previous = np.nan
     for z in np.geomspace(SMALLEST, LARGEST, 55):
         margin = model.at_median(model.sizes_at(np.log(z)))(formula)
         with np.errstate(invalid="ignore"):
@@ -29,7 +32,8 @@ def falls_with_size(analysis: Analysis) -> Array:
             break
         previous = margin
     # Where it scales a load whose median is 0, only β shows the direction.
-    if len(rows := np.flatnonzero(~rises & ~falls)):
+    rows = np.flatnonzero(~rises & ~falls)
+    if len(rows):
         ends = (model.sizes_at(np.full(len(rows), np.log(z))) for z in (SMALLEST, LARGEST))
         smallest, largest = (analysis.evaluate(sizes, rows, FORM) for sizes in ends)
         falls[rows] = largest.beta[0] < smallest.beta[0]
@@ -37,7 +41,10 @@ def falls_with_size(analysis: Analysis) -> Array:
 
 
 def balanced(model: Model, limit_state: str, falling: Values = False) -> Array:
-    """ln z at which the limit state is 0 at the median point, and so β is; or else a size to start from."""
+    """Return by design a ln z to start a search from: that at which g is 0 at the median point, so that β = 0.
+
+    Where there is none, it is the size at which the model's statistics were found, or else z = 1.
+    """
     log_size = balanced_log_size(model, model.formulas[limit_state], falling)
     own = np.log(model.scope.sizes[str(model.parameter)]) if model.followers else 0.0
     return np.where(np.isnan(log_size), own, log_size)
@@ -46,13 +53,15 @@ def balanced(model: Model, limit_state: str, falling: Values = False) -> Array:
 def size_for(
     analysis: Analysis, target: Values, start: Array, method: str, falling: Values = False, sought: Values = True
 ) -> Array:
-    """ln z at which the least β of the analysis is the target: Newton's method inside a shrinking bracket.
+    """Return by design the ln z at which the least β is the target, by Newton's method inside a shrinking bracket.
 
     β must rise with z, except in the designs of the mask `falling`. Outside the mask `sought`, ln z stays `start`.
     """
     direction = np.broadcast_to(np.where(falling, -1, 1), start.shape)
-    log_size, target = start.copy(), np.broadcast_to(target, start.shape)
-    low, high = np.full(len(start), -np.inf), np.full(len(start), np.inf)
+    log_size = start.copy()
+    target = np.broadcast_to(target, start.shape)
+    low = np.full(len(start), -np.inf)
+    high = np.full(len(start), np.inf)
     rows = np.flatnonzero(np.broadcast_to(sought, start.shape))
     if not len(rows):
         return log_size
@@ -62,17 +71,19 @@ def size_for(
         system = governing_system(outcome.beta)
         miss = direction[rows] * (of_system(outcome.beta, system) - target[rows])
         slope = direction[rows] * of_system(outcome.slope, system)
-        low[rows], high[rows] = np.where(miss < 0, tried, low[rows]), np.where(miss > 0, tried, high[rows])
+        low[rows] = np.where(miss < 0, tried, low[rows])
+        high[rows] = np.where(miss > 0, tried, high[rows])
         with np.errstate(all="ignore"):
             newton = tried - np.clip(np.where(slope > 0, miss / slope, np.sign(miss)), -1, 1)
             inside = (newton > low[rows]) & (newton < high[rows])
-            following = np.where(inside, newton, (low[rows] + high[rows]) / 2)
+            next_trial = np.where(inside, newton, (low[rows] + high[rows]) / 2)
         # Once the bracket has closed on a jump, β cannot come nearer than the method's own error.
         tolerance = of_system(outcome.noise, system) / 2
         closed = high[rows] - low[rows] < tolerance / 10
-        going = ~(np.abs(miss) < np.where(closed, 3 * np.fmax(tolerance, of_system(outcome.error, system)), tolerance))
-        rows = rows[going]
-        log_size[rows] = np.where(np.isfinite(following), following, tried + 0.1)[going]
+        allowed_miss = np.where(closed, 3 * np.fmax(tolerance, of_system(outcome.error, system)), tolerance)
+        active = ~(np.abs(miss) < allowed_miss)
+        rows = rows[active]
+        log_size[rows] = np.where(np.isfinite(next_trial), next_trial, tried + 0.1)[active]
         if not len(rows):
             return log_size
     model = analysis.model

@@ -27,12 +27,15 @@ class SizedByCost:
         return ~np.isnan(self.log_size)
 
     def where(self, keep: Array, other: SizedByCost) -> SizedByCost:
+        """Return these results in the designs of the mask `keep`, and those of `other` in the rest."""
         return SizedByCost(np.where(keep, self.log_size, other.log_size), np.where(keep, self.beta, other.beta))
 
 
 @dataclass(frozen=True)
 class LeastCost:
-    #: Of the limit states that have this target, with a size that can take any value.
+    """The sizes and the β that one target by cost leads to."""
+
+    #: The analysis of the limit states that have this target, with a size that can take any value.
     analysis: Analysis
     cost: ExpectedCost
     #: By design, a step in ln z that moves β by about 0.75.
@@ -51,12 +54,18 @@ class LeastCost:
 
 
 def least_cost_of(key: str, costs: Costs, analysis: Analysis) -> LeastCost:
-    """`key` is that of the target."""
-    cost, search = ExpectedCost.of(key, costs.economic, analysis), MinimumSearch.of(analysis)
+    """Return the sizes of least expected cost for the target at the dotted `key`.
+
+    If the life quality criterion asks for a safer size, the target is at that size, or at a safer local minimum of the
+    cost if that is cheaper.
+    """
+    cost = ExpectedCost.of(key, costs.economic, analysis)
+    search = MinimumSearch.of(analysis)
     population = analysis.model.population
 
     def sized(log_size: Array) -> SizedByCost:
-        beta, rows = np.full((len(cost.groups), len(log_size)), np.nan), np.flatnonzero(~np.isnan(log_size))
+        beta = np.full((len(cost.groups), len(log_size)), np.nan)
+        rows = np.flatnonzero(~np.isnan(log_size))
         if len(rows):
             by_system = analysis.evaluate(analysis.model.sizes_at(log_size[rows]), rows).beta
             beta[:, rows] = cost.of_losses(by_system, by_system)
@@ -64,11 +73,14 @@ def least_cost_of(key: str, costs: Costs, analysis: Analysis) -> LeastCost:
 
     def require(holds: Array, fault: str, advice: str = "") -> None:
         if not holds.all():
-            raise NoAnswerError(f"{key}: {fault} in {population.named(~holds)}" + f". Check {advice}" * bool(advice))
+            message = f"{key}: {fault} in {population.named(~holds)}"
+            raise NoAnswerError(f"{message}. Check {advice}" if advice else message)
 
     cheapest = search.minimum(cost, lambda _, values: values)
     best = economic = sized(cheapest.log_size)
-    life_quality, has_answer, floors = None, economic.exists, np.full(economic.beta.shape, np.nan)
+    life_quality = None
+    has_answer = economic.exists
+    floors = np.full(economic.beta.shape, np.nan)
     if costs.societal:
         societal = ExpectedCost.of(key, costs.societal, analysis)
         safest = search.minimum(societal, lambda log_sizes, _: -search.direction * log_sizes)

@@ -15,7 +15,7 @@ from calibrate.sizing.sizes import Sizes
 
 
 def state_of(model: Model, compiled: Compiled, sizes: Sizes, rows: Array | slice, age: Values = None) -> FormulaState:
-    """A limit state, or the evidence, as a function of the variables of the designs `rows` at their sizes."""
+    """Return a limit state, or the evidence, as a function of x in the designs `rows` at their sizes."""
     assert not model.has_to_follow_sizes, "the model must come from at_sizes"
     known: Mapping[str, Values] = sizes.symbols
     if age is not None and model.problem.reliability.age:
@@ -28,7 +28,7 @@ def state_of(model: Model, compiled: Compiled, sizes: Sizes, rows: Array | slice
 
 
 def _terms_of_maximum(formula: Node) -> set[Node]:
-    """The formulas of which this one is the largest: itself, unless it is a `max`."""
+    """Return the formulas of which this one is the largest: itself, unless it is a `max`."""
     if formula.op != "max":
         return {formula}
     return {term for argument in formula.args for term in _terms_of_maximum(argument)}
@@ -42,7 +42,7 @@ def _is_intersection(compiled: Compiled) -> bool:
 def limit_state_of(
     model: Model, case: Case, sizes: Sizes, rows: Array | slice, count: int, exposure: Exposure | None = None
 ) -> LimitStateInU:
-    """g(u) of one case, for the `count` designs `rows` at their sizes.
+    """Return g(u) of one case, for the `count` designs `rows` at their sizes.
 
     Without an `exposure`, the loads act for the case's whole period, and the age is that at its end.
     """
@@ -59,6 +59,7 @@ def limit_state_of(
 
 
 def _subtracted_axis(model: Model, formula: Node) -> int | None:
+    """Return the axis of the hazard if g is a plain sum that is linear in it, such as C − Sa; or else None."""
     if model.hazard is None or model.hazard.name not in formula.names:
         return None
     is_subtracted = is_linear(formula, model.hazard.name) and is_sum(formula, model.random) and is_plain([formula])

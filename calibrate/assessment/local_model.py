@@ -25,8 +25,10 @@ from calibrate.reliability.space import HORIZON
 from calibrate.sizing.sizes import Sizes
 from calibrate.sizing.switches import names_at_turns, switches
 
-#: The radius of the region of trust in ln z. Within it the quadratic misses FORM's β by about `_ERROR` at most.
-_RADIUS, _ERROR = 0.15, 5e-3
+#: The radius of the trust region in ln z.
+_RADIUS = 0.15
+#: Within it the quadratic misses FORM's β by about this much at most.
+_ERROR = 5e-3
 #: The step in ln z for the slopes of a method whose β is noisy.
 _NOISY_STEP = 0.05
 
@@ -47,13 +49,13 @@ class _Surface:
     def take(self, rows: Array) -> _Surface:
         return _Surface(self.systems.take(rows), self.modes and self.modes.take(rows), self.members)
 
-    def at(self, away: Array) -> tuple[Array, Array]:
-        """As `Quadratics.at`."""
-        beta, slopes = self.systems.at(away)
+    def at(self, offset: Array) -> tuple[Array, Array]:
+        """Return β and its gradient at an `offset` from the centre, in the shapes of `Quadratics.at`."""
+        beta, slopes = self.systems.at(offset)
         if self.modes is not None:
-            mode_beta, mode_slopes = self.modes.at(away)
+            mode_beta, mode_slopes = self.modes.at(offset)
             for system, cases in enumerate(self.members):
-                unions = [any_of_independent(mode_beta[cases], each[cases]) for each in mode_slopes]
+                unions = [any_of_independent(mode_beta[cases], by_size[cases]) for by_size in mode_slopes]
                 beta[system] += unions[0][0]
                 slopes[:, system] += [slope for _, slope in unions]
         return beta, slopes
@@ -61,6 +63,8 @@ class _Surface:
 
 @dataclass(frozen=True)
 class LocalModel(BetaApproximation):
+    """β = the guide's quadratic + shift + tilt · offset, where the offset is that of ln z from the `centre`."""
+
     analysis: Analysis
     #: The designs' rows in the population, and the sizes at which it agrees with the method.
     rows: Array
@@ -74,13 +78,15 @@ class LocalModel(BetaApproximation):
     is_corrected: bool = False
     #: Whether it answers for any distance without an analysis.
     is_coarse: bool = False
-    #: Of a model from `take`: that of all the designs, and the places of these among them.
+    #: In a model from `take`: the model of all the designs, and the positions of these among them.
     whole: tuple[LocalModel, Array] | None = None
 
     @classmethod
     def first(cls, analysis: Analysis, sizes: Sizes, outcome: Outcome) -> LocalModel:
+        """Return the model that has the β of `outcome` at these sizes, and the slopes of its guide."""
         guide = analysis.method if np.isnan(outcome.form_beta).any() else FORM
-        rows, is_noisy = np.arange(outcome.beta.shape[1]), outcome.noise > analysis.traits.noise
+        rows = np.arange(outcome.beta.shape[1])
+        is_noisy = outcome.noise > analysis.traits.noise
         return cls(analysis, rows, sizes, np.clip(outcome.beta, -HORIZON, HORIZON), is_noisy, guide)
 
     @property
@@ -112,36 +118,39 @@ class LocalModel(BetaApproximation):
         return replace(self, is_coarse=self._radius > 0, whole=(self, np.arange(len(self.rows))))
 
     def beta(self, sizes: Sizes) -> Array:
-        away = self._away(sizes)
+        offset = self._offset(sizes)
         has_catalogue = [size.catalogue is not None for size in self.centre.parameters]
-        is_far = (away[has_catalogue] != 0).any(axis=0)
-        away[has_catalogue] = 0
+        is_far = (offset[has_catalogue] != 0).any(axis=0)
+        offset[has_catalogue] = 0
         if not self.is_coarse:
-            is_far |= np.linalg.norm(away, axis=0) > self._radius
-        beta = np.empty((len(self.beta_at_centre), *is_far.shape)) if is_far.all() else self._surface.at(away)[0]
+            is_far |= np.linalg.norm(offset, axis=0) > self._radius
+        beta = np.empty((len(self.beta_at_centre), *is_far.shape)) if is_far.all() else self._surface.at(offset)[0]
         if is_far.any():
             beta[:, is_far] = self._by_guide(sizes, is_far)
-        return (beta + self._correction(away)).reshape(-1, *sizes.log_size.shape)
+        return (beta + self._correction(offset)).reshape(-1, *sizes.log_size.shape)
 
     def linearised(self, sizes: Sizes) -> tuple[Array, Array]:
-        away = self._away(sizes)
-        beta, slopes = self._surface.at(away)
-        return (beta + self._correction(away))[:, 0], slopes[:, :, 0] + self._tilt
+        offset = self._offset(sizes)
+        beta, slopes = self._surface.at(offset)
+        return (beta + self._correction(offset))[:, 0], slopes[:, :, 0] + self._tilt
 
     def beta_as_solved(self, sizes: Sizes) -> Array:
         return self.linearised(sizes)[0]
 
-    def _away(self, sizes: Sizes) -> Array:
-        """From the centre, by (parameter, trial, design): in ln z, or in places of a catalogue."""
+    def _offset(self, sizes: Sizes) -> Array:
+        """Return the offset from the centre by (parameter, trial, design): in ln z, or in positions in a catalogue."""
         identities = sizes.identities.reshape(len(sizes.parameters), -1, len(self.rows))
         return identities - self.centre.identities[:, None].astype(float)
 
-    def _correction(self, away: Array) -> Array:
-        """What the method adds to its guide, by (system, trial, design)."""
-        return self._shift[:, None] + np.einsum("psd,ptd->std", self._tilt, np.clip(away, -1, 1))
+    def _correction(self, offset: Array) -> Array:
+        """Return what the method adds to its guide's β, by (system, trial, design)."""
+        return self._shift[:, None] + np.einsum("psd,ptd->std", self._tilt, np.clip(offset, -1, 1))
 
     def _by_guide(self, sizes: Sizes, chosen: Array) -> Array:
-        """β by (system, chosen trial), for a mask by (trial, design). Equal trials are analysed once."""
+        """Analyse the trials of the mask `chosen`, by (trial, design), and return β by (system, chosen trial).
+
+        Equal trials are analysed once.
+        """
         places = np.flatnonzero(chosen)
         flat = (sizes.flattened() if sizes.log_size.ndim > 1 else sizes).take(places)
         rows = self.rows[places % len(self.rows)]
@@ -153,19 +162,19 @@ class LocalModel(BetaApproximation):
     def _axes(self) -> list[int]:
         """The places of the parameters that can take any value, and that change β."""
         model = self.analysis.model
-        acting = {name for each in model.limit_states.values() for name in model.sizes_behind(each.formula)}
-        return [place for place, each in enumerate(model.parameters) if each.catalogue is None and each.name in acting]
+        acting = {name for state in model.limit_states.values() for name in model.sizes_behind(state.formula)}
+        return [place for place, size in enumerate(model.parameters) if size.catalogue is None and size.name in acting]
 
     @cached_property
     def _radius(self) -> float:
-        """A quadratic cannot be trusted at any distance if a formula has a corner, a jump or a wave in some size."""
+        """The radius of the trust region. It is 0 if a formula has a corner, a jump or a wave in some size."""
         model = self.analysis.model
         names = [model.parameters[axis].name for axis in self._axes]
         has_turn = not names_at_turns(model.formulas_of_beta).isdisjoint(names)
         return 0.0 if has_turn or any(switches(model.formulas_of_beta, name) for name in names) else _RADIUS
 
     def _analysed(self, steps: Array, method: str) -> Outcome:
-        """At steps from the centre by (point, parameter, design). The points follow each other along the designs."""
+        """Analyse the designs at `steps` from the centre, by (point, parameter, design), one point after the other."""
         places = np.tile(np.arange(len(self.rows)), len(steps))
         sizes = self.centre.take(places)
         for axis in self._axes:
@@ -173,14 +182,15 @@ class LocalModel(BetaApproximation):
         return self.analysis.evaluate(sizes, self.rows[places], method, wide=False)
 
     def _by_point(self, values: Array) -> Array:
-        """From β by (row, point × design) to finite values or NaN by (point, row, design)."""
+        """Reshape β from (row, point × design) to (point, row, design), with infinite values clipped."""
         return np.clip(values, -HORIZON, HORIZON).reshape(len(values), -1, len(self.rows)).swapaxes(0, 1)
 
     @cached_property
     def _surface(self) -> _Surface:
         if self.whole:
             return self.whole[0]._surface.take(self.whole[1])
-        dimension, members = len(self.centre.parameters), self.analysis.systems
+        dimension = len(self.centre.parameters)
+        members = self.analysis.systems
         outcome = self._analysed(stencil(self._axes, dimension)[..., None], self.guide)
         beta = self._by_point(outcome.beta)
         if not self.analysis.model.is_system or self.analysis.whole_history:
@@ -200,12 +210,12 @@ class LocalModel(BetaApproximation):
 
     @cached_property
     def _shift(self) -> Array:
-        """By (system, design)."""
+        """The method's β less the guide's at the centre, by (system, design)."""
         return np.nan_to_num(self.beta_at_centre - self._guide_at_centre[0])
 
     @cached_property
     def _tilt(self) -> Array:
-        """By (parameter, system, design), from one step of the method and of its guide along each axis."""
+        """The method's slopes less the guide's, by (parameter, system, design), from one step along each axis."""
         if self.whole:
             return self.whole[0]._tilt[..., self.whole[1]]
         tilt = np.zeros((len(self.centre.parameters), *self.beta_at_centre.shape))
@@ -213,9 +223,8 @@ class LocalModel(BetaApproximation):
             return tilt
         step = np.where(self.is_noisy.any(axis=0), _NOISY_STEP, STEP)
         steps = np.eye(len(tilt))[self._axes, :, None] * step
-        by_method, by_guide = (
-            self._by_point(self._analysed(steps, each).beta) for each in (self.analysis.method, self.guide)
-        )
+        by_method = self._by_point(self._analysed(steps, self.analysis.method).beta)
+        by_guide = self._by_point(self._analysed(steps, self.guide).beta)
         tilt[self._axes] = (by_method - by_guide - self._shift) / step
         # A large one was taken across a jump. A noisy one is worse than none, unless the guide is crude.
         is_trusted = np.abs(tilt) < np.linalg.norm(self._guide_at_centre[1], axis=0) / 2

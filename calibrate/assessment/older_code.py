@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
-from calibrate.assessment.surrogate_error.tracing import Aims, SurrogateError, trace_errors
+from calibrate.assessment.surrogate_error.tracing import Criteria, SurrogateError, trace_errors
 from calibrate.errors import InputError, NoAnswerError
 from calibrate.model.at_sizes import at_sizes
 from calibrate.model.checks import OlderChecks
@@ -16,7 +16,7 @@ from calibrate.model.parameters import under_older_code
 
 @dataclass(frozen=True)
 class OlderCode:
-    """Arrays are by design."""
+    """The designs as an older code sizes them. Arrays are by design."""
 
     #: The key of the target, and the checks as they were written.
     key: str
@@ -31,11 +31,11 @@ class OlderCode:
 
     @property
     def size(self) -> Array:
-        """That of the first parameter."""
+        """z of the first parameter."""
         return next(iter(self.sizes.values()))
 
     def targets(self, weights: Array) -> Array:
-        """Each group's weighted mean β. In a group that has no weight, the designs count alike."""
+        """Return by design the weighted mean β of its group. In a group that has no weight, the designs count alike."""
         has_weight = np.bincount(self.label_index, weights)[self.label_index] > 0
         weights = np.where(has_weight, weights, 1.0)
         sums = np.bincount(self.label_index, np.where(weights > 0, self.beta, 0) * weights)
@@ -43,7 +43,7 @@ class OlderCode:
 
 
 def older_code_of(key: str, older: OlderChecks, analysis: Analysis, systems: list[int]) -> OlderCode:
-    """β is the least of the `systems` that have this target."""
+    """Size and analyse the designs under an older code. β is the least of the `systems` that have this target."""
     model = analysis.model
     try:
         parameters = under_older_code(model.parameters, older.checks)
@@ -59,11 +59,12 @@ def older_code_of(key: str, older: OlderChecks, analysis: Analysis, systems: lis
 
 
 def surrogate_error_of(older: OlderChecks, analysis: Analysis, systems: list[int]) -> SurrogateError:
-    """That of the older code's β, in a problem with models."""
+    """Return what the surrogates add to the error of an older code's β, which is the least of these `systems`."""
     model = analysis.model
-    parameters, theta = under_older_code(model.parameters, older.checks), model.factors.current
+    parameters = under_older_code(model.parameters, older.checks)
+    theta = model.factors.current
     sizes = replace(model, parameters=parameters, own_sizer=None).sizes(theta)
-    # No other system has a say in this target.
-    others = np.where(np.isin(np.arange(len(analysis.systems)), systems), 0.0, -np.inf)[:, None]
     every_system = np.arange(len(analysis.systems))
-    return trace_errors(analysis, analysis.evaluate(sizes), (parameters, theta, sizes), Aims(others, [every_system]))
+    # A target of −∞ keeps the other systems from governing.
+    targets = np.where(np.isin(every_system, systems), 0.0, -np.inf)[:, None]
+    return trace_errors(analysis, analysis.evaluate(sizes), parameters, theta, sizes, Criteria(targets, [every_system]))

@@ -19,8 +19,10 @@ from calibrate.model.model import Model
 from calibrate.reliability.methods.method import Effort
 from calibrate.reliability.methods.registry import SAMPLING
 
-#: A chart has this many years, closer together early on, and needs no smaller standard error than this.
-_YEARS_CHARTED, _CHART_ERROR = 7, 0.015
+#: A chart has this many years, which are closer together early on.
+_YEARS_CHARTED = 7
+#: It needs no smaller standard error in β than this.
+_CHART_ERROR = 0.015
 #: A β over the life may exceed the annual β by this much, beside the stated errors, as each is an approximation.
 _APPROXIMATION = 0.02
 #: β over another period is checked by sampling in this many designs, to this standard error.
@@ -36,7 +38,7 @@ class BetaByYear:
 
     row: int
     years: Array
-    #: Of failure by the end of the year, and of a first failure in that year.
+    #: β of a failure by the end of the year, and of a first failure in that year.
     so_far: Array
     in_year: Array
 
@@ -51,14 +53,18 @@ class _PeriodBeta:
 
 
 def other_periods(assessment: Assessment) -> dict[str, Array]:
-    """By their keys in JSON: `beta_annual`, and `beta_period` if a target has a period of its own. NaN for none."""
+    """Return β by design under its keys in the JSON, and NaN in a design that has none.
+
+    The keys are `beta_annual`, and `beta_period` if a target has a period of its own.
+    """
     model = assessment.assessor.model
     if model.timeline is None:
         return {}
     life = reference_period(model)
     annual = _beta_in(assessment, cases_over(model, annual=True))
     over_life = _beta_in(assessment, cases_over(model, life))
-    annual_beta, life_beta = _with_other_ways_to_fail(assessment, annual.beta), over_life.beta
+    annual_beta = _with_other_ways_to_fail(assessment, annual.beta)
+    life_beta = over_life.beta
     has_own_period = cases_over(model, life) != model.cases
     if life.years > 1 and not life.is_later_year:
         _require_possible(model, annual, over_life)
@@ -102,13 +108,14 @@ def errors_of_other_periods(assessment: Assessment) -> dict[str, float]:
 
 
 def _with_other_ways_to_fail(assessment: Assessment, annual_beta: Array) -> Array:
-    """The annual β of the combinations, lowered to the history's in the designs that need it.
+    """Return the annual β of the combinations, lowered to the history's in the designs that need it.
 
     The combinations know one age for each period. So they miss a year that fails in a way of its own, as that of a
     replaced member does, while an earlier age is the more harmful. A β that a target is for stays as it was found,
     and `combination_bias` tells of its error.
     """
-    model, analysis = assessment.assessor.model, assessment.assessor.analysis
+    model = assessment.assessor.model
+    analysis = assessment.assessor.analysis
     assert model.timeline is not None
     cases = cases_over(model, annual=True)
     if analysis.whole_history or cases == model.cases:
@@ -118,7 +125,8 @@ def _with_other_ways_to_fail(assessment: Assessment, annual_beta: Array) -> Arra
     for index, case in enumerate(cases):
         if case.limit_state in model.timeline.recovering and case.period and case.period.is_later_year:
             needs_history |= search.fails_in_other_ways(index, case, annual_beta)
-    if not len(rows := np.flatnonzero(needs_history)):
+    rows = np.flatnonzero(needs_history)
+    if not len(rows):
         return annual_beta
     history = _beta_in(assessment, cases, rows, by_history=True)
     is_no_lower = history.beta > annual_beta[rows] - 3 * history.error
@@ -128,7 +136,7 @@ def _with_other_ways_to_fail(assessment: Assessment, annual_beta: Array) -> Arra
 
 
 def _require_possible(model: Model, annual: _PeriodBeta, over_life: _PeriodBeta) -> None:
-    """A failure in one year is a failure in the life, so the life's β cannot be the higher."""
+    """Refuse a life's β that is clearly above the annual β, since a failure in one year is a failure in the life."""
     is_impossible = over_life.beta > annual.beta + _APPROXIMATION + 4 * np.hypot(annual.error, over_life.error)
     if is_impossible.any():
         first = is_impossible.argmax()
@@ -140,7 +148,7 @@ def _require_possible(model: Model, annual: _PeriodBeta, over_life: _PeriodBeta)
 
 
 def _remedy(model: Model) -> str:
-    """For a way to fail that was missed. It names only the settings that the problem does not have yet."""
+    """Return the advice for a way to fail that was missed. It names only the settings that the problem lacks."""
     wanted = {"combination": "process", "method": SAMPLING}
     settings = [
         f'reliability.{key} = "{value}"'
@@ -152,7 +160,7 @@ def _remedy(model: Model) -> str:
 
 
 def beta_by_year(assessment: Assessment) -> BetaByYear | None:
-    """Of the design that is furthest below its target. None without an age, or in a life of a year."""
+    """Return β through the life of the design furthest below its target; None without an age or a second year."""
     model = assessment.assessor.model
     if model.timeline is None or not model.timeline.age or model.timeline.years <= 1:
         return None
@@ -173,13 +181,16 @@ def beta_by_year(assessment: Assessment) -> BetaByYear | None:
 def _beta_in(
     assessment: Assessment, cases: list[Case], rows: Array | None = None, rough: bool = False, by_history: bool = False
 ) -> _PeriodBeta:
-    """In the designs `rows`, with these cases in the place of the model's.
+    """Return β of the designs `rows`, with these cases in the place of the model's.
 
-    `by_history` samples the whole history, whatever the problem's own settings.
+    `rough` asks only for the accuracy of a chart. `by_history` samples the whole history, whatever the problem's own
+    settings.
     """
-    assessor, chosen = assessment.assessor, slice(None) if rows is None else rows
+    assessor = assessment.assessor
+    chosen = slice(None) if rows is None else rows
     if cases == assessor.model.cases and rows is None:
-        analysis, outcome = assessor.analysis, assessment.outcome
+        analysis = assessor.analysis
+        outcome = assessment.outcome
     else:
         model = replace(assessor.model, cases=cases)
         analysis = Analysis(model, progress=assessor.analysis.progress, whole_history=True if by_history else None)
@@ -206,7 +217,7 @@ def _of_own_target(assessment: Assessment, analysis: Analysis, outcome: Outcome,
 
 
 def figures_of(beta: Array, weights: Array) -> dict[str, float | None]:
-    """The weighted mean and standard deviation, and the extremes. They are None if a design has no β."""
+    """Return the weighted mean and standard deviation, and the extremes. They are None if a design has no β."""
     if not np.isfinite(beta).all():
         return dict.fromkeys(("mean", "std", "min", "max"))
     return weighted_figures(beta, weights)

@@ -12,12 +12,14 @@ from calibrate.problem.document import join_key
 
 
 def prescribed_value(assessor: Assessor, name: str, formula: float | str) -> tuple[Array, Array]:
-    """The α of the variable `name`, and its design value, each by design.
+    """Return the α of the variable `name`, and its design value, each by design.
 
     Each limit state that uses the variable gives a value, from its own target and period. The most severe is taken:
     the largest where α is negative, and the least where it is positive.
     """
-    model, analysis, targets = assessor.model, assessor.analysis, assessor.targets
+    model = assessor.model
+    analysis = assessor.analysis
+    targets = assessor.targets
     assert targets is not None
     with located(join_key(("variables", name, "alpha"))):
         if name in model.followers and not model.checks:
@@ -40,7 +42,7 @@ def prescribed_value(assessor: Assessor, name: str, formula: float | str) -> tup
 
 
 def _marginal_over(model: Model, name: str, period: Period | None, side: Array) -> Marginal:
-    """A load with an interval is its extreme on this `side`, in the time that β is for."""
+    """Return a variable's distribution. For a load in time it is that of its extreme on this `side` in the period."""
     if model.timeline is None or period is None or name not in model.timeline.loads:
         return model.variables[name].marginal
     years = 1 if period.is_later_year else period.years

@@ -31,7 +31,8 @@ def require_answers(analysis: Analysis, outcome: Outcome, sizes: Sizes) -> None:
     if not outcome.status.any():
         return
     model = analysis.model
-    named, faults = model.population.named, []
+    named = model.population.named
+    faults = []
     evidence_keys = " and ".join(join_key(("given", name)) for name in model.problem.evidence)
     if model.evidence:
         undefined = (outcome.status == Status.UNDEFINED).any(axis=0)
@@ -54,9 +55,10 @@ def require_answers(analysis: Analysis, outcome: Outcome, sizes: Sizes) -> None:
 
 
 def require_each_can_fail(model: Model, outcome: Outcome, systems_by_limit_state: Mapping[str, Array]) -> None:
-    """Where every limit state has a penalty, each needs a β."""
+    """Refuse a limit state that cannot fail in some design. Where each has a penalty, each needs a β."""
     for name, systems in systems_by_limit_state.items():
-        if (is_safe := np.isposinf(outcome.beta[systems]).all(axis=0)).any():
+        is_safe = np.isposinf(outcome.beta[systems]).all(axis=0)
+        if is_safe.any():
             raise NoAnswerError(
                 f"{join_key(('limit_states', name))}: cannot fail in {model.population.named(is_safe)}, so it has no "
                 'β there, which calibration.limit_states = "each" needs. Leave those designs out, or that key'

@@ -18,6 +18,8 @@ _WORK_RATIO = 6
 
 
 class SectionTable(BetaApproximation):
+    """The method's own β for each pair of a design and a section, which therefore needs no correction."""
+
     is_exact = True
 
     def __init__(self, analysis: Analysis, catalogue: Catalogue) -> None:
@@ -44,7 +46,8 @@ class SectionTable(BetaApproximation):
 
     def beta(self, sizes: Sizes) -> Array:
         pairs = sizes.first.identity.astype(np.intp) * self._design_count + self._rows
-        if len(new := np.unique(pairs[~self._is_known[pairs]])):
+        new = np.unique(pairs[~self._is_known[pairs]])
+        if len(new):
             section, design = np.divmod(new, self._design_count)
             self._beta[:, new] = self._analysis.evaluate(self._catalogue.sizes(section), design, wide=False).beta
             self._is_known[new] = True
@@ -54,7 +57,8 @@ class SectionTable(BetaApproximation):
         return self
 
     def bounds(self, reached: Sizes, most_work: float) -> _SectionBounds | None:
-        first, last = reached.first.identity.min(axis=0), reached.first.identity.max(axis=0)
+        first = reached.first.identity.min(axis=0)
+        last = reached.first.identity.max(axis=0)
         if (last - first + 1).sum() * work_per_design(self._analysis) > _WORK_RATIO * most_work:
             return None
         sizes = self._catalogue.sizes(np.minimum(first + np.arange((last - first).max() + 1)[:, None], last))
@@ -62,7 +66,7 @@ class SectionTable(BetaApproximation):
 
 
 class _SectionBounds:
-    """For each design's sections from `first` to `last`. Neither β nor z need rise along the catalogue.
+    """Bounds over each design's sections from `first` to `last`. Neither β nor z need rise along the catalogue.
 
     `log_size` has the shape (places after `first`, designs), and `beta` has the systems before those.
     """
@@ -80,7 +84,8 @@ class _SectionBounds:
         self._most_up_to = np.maximum.accumulate(np.where(is_unknown, np.inf, self._values), axis=1)
 
     def between(self, lenient: Sizes, strict: Sizes) -> Ranges:
-        earliest, latest = lenient.first.identity, strict.first.identity
+        earliest = lenient.first.identity
+        latest = strict.first.identity
         start, end = (np.clip(section, self._first, self._last) - self._first for section in (earliest, latest))
         designs = np.arange(len(self._first))
         at_start = self._values[:, start, designs]
@@ -88,6 +93,7 @@ class _SectionBounds:
         least = np.where(is_one_section, at_start, self._least_from[:, start, designs])
         most = np.where(is_one_section, at_start, self._most_up_to[:, end, designs])
         is_outside = (earliest < self._first) | (latest > self._last)
-        least[:, is_outside], most[:, is_outside] = -np.inf, np.inf
+        least[:, is_outside] = -np.inf
+        most[:, is_outside] = np.inf
         least[0][np.isnan(lenient.log_size)] = np.nan
         return Ranges(np.array([least[0], most[0]]), np.array([least[1:], most[1:]]))

@@ -11,12 +11,14 @@ from calibrate.errors import Caution
 from calibrate.model.model import Model
 from calibrate.reliability.methods.registry import METHODS, SAMPLING
 
-#: The difference in β that is warned of: in the weighted mean, and in a single design.
-_MEAN_LIMIT, _SINGLE_LIMIT = 0.05, 0.3
+#: A greater difference in the weighted mean β is warned of,
+_MEAN_LIMIT = 0.05
+#: and so is a greater one in a single design.
+_SINGLE_LIMIT = 0.3
 
 
 def higher_methods(model: Model) -> list[str]:
-    """The methods that may check the problem's own. There is none if its β is true already, or the check is off."""
+    """Return the methods that may check the problem's own: none if its β is true already, or the check is off."""
     keys = model.problem.reliability
     if METHODS[keys.method].traits.is_true or keys.true_beta is False:
         return []
@@ -24,16 +26,19 @@ def higher_methods(model: Model) -> list[str]:
 
 
 def self_check(assessment: Assessment) -> TrueBeta:
-    """The true β of the assessment's own cases, in a problem that has `higher_methods`."""
+    """Return the true β of the assessment's own cases, in a problem that has `higher_methods`."""
     assert assessment.by_higher_method is not None
     return assessment.by_higher_method
 
 
 def cautions_of(check: TrueBeta, assessment: Assessment, which: str) -> list[Caution]:
-    """`which` names the factors of the assessment."""
-    population, traits = assessment.assessor.model.population, assessment.assessor.analysis.traits
-    gaps, cautions = np.abs(check.differences), []
-    higher, advice = f'the method "{check.method}"', f'Set reliability.method = "{check.method}".'
+    """Warn where the method's β differs from the true β of `check`. `which` names the assessment's factors."""
+    population = assessment.assessor.model.population
+    traits = assessment.assessor.analysis.traits
+    gaps = np.abs(check.differences)
+    cautions = []
+    higher = f'the method "{check.method}"'
+    advice = f'Set reliability.method = "{check.method}".'
     under = f", under the {which} factors" if assessment.sizes else ""
     if abs(check.difference) > _MEAN_LIMIT:
         verb = "overstates" if check.difference > 0 else "understates"
@@ -45,30 +50,36 @@ def cautions_of(check: TrueBeta, assessment: Assessment, which: str) -> list[Cau
         design = population.describe(check.rows[np.nanargmax(gaps)])
         message = f"{traits.label} differs from {higher} by {np.nanmax(gaps):.2f} in β in {design}"
         cautions.append(Caution(f"{traits.name}_outlier", f"{message}{under}. {advice}"))
-    for name, difference in () if cautions else _by_limit_state(check, assessment).items():
-        if abs(difference) > _MEAN_LIMIT:
-            verb = "overstates" if difference > 0 else "understates"
-            message = f"{traits.label} {verb} the mean β of the limit state {name} by {abs(difference):.3f}"
-            cautions.append(Caution(f"{traits.name}_bias", f"{message}, against {higher}{under}. {advice}"))
+    else:
+        for name, difference in _by_limit_state(check, assessment).items():
+            if abs(difference) > _MEAN_LIMIT:
+                verb = "overstates" if difference > 0 else "understates"
+                message = f"{traits.label} {verb} the mean β of the limit state {name} by {abs(difference):.3f}"
+                cautions.append(Caution(f"{traits.name}_bias", f"{message}, against {higher}{under}. {advice}"))
     if np.isnan(gaps).any():
         designs = population.named(np.isin(np.arange(population.size), check.rows[np.isnan(gaps)]), 3)
         message = f"{traits.label} could not be checked in {designs}{under}: {higher} has no answer there."
         cautions.append(Caution(f"{traits.name}_unchecked", message))
-    return cautions + ([] if assessment.true_beta is assessment.by_history else _about_true_beta(assessment, under))
+    if assessment.true_beta is not assessment.by_history:
+        cautions += _about_true_beta(assessment, under)
+    return cautions
 
 
 def _by_limit_state(check: TrueBeta, assessment: Assessment) -> dict[str, float]:
-    """Where each limit state has a penalty: the weighted mean of its β less its true β."""
-    own = assessment.limit_states() if check.limit_states else {}
-    alone = (
-        replace(check, checked=own[name], beta=check.limit_states[name], checked_target=check.target) for name in own
-    )
-    return {name: each.difference for name, each in zip(own, alone, strict=True)}
+    """Return the weighted mean of each limit state's β less its true β. It is empty unless each has a penalty."""
+    if not check.limit_states:
+        return {}
+    return {
+        name: replace(check, checked=beta, beta=check.limit_states[name], checked_target=check.target).difference
+        for name, beta in assessment.limit_states().items()
+    }
 
 
 def cautions_about_time(assessment: Assessment, which: str) -> list[Caution]:
-    """On the combinations against the whole history, and on any other period that has no β."""
-    population, history, cautions = assessment.assessor.model.population, assessment.by_history, []
+    """Warn where the combinations differ from the whole history, and of any other period that has no β."""
+    population = assessment.assessor.model.population
+    history = assessment.by_history
+    cautions = []
     under = f", under the {which} factors" if assessment.sizes else ""
     for key, beta in assessment.other_periods.items():
         if np.isnan(beta).any():
@@ -76,11 +87,13 @@ def cautions_about_time(assessment: Assessment, which: str) -> list[Caution]:
             cautions.append(Caution("period_unanswered", message))
     if history is None:
         return cautions
-    rows, true = history.rows, assessment.by_higher_method
+    rows = history.rows
+    true = assessment.by_higher_method
     check = history
     if true is not None:
         is_known = ~np.isnan(true.beta)
-        beta, target = np.where(is_known, true.beta, true.checked), np.where(is_known, true.target, true.checked_target)
+        beta = np.where(is_known, true.beta, true.checked)
+        target = np.where(is_known, true.target, true.checked_target)
         check = replace(history, checked=beta, checked_target=target)
     if abs(check.difference) > _MEAN_LIMIT:
         verb = "overstate" if check.difference > 0 else "understate"
@@ -94,7 +107,8 @@ def cautions_about_time(assessment: Assessment, which: str) -> list[Caution]:
             f'and reliability.method = "{history.method}".'
         )
         cautions.append(Caution("combination_bias", message))
-    if (is_unknown := np.isnan(history.beta[rows])).any():
+    is_unknown = np.isnan(history.beta[rows])
+    if is_unknown.any():
         designs = population.named(np.isin(np.arange(population.size), rows[is_unknown]), 3)
         message = (
             f"The β of the whole history could not be found in {designs}{under}, so the combinations are unchecked."
@@ -121,10 +135,13 @@ def cautions_about_other_periods(assessment: Assessment, which: str) -> list[Cau
 
 
 def _about_true_beta(assessment: Assessment, under: str) -> list[Caution]:
-    population, traits = assessment.assessor.model.population, assessment.assessor.analysis.traits
-    true, cautions = assessment.true_beta, []
+    """Warn if only the true β breaks the floor, or if the budget left it out in some designs."""
+    population = assessment.assessor.model.population
+    traits = assessment.assessor.analysis.traits
+    true = assessment.true_beta
+    cautions = []
     assert true is not None
-    process = ' and reliability.combination = "process"' * (true is assessment.by_history)
+    process = ' and reliability.combination = "process"' if true is assessment.by_history else ""
     if true.shortfall is not None and true.keeps_floor is False and (assessment.shortfall <= ROUND_OFF).all():
         message = (
             f"By {traits.label} every design keeps the floor{under}, but the true β is below it by up to "

@@ -45,14 +45,16 @@ class SizeEffect:
     has_one_sign: Values = False
 
     def greatest_fall(self, log_change: Array, slope: Array) -> Array:
-        """The most by which the true β can fall as ln z changes by so much. `slope` is FORM's dβ/d(ln z)."""
+        """Return the most by which the true β can fall as ln z changes by so much. `slope` is FORM's dβ/d(ln z)."""
         with np.errstate(divide="ignore", invalid="ignore"):
             fall = np.abs(log_change) / self.log_std
         return np.where(self.has_one_sign & (log_change * slope > 0), 0, fall)
 
 
 def size_effect(model: Model, case: Case) -> SizeEffect:
-    formula, joint = model.formulas[case.limit_state], model.joint_of(case)
+    """Return how the size enters a case. Its ζ is 0 unless z is a plain factor of one term of the limit state."""
+    formula = model.formulas[case.limit_state]
+    joint = model.joint_of(case)
     if formula.names.isdisjoint(model.size_names):
         return SizeEffect(log_std=np.inf)
     if joint.roots is not None or formula.names & model.size_names != {model.parameter}:
@@ -82,7 +84,7 @@ def size_effect(model: Model, case: Case) -> SizeEffect:
 
 
 def _operands(root: Node, operations: Collection[str]) -> list[Node]:
-    """What these `operations` join into `root`, each as often as it stands there."""
+    """Return the nodes that these `operations` join into `root`, each as often as it stands there."""
     operands: list[Node] = []
     waiting = [root]
     while waiting:
@@ -96,7 +98,7 @@ def _operands(root: Node, operations: Collection[str]) -> list[Node]:
 
 
 def _log_std(marginal: Marginal) -> Values:
-    """The standard deviation of ln x, by design, where x is lognormal and has no shift; otherwise 0."""
+    """Return by design the standard deviation of ln x, if x is lognormal and has no shift; and otherwise 0."""
     if not isinstance(marginal, Plain) or marginal.family is not LOGNORMAL:
         return 0.0
     return np.where((marginal.location == 0) & (marginal.scale > 0), marginal.shapes[0], 0.0)
@@ -114,21 +116,24 @@ class SizeBounds:
 
     @classmethod
     def of(cls, analysis: Analysis) -> SizeBounds | None:
-        """None unless each of several cases is a system of its own, whose probability is that of a plain event."""
+        """Return empty bounds, or None unless there are several cases, each a system without time or evidence."""
         model = analysis.model
         if len(analysis.cases) == 1 or analysis.series or model.timeline or model.evidence or not model.checks:
             return None
         return None if model.followers else cls(analysis)
 
     def remember(self, log_size: Array, own_beta: Array, beta: Array, error: Array) -> None:
-        """The method's own β, the true β and its error at these sizes. The true β is not finite where it is unknown."""
+        """Keep the true `beta` and its `error` at these sizes, where the method's β is `own_beta`.
+
+        The true β is not finite where it is unknown.
+        """
         with np.errstate(invalid="ignore"):
             least = np.where(np.isfinite(beta), beta - _ERRORS * error, np.nan)
             self._last_difference = beta.min(axis=0) - own_beta.min(axis=0)
         self._earlier = [*self._earlier, (log_size, least)][-_REMEMBERED:]
 
     def likely_clear(self, least_beta: Array, own_beta: Array) -> Array:
-        """The cases whose `least_beta` is above the true β that their design is expected to have.
+        """Return a mask of the cases whose `least_beta` is above the true β that their design is expected to have.
 
         That is a guess, which the caller must check when it has that β.
         """
@@ -136,7 +141,7 @@ class SizeBounds:
         return (least_beta > expected) & (own_beta > own_beta.min(axis=0))
 
     def least_beta(self, log_size: Array, slope: Array) -> Array:
-        """The least that the true β can be at these sizes, where FORM has this `slope`. It is −∞ without a bound."""
+        """Return the least that the true β can be at these sizes, or −∞ without a bound. `slope` is FORM's."""
         least = np.full(slope.shape, -np.inf)
         for earlier_size, earlier_least in self._earlier:
             for case, effect in enumerate(self._effects):

@@ -9,7 +9,7 @@ from calibrate.sizing.sizes import Catalogue, Sizes
 
 
 def section_results(assessment: Assessment) -> dict[str, dict[str, Array]]:
-    """For each parameter that has a catalogue: by their keys in JSON, and then by design."""
+    """Return the results of each parameter that has a catalogue, as arrays by design under their keys in the JSON."""
     model = assessment.assessor.model
     sizers = model.parameter_sizers if assessment.sizes else []
     return {
@@ -20,12 +20,15 @@ def section_results(assessment: Assessment) -> dict[str, dict[str, Array]]:
 
 
 def _of_parameter(assessment: Assessment, place: int, sizer: CatalogueSizer) -> dict[str, Array]:
-    """`beta_spare` is β less that of a section whose properties are all shrunk in proportion until it just passes.
+    """Return the `section`, the `utilisation` and the `beta_spare` of parameter number `place`.
 
-    The other sizes stay as they are. Where the largest size is chosen, the section grows instead.
+    `beta_spare` is β less that of a section whose properties are all shrunk in proportion until it just passes. The
+    other sizes stay as they are. Where the largest size is chosen, the section grows instead.
     """
-    model, size = assessment.assessor.model, assessment.sizes.parameters[place]
-    inputs, own = model.inputs_of_parameter(place, assessment.theta, assessment.sizes), Sizes((size,))
+    model = assessment.assessor.model
+    size = assessment.sizes.parameters[place]
+    inputs = model.inputs_of_parameter(place, assessment.theta, assessment.sizes)
+    own = Sizes((size,))
     labels = sizer.catalogue.labels[size.section]
     share = sizer.scaled_to_fit(own, inputs, grows=model.parameters[place].is_largest)
     scale = np.nan_to_num(share, nan=1)

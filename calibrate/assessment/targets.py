@@ -13,16 +13,22 @@ from calibrate.model.targets import is_current, stated_target, target_keys
 
 
 def systems_by_target(analysis: Analysis) -> dict[str, list[int]]:
-    """The systems that have each target, by the target's key."""
-    keys, systems = target_keys(analysis.model.problem), dict[str, list[int]]()
-    for system, cases in enumerate(analysis.systems if keys else ()):
-        systems.setdefault(keys[analysis.cases[cases[0]].limit_state][0], []).append(system)
+    """Return the numbers of the systems that have each target, by the target's key."""
+    targets = target_keys(analysis.model.problem)
+    if not targets:
+        return {}
+    systems: dict[str, list[int]] = {}
+    for system, cases in enumerate(analysis.systems):
+        key, _ = targets[analysis.cases[cases[0]].limit_state]
+        systems.setdefault(key, []).append(system)
     return systems
 
 
 def least_costs_of(analysis: Analysis) -> dict[str, LeastCost]:
-    """Of each target by cost, by its key."""
-    model, systems, least_costs = analysis.model, systems_by_target(analysis), {}
+    """Return the sizes of least cost of each target by cost, by the target's key."""
+    model = analysis.model
+    systems = systems_by_target(analysis)
+    least_costs = {}
     for key, costs in model.costs.items():
         cases = [case for system in systems[key] for case in analysis.systems[system]]
         its_cases = None if len(systems[key]) == len(analysis.systems) else cases
@@ -37,8 +43,12 @@ def targets_of(
     older: Mapping[str, OlderCode],
     least_costs: Mapping[str, LeastCost],
 ) -> Array | None:
-    """By (system, design). None if the problem has no target."""
-    model, stated = analysis.model, dict(target_keys(analysis.model.problem).values())
+    """Return the target β, of shape (systems, designs), or None if the problem has no target.
+
+    `current` gives the outcome under the current factors. `older` and `least_costs` are by the target's key.
+    """
+    model = analysis.model
+    stated = dict(target_keys(analysis.model.problem).values())
     if not stated:
         return None
     targets = np.empty((len(analysis.systems), model.population.size))
@@ -46,7 +56,8 @@ def targets_of(
         target = stated[key]
         if is_current(target):
             least = current().beta[systems].min(axis=0)
-            if (lost := ~np.isfinite(least)).any():
+            lost = ~np.isfinite(least)
+            if lost.any():
                 raise NoAnswerError(f'{key}: "current" needs a β in every design; see {model.population.named(lost)}')
             targets[systems] = model.population.weights @ least
         elif target.checks:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +20,54 @@ from calibrate.sizing.sizes import Sizes
 
 STANDARD_ERROR = 0.005
 _ROUND_OFF = 1e-4
-#: Up to this many designs, each has its true β. A larger population, or a costly limit state, has a spread.
-_EVERY_DESIGN, _SPREAD, _COSTLY_SPREAD = 20_000, 2_000, 12
-#: The budgets of one set of factors: terms to convolve, and cases to sample one by one where lines are not valid.
-_MOST_TERMS, _MOST_MIXTURES = 600, 1_200
+#: Up to this many designs, each has its true β.
+_EVERY_DESIGN = 20_000
+#: A larger population has it in a sample of this many designs.
+_SAMPLE_SIZE = 2_000
+#: With a costly limit state, only this many designs have it.
+_COSTLY_SAMPLE_SIZE = 12
+#: The most terms to convolve, for one set of factors.
+_MOST_TERMS = 600
+#: The most cases to sample one by one, where lines are not valid, for one set of factors.
+_MOST_MIXTURES = 1_200
 #: The most draws for one design, with plain formulas and with a costly limit state.
-_MOST_DRAWS, _MOST_COSTLY_DRAWS = 1 << 20, 1 << 17
-#: The same for the values of the limit state in one design's history.
-_MOST_VALUES, _MOST_COSTLY_VALUES = 1 << 29, 1 << 22
+_MOST_DRAWS = 1 << 20
+_MOST_COSTLY_DRAWS = 1 << 17
+#: The most values of the limit state in one design's history, in the same two cases.
+_MOST_VALUES = 1 << 29
+_MOST_COSTLY_VALUES = 1 << 22
 #: A case whose lines need more than this counts against the budget too.
 _QUICK_DRAWS = 1 << 14
 
 
+class CheckedBeta(NamedTuple):
+    """The approximate β that a true β checks. Each field is by design."""
+
+    beta: Array
+    target: Values
+    #: How far β is above the floor. The design in which that is least always gets a true β.
+    margin: Array
+
+
+class Screening(NamedTuple):
+    """What is needed to skip the cases that cannot govern."""
+
+    #: What the true β at other sizes has shown. It learns from each use.
+    bounds: SizeBounds
+    #: The approximate method's outcome at the present sizes.
+    outcome: Outcome
+
+
 @dataclass(frozen=True)
 class TrueBeta:
-    """Arrays by design, which are NaN where the true β was not sought or not found."""
+    """The true β under one set of factors. Arrays are by design, and NaN where it was not sought or not found."""
 
     #: The name of the method.
     method: str
     #: The β that it checks, which is that of the problem's own method, and its target. They are there for every design.
     checked: Array
     checked_target: Values
-    #: Of the system that governs by the true β, and its error.
+    #: The true β of the system that governs by it, and its error.
     beta: Array
     error: Array
     #: That system's target, which is 0 where the problem has none.
@@ -74,19 +101,18 @@ class TrueBeta:
         return float(np.average(self.differences[known], weights=weights)) if weights.any() else np.nan
 
     def mean_of(self, beta: Array) -> float | None:
-        """The weighted mean of a true β by design, over the designs that have it."""
+        """Return the weighted mean of a true β by design, over the designs that have it; or None if none does."""
         known = np.isfinite(beta[self.rows])
-        return (
-            float(np.average(beta[self.rows][known], weights=self.weights[known]))
-            if self.weights[known].any()
-            else None
-        )
+        if not self.weights[known].any():
+            return None
+        return float(np.average(beta[self.rows][known], weights=self.weights[known]))
 
     @property
     def figures(self) -> dict[str, float | None]:
         """The weighted mean and standard deviation, the extremes, and the number of designs that have it."""
         known = np.isfinite(self.beta[self.rows])
-        beta, weights = self.beta[self.rows][known], self.weights[known]
+        beta = self.beta[self.rows][known]
+        weights = self.weights[known]
         figures: dict[str, float | None] = dict.fromkeys(("mean", "std", "min", "max"))
         if weights.any():
             figures = weighted_figures(beta, weights / weights.sum())
@@ -120,61 +146,65 @@ def has_history_check(analysis: Analysis) -> bool:
 def true_beta_of(
     analysis: Analysis,
     sizes: Sizes,
-    checked: tuple[Array, Values],
-    margin: Array,
+    checked: CheckedBeta,
     targets: Array | None,
     floor: Values,
-    earlier: tuple[SizeBounds, Outcome] | None = None,
+    screening: Screening | None = None,
 ) -> TrueBeta:
-    """At these sizes, beside the approximate β and its target, which are `checked`.
+    """Return the true β of the systems of `analysis` at these sizes. `targets` has the shape (systems, designs).
 
-    The design with the least `margin` has it in any case. Those are by design, and `targets` by (system, design).
-
-    `earlier` holds what the true β at other sizes has shown, and the analysis' own outcome at these. It spares the
-    cases that cannot govern, and learns from this call.
+    It is found by convolution if that is cheap and has an answer, and otherwise by sampling. In a large population
+    every design is first sampled with few draws. Of those that need more, as many as the budget allows stand for the
+    rest.
     """
     model = analysis.model
-    rows, weights = _chosen(model, margin, _is_costly(analysis))
+    rows, weights = _chosen(model, checked.margin, _is_costly(analysis))
     # With targets of their own, a system can govern without having the least β.
     needs_each = penalises_each(model.problem) and len(model.formulas) > 1
     least_governs = not needs_each and (targets is None or bool((targets == targets[0]).all()))
     effort = _effort(analysis, governing_only=least_governs)
-    systems = _Systems(analysis, sizes, *np.full((2, len(analysis.systems), len(margin)), np.nan))
+    design_count = len(checked.beta)
+    shape = len(analysis.systems), design_count
+    systems = _Systems(analysis, sizes, beta=np.full(shape, np.nan), error=np.full(shape, np.nan))
 
-    method, cut_short = EXACT, 0
+    method = EXACT
+    cut_short = 0
     if not _suits_convolution(analysis, len(rows)) or np.isnan(systems.find(rows, EXACT, effort).beta).any():
         method = SAMPLING
-        most = max(_MOST_MIXTURES // len(analysis.systems), _COSTLY_SPREAD)
+        most = max(_MOST_MIXTURES // len(analysis.systems), _COSTLY_SAMPLE_SIZE)
         is_budgeted = len(rows) > most and not model.problem.reliability.true_beta
         first_effort = replace(effort, blocks_only=True, most_draws=_QUICK_DRAWS) if is_budgeted else effort
-        if earlier and least_governs:
-            status = systems.sample_those_that_may_govern(rows, first_effort, *earlier)
+        if screening and least_governs:
+            status = systems.sample_those_that_may_govern(rows, first_effort, screening.bounds, screening.outcome)
         else:
             status = systems.find(rows, SAMPLING, first_effort).status
-        if len(waiting := np.flatnonzero((status == Status.OVER_BUDGET).any(axis=0))):
+        waiting = np.flatnonzero((status == Status.OVER_BUDGET).any(axis=0))
+        if len(waiting):
             served, weights = _within_budget(waiting, weights, most)
             systems.find(rows[served], SAMPLING, effort)
             left_out = np.setdiff1d(waiting, served)
-            rows, weights, cut_short = np.delete(rows, left_out), np.delete(weights, left_out), len(left_out)
+            rows = np.delete(rows, left_out)
+            weights = np.delete(weights, left_out)
+            cut_short = len(left_out)
 
     governing = governing_system(systems.beta, targets)
     if model.costs and targets is not None:
         governing = weakest_of_tied(systems.beta, targets, systems.error)
     return TrueBeta(
         method=method,
-        checked=checked[0],
-        checked_target=checked[1],
+        checked=checked.beta,
+        checked_target=checked.target,
         beta=of_system(systems.beta, governing),
         error=of_system(systems.error, governing),
-        target=np.zeros(len(margin)) if targets is None else of_system(targets, governing),
+        target=np.zeros(design_count) if targets is None else of_system(targets, governing),
         rows=rows,
         weights=weights,
         shortfall=None if floor is None else _shortfall(systems.beta, systems.error, floor),
         cut_short=cut_short,
         limit_states={
-            name: systems.beta[each].min(axis=0)
-            for name, each in analysis.by_limit_state.items()
-            if needs_each and len(each)
+            name: systems.beta[its_systems].min(axis=0)
+            for name, its_systems in analysis.by_limit_state.items()
+            if needs_each and len(its_systems)
         },
     )
 
@@ -190,7 +220,7 @@ class _Systems:
     error: Array
 
     def find(self, rows: Array, method: str, effort: Effort, skipped: Array | None = None) -> Outcome:
-        """In the designs `rows`. `skipped` is by (case, design) over the whole population."""
+        """Analyse the designs `rows`, and keep their β. `skipped` is by (case, design) over the whole population."""
         outcome = self.analysis.evaluate(
             self.sizes.take(rows), rows, method, wide=False, effort=effort, skipped=take(skipped, rows)
         )
@@ -207,7 +237,8 @@ class _Systems:
         skipped = bounds.likely_clear(least_beta, own.beta)
         status = self.find(rows, SAMPLING, effort, skipped).status
         is_clear = least_beta > self.beta.min(axis=0)
-        if len(again := np.flatnonzero((skipped & ~is_clear).any(axis=0)[rows])):
+        again = np.flatnonzero((skipped & ~is_clear).any(axis=0)[rows])
+        if len(again):
             status[:, again] = self.find(rows[again], SAMPLING, effort).status
         bounds.remember(self.sizes.log_size, own.beta, self.beta, self.error)
         return status
@@ -215,39 +246,46 @@ class _Systems:
 
 def _effort(analysis: Analysis, governing_only: bool) -> Effort:
     if not analysis.model.is_plain:
-        most_draws, most_values = _MOST_COSTLY_DRAWS, _MOST_COSTLY_VALUES
-    elif _has_last_year(analysis):
+        most_draws = _MOST_COSTLY_DRAWS
+        most_values = _MOST_COSTLY_VALUES
+    elif _has_later_year(analysis):
         # Few of the draws that fail do so in the last year.
-        most_draws, most_values = 8 * _MOST_DRAWS, _MOST_VALUES
+        most_draws = 8 * _MOST_DRAWS
+        most_values = _MOST_VALUES
     else:
-        most_draws, most_values = _MOST_DRAWS, _MOST_VALUES
+        most_draws = _MOST_DRAWS
+        most_values = _MOST_VALUES
     seed = analysis.effort.seed
     return Effort(seed, STANDARD_ERROR, most_draws, governing_only=governing_only, most_values=most_values)
 
 
 def _shortfall(beta: Array, error: Array, floor: Values) -> Array:
-    """By design, from arrays by (system, design). A design that was calibrated onto the floor keeps it."""
+    """Return by design the greatest floor − β, from arrays by (system, design).
+
+    It is 0 within twice the error, so that a design that was calibrated onto the floor keeps it.
+    """
     least = governing_system(beta - floor)
     shortfall = of_system(floor - beta, least)
     return np.where(np.abs(shortfall) <= 2 * of_system(error, least) + _ROUND_OFF, 0, shortfall)
 
 
-def _has_last_year(analysis: Analysis) -> bool:
+def _has_later_year(analysis: Analysis) -> bool:
     return any(case.period and case.period.is_later_year for case in analysis.cases)
 
 
 def _is_costly(analysis: Analysis) -> bool:
     timeline = analysis.model.timeline
-    one_by_one = analysis.whole_history or _has_last_year(analysis)
+    one_by_one = analysis.whole_history or _has_later_year(analysis)
     return not analysis.model.is_plain or one_by_one or bool(timeline and timeline.loads)
 
 
 def _chosen(model: Model, margin: Array, is_costly: bool) -> tuple[Array, Array]:
-    """The designs that get a true β, and their weights. A spread also holds the design with the least `margin`."""
-    weights, size = model.population.weights, model.population.size
-    if model.problem.reliability.true_beta or size <= (_COSTLY_SPREAD if is_costly else _EVERY_DESIGN):
+    """Return the designs that get a true β, and their weights. A sample also holds that with the least `margin`."""
+    weights = model.population.weights
+    size = model.population.size
+    if model.problem.reliability.true_beta or size <= (_COSTLY_SAMPLE_SIZE if is_costly else _EVERY_DESIGN):
         return np.arange(size), weights
-    some, shares = spread(weights, _COSTLY_SPREAD if is_costly else _SPREAD)
+    some, shares = spread(weights, _COSTLY_SAMPLE_SIZE if is_costly else _SAMPLE_SIZE)
     rows = np.union1d(some, [margin.argmin()])
     weights = np.zeros(len(rows))
     weights[np.searchsorted(rows, some)] = shares
@@ -264,7 +302,7 @@ def _suits_convolution(analysis: Analysis, count: int) -> bool:
 
 
 def _within_budget(waiting: Array, weights: Array, most: int) -> tuple[Array, Array]:
-    """At most `most` of the designs `waiting`, and new weights by which they stand for them all."""
+    """Return at most `most` of the designs `waiting`, and new weights by which they stand for them all."""
     if len(waiting) <= most:
         return waiting, weights
     total = weights[waiting].sum()

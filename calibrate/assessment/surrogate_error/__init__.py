@@ -1,1 +1,4 @@
-"""The standard error that the surrogates of a problem's models add to β. docs/models.md has the equations."""
+"""The standard error that the surrogates of a problem's models add to β.
+
+docs/methods/surrogates.md has the equations.
+"""

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from calibrate.arrays import Array
-from calibrate.assessment.surrogate_error.tracing import SurrogateError
+from calibrate.assessment.surrogate_error.tracing import CallInUse, SurrogateError
 from calibrate.errors import Caution
 from calibrate.model.external.models import ExternalModel
 from calibrate.model.model import Model
@@ -16,12 +15,17 @@ from calibrate.surrogates.surrogate import NEAR
 GREATEST_ERROR = 0.02
 #: An argument may pass an end of its range by this share of the range.
 _ROUND_OFF = 1e-9
-#: Failures cluster at a point if so many of so many runs nearest to it failed.
-_CLUSTER, _NEAREST = 3, 4
+#: Failures cluster at a point if, of this many runs nearest to it,
+_NEAREST = 4
+#: this many failed.
+_CLUSTER = 3
 
 
 def cautions_about_surrogates(model: Model, errors: Mapping[str, SurrogateError]) -> list[Caution]:
-    """`errors` are by words such as "the current factors", or by "" where the designs have no factors."""
+    """Return the warnings about the surrogates.
+
+    The keys of `errors` are words such as "the current factors", or "" where the designs have no factors.
+    """
     cautions = list(_about_error(model, errors))
     for external in model.external_models.values():
         cautions += _about_ranges(model, external, errors)
@@ -34,9 +38,10 @@ def _under(which: str) -> str:
 
 
 def _about_error(model: Model, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
-    which = max(errors, key=lambda each: errors[each].in_beta.max())
+    which = max(errors, key=lambda words: errors[words].in_beta.max())
     in_beta = errors[which].in_beta
-    if (is_large := in_beta > GREATEST_ERROR).any():
+    is_large = in_beta > GREATEST_ERROR
+    if is_large.any():
         layouts = (
             f" The runs of {name} vary some arguments only together, one at a time or not at all, "
             "which hides their effects."
@@ -51,49 +56,52 @@ def _about_error(model: Model, errors: Mapping[str, SurrogateError]) -> Iterator
         )
 
 
-def _calls_of(external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[tuple[str, str, Array, Array]]:
-    """Of each call that matters: the words of its set and of its place, its arguments, and the mask of its designs."""
+def _calls_of(external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[tuple[str, CallInUse]]:
+    """Yield each call of this model that matters, after its key in `errors`."""
     for which, error in errors.items():
-        for place, influence, designs in error.calls_that_matter():
-            if influence.model is external:
-                yield which, place, influence.arguments, designs
+        for use in error.calls_that_matter():
+            if use.call.model is external:
+                yield which, use
 
 
 def _about_ranges(model: Model, external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
-    """One for each argument, which names the call that lies furthest outside."""
+    """Warn of each argument that is used outside its range, and name the call that lies furthest outside."""
     calls = list(_calls_of(external, errors))
     for column, (name, (low, high)) in enumerate(external.keys.arguments.items()):
-        beyond = [
-            np.where(designs, np.maximum(low - arguments[:, column], arguments[:, column] - high), 0) / (high - low)
-            for _, _, arguments, designs in calls
-        ]
+        # By (call, design), the distance outside the range as a share of it.
+        beyond = []
+        for _, use in calls:
+            values = use.call.arguments[:, column]
+            beyond.append(np.where(use.designs, np.maximum(low - values, values - high), 0) / (high - low))
         if not beyond or np.max(beyond) <= _ROUND_OFF:
             continue
         call, design = np.unravel_index(np.argmax(beyond), np.shape(beyond))
-        which, place, arguments, _ = calls[call]
+        which, use = calls[call]
         yield Caution(
             "outside_ranges",
             f"The model {external.name} is used outside the range of {name}, {low:g} to {high:g}, in "
             f"{model.population.named(np.max(beyond, axis=0) > _ROUND_OFF, 3)}. It reaches "
-            f"{arguments[design, column]:.4g} at {place}{_under(which)}. The surrogate is a guess there, and so is "
-            "its error. Widen the range, and add runs.",
+            f"{use.call.arguments[design, column]:.4g} at {use.place}{_under(which)}. The surrogate is a guess "
+            "there, and so is its error. Widen the range, and add runs.",
         )
 
 
 def _about_failures(model: Model, external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
+    """Warn of the runs that failed, and say whether they lie near the calls that matter."""
     runs = external.runs
     if not len(runs.failed):
         return
     scale = external.surrogate.argument_scale
     points = scale.points(np.vstack([runs.failed, runs.arguments]))
-    is_near, is_surrounded = np.zeros(len(runs.failed), bool), np.zeros(model.population.size, bool)
-    for _, _, arguments, designs in _calls_of(external, errors):
-        distinct, index = np.unique(arguments[designs], axis=0, return_inverse=True)
+    is_near = np.zeros(len(runs.failed), bool)
+    is_surrounded = np.zeros(model.population.size, bool)
+    for _, use in _calls_of(external, errors):
+        distinct, index = np.unique(use.call.arguments[use.designs], axis=0, return_inverse=True)
         squares = squared_distances(scale.points(distinct), points)
         nearest = np.argsort(squares, axis=1)[:, :_NEAREST]
         is_near |= (squares[:, : len(runs.failed)] < (2 * NEAR) ** 2).any(axis=0)
         is_near[nearest[nearest[:, 0] < len(runs.failed), 0]] = True
-        is_surrounded[designs] |= ((nearest < len(runs.failed)).sum(axis=1) >= _CLUSTER)[index.ravel()]
+        is_surrounded[use.designs] |= ((nearest < len(runs.failed)).sum(axis=1) >= _CLUSTER)[index.ravel()]
     message = (
         f"Of the {runs.count} runs of {external.name}, {len(runs.failed)} failed, and its surrogate leaves those out. "
     )

@@ -32,7 +32,7 @@ _STEPS = 2.0
 class CheckCall:
     """One call in the checks, at each design's final size."""
 
-    #: With a weight of 1.
+    #: The call, with a weight of 1.
     call: Influence
     #: Of shape (cases, designs): dβ/d(result); and the error in β that no slope describes, as where another section
     #: or another check takes over on one side only.
@@ -64,11 +64,16 @@ def _sizes(model: Model, parameters: Sequence[DesignParameter], theta: Array, of
 def check_calls(
     analysis: Analysis, parameters: Sequence[DesignParameter], theta: Array, sizes: Sizes, outcome: Outcome
 ) -> list[CheckCall]:
-    """For designs that the checks of these `parameters` give their `sizes` under the factors θ."""
-    model, count = analysis.model, analysis.model.population.size
+    """Return how each call in the checks moves β, by sizing the designs again with its result moved up and down.
+
+    The checks of these `parameters` give the `sizes` under the factors θ, and `outcome` is the analysis there.
+    """
+    model = analysis.model
+    count = analysis.model.population.size
     calls = calls_in(check.margin for parameter in parameters for _, check in parameter.stated_checks)
     known = model.factors.columns(theta) | sizes.symbols
-    moved_parameters, no_offsets = _with_offsets(parameters, calls), dict.fromkeys(offset_names(calls), np.zeros(count))
+    moved_parameters = _with_offsets(parameters, calls)
+    no_offsets = dict.fromkeys(offset_names(calls), np.zeros(count))
 
     def change_in_beta(offsets: Mapping[str, Array]) -> Array:
         moved_sizes = _sizes(model, moved_parameters, theta, {**no_offsets, **offsets}).filled_from(sizes)
@@ -83,6 +88,7 @@ def check_calls(
         result = np.abs(influence.model.surrogate.results(arguments))
         # The least step keeps the difference above FORM's own tolerance.
         step = np.maximum(_STEPS * standard_error([influence], count), 1e-4 * result + 1e-300)
-        up, down = change_in_beta({offset: step}), change_in_beta({offset: -step})
+        up = change_in_beta({offset: step})
+        down = change_in_beta({offset: -step})
         found.append(CheckCall(influence, (up - down) / (2 * step), np.abs(up + down) / (2 * _STEPS)))
     return found

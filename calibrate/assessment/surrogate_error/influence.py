@@ -30,15 +30,18 @@ class Influence:
     weight: Array
 
     def within_ranges(self) -> Influence:
-        """At the nearest points at which the program may be run."""
+        """Return the call at the nearest points at which the program may be run."""
         return replace(self, arguments=np.clip(self.arguments, *self.model.ranges.T))
 
 
 def standard_error(influences: Sequence[Influence], design_count: int) -> Array:
-    """Of β, by design. Calls of one model err together, and those of different models do not."""
+    """Return by design the standard error of β, √(Σᵢ Σⱼ weightᵢ weightⱼ cov(resultᵢ, resultⱼ)).
+
+    The errors of calls of one model are correlated, and those of different models are not.
+    """
     variance = np.zeros(design_count)
     for block in blocks(design_count, _DESIGNS_AT_ONCE):
-        terms = [(each, each.model.surrogate.errors_at(each.arguments[block])) for each in influences]
+        terms = [(call, call.model.surrogate.errors_at(call.arguments[block])) for call in influences]
         for influence, errors in terms:
             variance[block] += influence.weight[block] ** 2 * errors.variance
         for (first, of_first), (second, of_second) in combinations(terms, 2):
@@ -53,7 +56,7 @@ def offset_names(calls: Sequence[Node]) -> list[str]:
 
 
 def with_offsets(formula: Node, calls: Sequence[Node]) -> Node:
-    """The formula with each of the `offset_names` added to the result of its call."""
+    """Return the formula with each of the `offset_names` added to the result of its call."""
     offsets = dict(zip(calls, offset_names(calls), strict=True))
     changed: dict[Node, Node] = {}
     for item in walk([formula]):
@@ -63,11 +66,14 @@ def with_offsets(formula: Node, calls: Sequence[Node]) -> Node:
 
 
 def evaluated(formulas: Sequence[Node], reader: Reader, design_count: int) -> Array:
-    """Of shape (formulas, designs)."""
+    """Return the values of the formulas, of shape (formulas, designs)."""
     return np.array([np.broadcast_to(values, design_count) for values in Program(formulas).bind(reader)()], float)
 
 
 def arguments_at(call: Node, reader: Reader, design_count: int) -> Array:
-    """Of shape (designs, arguments). One that has no value, as in a branch that is not taken, is mid-range."""
+    """Return a call's arguments, of shape (designs, arguments).
+
+    One that has no value, as in a branch that is not taken, is put in the middle of its range.
+    """
     arguments = evaluated(arguments_of(call), reader, design_count).T
     return np.where(np.isfinite(arguments), arguments, call.args[0].value.ranges.mean(axis=1))

@@ -37,15 +37,18 @@ class Linearised:
     """A formula at one point of each design."""
 
     formula: Node
-    #: Of shape (variables, designs), by u.
+    #: Its gradient by u, of shape (variables, designs).
     gradient: Array
     #: By design: how far the formula's zero is from the point, in standard deviations.
     distance: Array
-    #: With the derivative of the formula by each result as its weight.
+    #: Its calls of models. The weight of each is the derivative of the formula by that result.
     calls: list[Influence]
 
     def influences(self, beta_by_value: Array | None = None) -> list[Influence]:
-        """`beta_by_value` is dβ/d(the formula's value). It is 1/|∇g| unless it is given."""
+        """Return the calls with the weights dβ/d(result) = dβ/dg × ∂g/∂(result).
+
+        `beta_by_value` is dβ/dg, which is 1/|∇g| unless it is given.
+        """
         with np.errstate(all="ignore"):
             rate = 1 / np.linalg.norm(self.gradient, axis=0) if beta_by_value is None else beta_by_value
             weights = [np.nan_to_num(call.weight * rate, posinf=0, neginf=0) for call in self.calls]
@@ -56,12 +59,15 @@ class CaseAtSizes:
     """One case of the designs of a `model` that has their statistics at these sizes."""
 
     def __init__(self, model: Model, case: Case, index: int, sizes: Sizes, outcome: Outcome) -> None:
-        """`index` is the number of the case in the `outcome`."""
-        self._model, self._sizes, self._count = model, sizes, model.population.size
+        """Take the design point of the case, which has the number `index` in the `outcome`."""
+        self._model = model
+        self._sizes = sizes
+        self._count = model.population.size
         self._formula = model.formulas[case.limit_state]
         exposure = outcome.exposure(index, slice(None))
         self._joint = limit_state_of(model, case, sizes, slice(None), self._count, exposure).joint
-        self._period, self._age = case.period, exposure.age if exposure else None
+        self._period = case.period
+        self._age = exposure.age if exposure else None
         #: Where FORM has no design point, the median point stands for it.
         self._has_point = np.isfinite(outcome.form_beta[index]) & np.isfinite(outcome.alpha[index]).all(axis=0)
         self._beta = np.where(self._has_point, outcome.form_beta[index], 0.0)
@@ -77,11 +83,14 @@ class CaseAtSizes:
 
     @np.errstate(all="ignore")
     def _linearised(self, formula: Node, u: Array) -> Linearised:
-        model, count, calls = self._model, self._count, calls_in([formula])
+        model = self._model
+        count = self._count
+        calls = calls_in([formula])
         state = state_of(model, Compiled(formula, model.random, None), self._sizes, slice(None), self._age)
         value, gradient, _ = LimitStateInU(self._joint, state, count).gradient(u)
         offsets = offset_names(calls)
-        reader, moved = self._reader(u, offsets, self._age), with_offsets(formula, calls)
+        reader = self._reader(u, offsets, self._age)
+        moved = with_offsets(formula, calls)
         rates = evaluated([derivative(moved, offset) for offset in offsets], reader, count)
         influences = [
             Influence(model_of(call), arguments_at(call, reader, count), rate)
@@ -91,7 +100,10 @@ class CaseAtSizes:
         return Linearised(formula, np.nan_to_num(gradient), distance, influences)
 
     def at_design_point(self) -> list[Influence]:
-        """With evidence, the point may lie on both surfaces. Lagrange's multipliers then share α between them."""
+        """Return the influences of the calls at the design point.
+
+        With evidence, the point may lie on both surfaces. Lagrange's multipliers then share α between them.
+        """
         u = -self._beta * self._alpha
         failure = self._linearised(self._formula, u)
         if self._model.evidence is None:
@@ -106,26 +118,34 @@ class CaseAtSizes:
         return failure.influences(of_failure) + evidence.influences(np.where(is_on_evidence, multipliers[1], 0.0))
 
     def other_branches(self) -> Iterator[Linearised]:
-        """Those of `min`, `max` and `where` that call a model, at the design point."""
+        """Yield the branches of `min`, `max` and `where` that call a model, linearised at the design point."""
         branches = dict.fromkeys(piece[0] for piece in smooth_pieces(self._formula, self._model.random) or [])
-        for branch in filter(lambda each: calls_in([each]), branches):
-            yield self._linearised(branch, -self._beta * self._alpha)
+        for branch in branches:
+            if calls_in([branch]):
+                yield self._linearised(branch, -self._beta * self._alpha)
 
     def towards_failure_of(self, branch: Linearised) -> Linearised:
-        """At the distance β, in the direction in which that branch falls fastest."""
+        """Return a branch linearised at the distance β from the origin, in the direction in which it falls fastest."""
         length = np.maximum(np.linalg.norm(branch.gradient, axis=0), 1e-300)
         return self._linearised(branch.formula, -np.abs(self._beta) * branch.gradient / length)
 
     def at_ends_of_life(self) -> Iterator[Influence]:
-        """The calls that use the age, at the design point but at the first and the last age, where β may be least."""
-        age, u = self._model.problem.reliability.age, -self._beta * self._alpha
-        for call in (call for call in calls_in([self._formula]) if age in call.names):
-            for years in self._period.year_ends[[0, -1]] if self._period else ():
-                reader = self._reader(u, (), years)
-                yield Influence(model_of(call), arguments_at(call, reader, self._count), np.zeros(self._count))
+        """Yield the calls that use the age, at the design point but at the first and at the last age."""
+        if self._period is None:
+            return
+        u = -self._beta * self._alpha
+        for call in calls_in([self._formula]):
+            if self._model.problem.reliability.age in call.names:
+                for years in self._period.year_ends[[0, -1]]:
+                    reader = self._reader(u, (), years)
+                    yield Influence(model_of(call), arguments_at(call, reader, self._count), np.zeros(self._count))
 
     def probes(self) -> Iterator[Linearised]:
-        """At the distance β, halfway between the design point and each end of the axis of an argument's variable."""
+        """Yield the limit state linearised at points where the surrogate may hide another way to fail.
+
+        Each is at the distance β, halfway between the design point and one end of the axis of a variable that some
+        argument uses.
+        """
         names = {
             name for call in calls_in([self._formula]) for argument in arguments_of(call) for name in argument.names
         }

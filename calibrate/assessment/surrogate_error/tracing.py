@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,16 @@ _CLOSE = 0.5
 _MAY_GOVERN = 1.5
 
 
+class CallInUse(NamedTuple):
+    """A call of a model that must lie within the ranges of its arguments."""
+
+    #: Where the call is made, in words such as "the design point".
+    place: str
+    call: Influence
+    #: A mask of the designs in which it matters.
+    designs: Array
+
+
 @dataclass(frozen=True)
 class WayToFail:
     """A design point, or a point near which the surrogates may hide a nearer one. Arrays are by design."""
@@ -45,15 +56,18 @@ class WayToFail:
         return [*self.in_limit_state, *self.in_checks]
 
     def error(self) -> Array:
-        """What it adds to the error of the governing β."""
+        """Return by design the standard error that this way gives the governing β.
+
+        With s the standard error of its own β, that is max(s − lead/`_REACH`, share × s).
+        """
         own = np.hypot(standard_error(self.influences, len(self.lead)), self.remainder)
         return np.maximum(own - self.lead / _REACH, self.share * own)
 
     def reducible_by(self, models: Collection[str]) -> WayToFail:
-        """With only the error that more runs of these models can take away."""
+        """Return this way with only the error that more runs of these models can take away."""
 
         def kept(influences: Sequence[Influence]) -> list[Influence]:
-            return [each.within_ranges() for each in influences if each.model.name in models]
+            return [call.within_ranges() for call in influences if call.model.name in models]
 
         remainder = self.remainder if kept(self.in_checks) else 0.0
         return WayToFail(kept(self.in_limit_state), kept(self.in_checks), self.lead, self.share, remainder)
@@ -61,14 +75,13 @@ class WayToFail:
 
 @dataclass(frozen=True)
 class SurrogateError:
-    """Of the designs under one set of factors."""
+    """What the surrogates add to the error of β, under one set of factors."""
 
     #: One for each case, in their order.
     design_points: Sequence[WayToFail]
     probes: Sequence[WayToFail]
-    #: Further calls in the limit states that must lie within the ranges. Each has its place in words, and the mask of
-    #: the designs in which it matters.
-    other_calls: Sequence[tuple[str, Influence, Array]] = ()
+    #: Further calls in the limit states, which add no error but must lie within the ranges.
+    other_calls: Sequence[CallInUse] = ()
 
     @property
     def ways_to_fail(self) -> list[WayToFail]:
@@ -83,21 +96,21 @@ class SurrogateError:
         design_points = [way.reducible_by(models) for way in self.design_points]
         return SurrogateError(design_points, [way.reducible_by(models) for way in self.probes])
 
-    def calls_that_matter(self) -> list[tuple[str, Influence, Array]]:
-        """Each with its place in words, and with the mask of the designs in which it matters."""
+    def calls_that_matter(self) -> list[CallInUse]:
+        """Return the calls at the design points that nearly govern, those in the checks, and the `other_calls`."""
         at_points = [
-            ("the design point", each, (way.lead < _CLOSE) & (each.weight != 0))
+            CallInUse("the design point", call, (way.lead < _CLOSE) & (call.weight != 0))
             for way in self.design_points
-            for each in way.in_limit_state
+            for call in way.in_limit_state
         ]
         first = self.design_points[0]
-        in_checks = [("a check", each, np.ones(len(first.lead), bool)) for each in first.in_checks]
+        in_checks = [CallInUse("a check", call, np.ones(len(first.lead), bool)) for call in first.in_checks]
         return [*at_points, *in_checks, *self.other_calls]
 
 
 @dataclass(frozen=True)
-class Aims:
-    """What decides which β matters."""
+class Criteria:
+    """The targets and the floor, which decide whose β matters in each design."""
 
     #: By (system, design), or None. In each of the `groups` of systems, the one furthest below its target governs.
     targets: Array | None
@@ -106,20 +119,21 @@ class Aims:
     floor: Values = None
 
 
-def _leads(analysis: Analysis, outcome: Outcome, aims: Aims) -> tuple[Array, Array]:
-    """The `lead` and the `share` of each case, both of shape (cases, designs)."""
+def _leads(analysis: Analysis, outcome: Outcome, criteria: Criteria) -> tuple[Array, Array]:
+    """Return the `lead` and the `share` of each case, both of shape (cases, designs)."""
     with np.errstate(invalid="ignore"):
-        misses = outcome.beta - (0 if aims.targets is None else aims.targets)
+        misses = outcome.beta - (0 if criteria.targets is None else criteria.targets)
         system_leads = np.zeros(misses.shape)
-        for group in aims.groups:
+        for group in criteria.groups:
             system_leads[group] = misses[group] - misses[group].min(axis=0)
-        if aims.floor is not None:
-            system_leads = np.fmin(system_leads, np.maximum(outcome.beta - aims.floor, 0))
+        if criteria.floor is not None:
+            system_leads = np.fmin(system_leads, np.maximum(outcome.beta - criteria.floor, 0))
         leads, shares = np.zeros((2, *outcome.form_beta.shape))
         for system, cases in enumerate(analysis.systems):
             beta = outcome.form_beta[cases]
             weakest = np.fmin.reduce(beta, axis=0)
             leads[cases] = system_leads[system] + np.where(np.isnan(beta), 0.0, beta - weakest)
+            # The ratio of two Pf is about that of their densities φ(β).
             ratios = np.exp((np.maximum(weakest, 0) ** 2 - np.maximum(beta, 0) ** 2) / 2)
             shares[cases] = np.where(system_leads[system] == 0, np.nan_to_num(ratios), 0.0)
     return np.nan_to_num(leads, nan=np.inf, posinf=np.inf), shares
@@ -128,33 +142,38 @@ def _leads(analysis: Analysis, outcome: Outcome, aims: Aims) -> tuple[Array, Arr
 def trace_errors(
     analysis: Analysis,
     outcome: Outcome,
-    sizing: tuple[Sequence[DesignParameter], Array, Sizes],
-    aims: Aims,
+    parameters: Sequence[DesignParameter],
+    theta: Array,
+    sizes: Sizes,
+    criteria: Criteria,
 ) -> SurrogateError:
-    """Of the `outcome` of an analysis. `sizing` has the parameters, the factors θ, and the sizes that they gave."""
-    parameters, theta, sizes = sizing
+    """Return the surrogates' error in an `outcome`, at the `sizes` that the `parameters` get under the factors θ."""
     sized_model = at_sizes(analysis.model, sizes)[0] if sizes else analysis.model
     is_sized_by_checks = bool(sizes) and sizes.first.check is not None
     in_checks = check_calls(analysis, parameters, theta, sizes, outcome) if is_sized_by_checks else []
-    leads, shares = _leads(analysis, outcome, aims)
-    design_points, probes, other_calls = [], [], []
+    leads, shares = _leads(analysis, outcome, criteria)
+    design_points = []
+    probes = []
+    other_calls = []
     for index, case in enumerate(analysis.cases):
-        at_sizes_of_case = CaseAtSizes(sized_model, case, index, sizes, outcome)
+        sized_case = CaseAtSizes(sized_model, case, index, sizes, outcome)
         through_sizes = [call.influence_on(index) for call in in_checks]
         remainder = np.sqrt(sum(call.remainder[index] ** 2 for call in in_checks))
         design_points.append(
-            WayToFail(at_sizes_of_case.at_design_point(), through_sizes, leads[index], shares[index], remainder)
+            WayToFail(sized_case.at_design_point(), through_sizes, leads[index], shares[index], remainder)
         )
-        branches = list(at_sizes_of_case.other_branches())
-        for probe in (*branches, *at_sizes_of_case.probes()):
-            influences = [each.within_ranges() for each in probe.influences()]
+        branches = list(sized_case.other_branches())
+        for probe in (*branches, *sized_case.probes()):
+            influences = [call.within_ranges() for call in probe.influences()]
             probes.append(
                 replace(design_points[-1], in_limit_state=influences, lead=leads[index] + probe.distance, share=0.0)
             )
         for branch in branches:
-            at_own_point = at_sizes_of_case.towards_failure_of(branch)
+            at_own_point = sized_case.towards_failure_of(branch)
             matters = leads[index] + at_own_point.distance < _MAY_GOVERN
-            other_calls += [("the design point of another branch", each, matters) for each in at_own_point.calls]
+            other_calls += [
+                CallInUse("the design point of another branch", call, matters) for call in at_own_point.calls
+            ]
         matters = leads[index] < _CLOSE
-        other_calls += [("the first or the last age", each, matters) for each in at_sizes_of_case.at_ends_of_life()]
+        other_calls += [CallInUse("the first or the last age", call, matters) for call in sized_case.at_ends_of_life()]
     return SurrogateError(design_points, probes, other_calls)
