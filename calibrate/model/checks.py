@@ -81,7 +81,7 @@ def _condition(text: str, variables: Variables) -> Node:
 
 
 def _parameters_in(formula: Node, variables: Variables, owners: Mapping[str, str]) -> list[str]:
-    """The parameters whose size or section a formula uses, in the order in which they are sized."""
+    """Return the parameters whose size or section a formula uses, in the order in which they are sized."""
     scope = variables.scope
     used = {owners[scope.visible_name(name)] for name in scope.sizes_in(formula)}
     return [parameter for parameter in scope.named(PARAMETER) if parameter in used]

@@ -40,7 +40,7 @@ class Factor:
         return self.name[len(self.key) + 1 : -1]
 
     def bound_at(self, value: float) -> str | None:
-        """The name of the bound that a value lies on, if any."""
+        """Return the name of the bound that a value lies on, if any."""
         if abs(value - self.low) < 1e-6:
             return "min"
         if abs(value - self.high) < 1e-6:

@@ -235,7 +235,7 @@ class Model:
         return Sizes.continuous(str(self.parameter), log_size)
 
     def sizes_behind(self, formula: Node) -> set[str]:
-        """The `size_names` that a limit state uses, itself or through the statistics of its variables."""
+        """Return the `size_names` that a limit state uses, itself or through the statistics of its variables."""
         return self.variables.dependence.sizes_behind(formula)
 
     def depends_on_size(self, formula: Node) -> bool:

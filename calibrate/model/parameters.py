@@ -70,7 +70,7 @@ class DesignParameter:
 
 
 def owners_of(problem: Problem, catalogues: Mapping[str, CatalogueTable]) -> dict[str, str]:
-    """The parameter that each size, and each column of a catalogue, belongs to."""
+    """Return the parameter that each size, and each column of a catalogue, belongs to."""
     of_columns = {column: parameter for parameter, table in catalogues.items() for column in table.headers}
     return of_columns | {parameter: parameter for parameter in problem.parameters}
 

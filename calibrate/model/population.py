@@ -47,12 +47,12 @@ class Population:
         return {name if names.count(name) == 1 else f"{name} ({axis})": (axis, name) for axis, name in pairs}
 
     def column(self, name: str) -> tuple[Column, Array]:
-        """A column of an axis, and each design's row in it."""
+        """Return a column of an axis, and each design's row in it."""
         axis, header = self.column_sources[name]
         return self.tables[axis].columns[header], self.index[axis]
 
     def column_named(self, header: str) -> str | None:
-        """The name of the column with this header. Line breaks and runs of spaces count as one space."""
+        """Return the name of the column with this header. Line breaks and runs of spaces count as one space."""
         if header in self.column_sources:
             return header
         names = [name for name in self.column_sources if name.split() == header.split()]
@@ -64,7 +64,7 @@ class Population:
         return float(column.numbers[0]) if (column.numbers == column.numbers[0]).all() else column.numbers[index]
 
     def labels(self, name: str) -> tuple[list[str], Array]:
-        """The labels that designs have in a column, in order of appearance, and which each design has."""
+        """Return the labels that designs have in a column, in order of appearance, and which each design has."""
         column, index = self.column(name)
         codes, labels = pd.factorize(column.labels())
         chosen, used = pd.factorize(codes[index])
@@ -88,12 +88,12 @@ class Population:
         return replace(kept, weights=kept.weights / kept.weights.sum(), numbers=np.arange(1, kept.size + 1))
 
     def cells(self, name: str) -> Array:
-        """Each design's number or label in a column."""
+        """Return each design's number or label in a column."""
         column, index = self.column(name)
         return column.numbers[index] if column.text is None else np.array(column.cells(), object)[index]
 
     def mean(self, values: Array) -> float:
-        """The weighted mean over the designs that have a value."""
+        """Return the weighted mean over the designs that have a value."""
         known = np.isfinite(values) & (self.weights > 0)
         return float(np.average(values[known], weights=self.weights[known])) if known.any() else math.nan
 

@@ -98,7 +98,7 @@ def target_in_words(target: Target) -> str:
 
 
 def target_years(target: Target) -> float | None:
-    """The period over which a target is met, if it has one of its own."""
+    """Return the period over which a target is met, if it has one of its own."""
     return 1 if target.is_annual else target.reference_period
 
 
@@ -142,7 +142,7 @@ def stated_target(key: str, target: Target, resolver: Resolver) -> Values:
 
 
 def practical_target(problem: Problem, resolver: Resolver) -> Values:
-    """The β_T of the practical method, which needs it before any analysis."""
+    """Return the β_T of the practical method, which needs it before any analysis."""
     targets = dict(target_keys(problem).values())
     beta = stated_target(*targets.popitem(), resolver) if len(targets) == 1 else None
     if beta is None:

@@ -48,7 +48,7 @@ def require_sizes(
 
 
 def _margins_by_size(parameter: DesignParameter, sizer: Sizer, inputs: Sequence[Values], design: int) -> list[Array]:
-    """Each check's margin in one design, from the smallest size that there can be to the largest."""
+    """Return each check's margin in one design, from the smallest size that there can be to the largest."""
     if parameter.catalogue is None:
         sizes = Sizes.continuous(parameter.name, _LOG_SIZES)
     else:

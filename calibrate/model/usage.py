@@ -87,7 +87,7 @@ def _mentioned(formula: str | Function) -> set[str]:
 
 
 def own_names(problem: Problem) -> set[str]:
-    """The names that the problem itself gives a meaning. They prevail over the headers of its tables."""
+    """Return the names that the problem itself gives a meaning. They prevail over the headers of its tables."""
     names = {*problem.variables, *problem.factors, *(_name_and_parameters(key)[0] for key in problem.define)}
     names.update(problem.parameters, problem.models)
     if problem.reliability.age:

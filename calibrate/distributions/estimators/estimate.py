@@ -68,7 +68,7 @@ def fits_of(dist: str, parameters: Parameters, is_settled: Array | bool = True) 
 
 
 def _standard_moments(dist: str, *shapes: Array) -> tuple[Array | float, Array | float]:
-    """The mean and the standard deviation of the family's h."""
+    """Return the mean and the standard deviation of the family's h."""
     of_family = FAMILIES[dist].standard_moments
     if of_family is not None:
         return of_family(*shapes)

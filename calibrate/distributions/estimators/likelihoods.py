@@ -54,7 +54,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def _log_tails(self, values: Array, points: Array) -> tuple[Array, Array]:
-        """The logarithms of the probabilities below and above the values."""
+        """Return the logarithms of the probabilities below and above the values."""
 
     @abstractmethod
     def point_of(self, fits: Fits) -> Array:

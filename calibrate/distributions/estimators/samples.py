@@ -42,7 +42,7 @@ class Samples:
         return Samples(self.values[:, samples], self.censoring[:, samples])
 
     def at(self, places: Array) -> Samples:
-        """The values at these places, which have the shape (new places, samples)."""
+        """Return the values at these places, which have the shape (new places, samples)."""
         return Samples(*(np.take_along_axis(array, places, 0) for array in (self.values, self.censoring)))
 
     @cached_property

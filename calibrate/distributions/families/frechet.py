@@ -13,7 +13,7 @@ _SERIES_COV = 1e-4
 
 
 def _small_exponent(log_ratio: Array, sign: float) -> Array:
-    """The s at which ln(1 + COV²) = ζ(2) s² − 2 ζ(3) s³ + …, from the Taylor series of ln Γ(1 + s)."""
+    """Return the s at which ln(1 + COV²) = ζ(2) s² − 2 ζ(3) s³ + …, from the Taylor series of ln Γ(1 + s)."""
     first_order = sign * np.sqrt(log_ratio / special.zeta(2))
     return first_order * (1 + special.zeta(3) / special.zeta(2) * first_order)
 

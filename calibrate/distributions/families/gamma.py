@@ -45,7 +45,7 @@ def _curve(u: Array, slope: bool, k: Values) -> Curve:
 
 
 def _cube_root_moments(k: Values) -> tuple[Values, Values]:
-    """The mean and standard deviation of (h/k)^(1/3), in the Wilson-Hilferty approximation."""
+    """Return the mean and standard deviation of (h/k)^(1/3), in the Wilson-Hilferty approximation."""
     return 1 - 1 / (9 * k), 1 / (3 * np.sqrt(k))
 
 

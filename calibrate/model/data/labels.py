@@ -25,13 +25,13 @@ def _is_invisible(character: str) -> bool:
 
 
 def plain_label(label: str) -> str:
-    """A label as it looks: without invisible characters, and with one plain space for each run of spaces."""
+    """Return a label as it looks: without invisible characters, and with one plain space for each run of spaces."""
     visible = "".join(character for character in label if not _is_invisible(character))
     return " ".join(unicodedata.normalize("NFC", visible).translate(_HYPHENS).split())
 
 
 def with_plain_labels(table: Table) -> Table:
-    """The table with `plain_label` applied to every cell of text."""
+    """Return the table with `plain_label` applied to every cell of text."""
     columns = dict(table.columns)
     for name, column in table.columns.items():
         if column.text is not None:

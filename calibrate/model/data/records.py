@@ -129,7 +129,7 @@ def _entries(readings: Readings, labels: list[str], is_wide: bool) -> Array:
 
 
 def _row_ranks(table: Table) -> Array:
-    """The place that each row would have if the table were sorted by its numbers."""
+    """Return the place that each row would have if the table were sorted by its numbers."""
     columns = [table.columns[header].numbers for header in sorted(table.columns)]
     return np.argsort(np.lexsort(columns))
 

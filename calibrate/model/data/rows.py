@@ -95,7 +95,7 @@ def _with_logical_values(table: Table) -> Table:
 
 
 def _codes_in(texts: list[str]) -> list[float]:
-    """The numbers among the codes for a missing value, with either decimal mark."""
+    """Return the numbers among the codes for a missing value, with either decimal mark."""
     numbers = [number_in(text.replace(",", ".")) for text in texts]
     return [number for number in numbers if number is not None]
 
@@ -203,7 +203,7 @@ class RowReader:
         return self._values_of(name(header), header)
 
     def ratios(self) -> tuple[RowValues, RowValues, RowValues]:
-        """The measured strengths, the predicted ones, and their ratios."""
+        """Return the measured strengths, the predicted ones, and their ratios."""
         measured = self.values("measured")
         predicted = self.values("predicted")
         has_bound = (predicted.censoring != OBSERVED) & ~self._is_stopped

@@ -106,7 +106,7 @@ def _with_keys(name: str, variable: Variable, data: FittedData) -> Variable:
 
 
 def with_fits(problem: Problem, fitted: Mapping[str, FittedData], own_names: set[str]) -> Problem:
-    """The problem with the keys of the fits, and with a last axis for each `by` that its population lacks."""
+    """Return the problem with the keys of the fits, and with a last axis for each `by` that its population lacks."""
     if not fitted:
         return problem
     variables = {name: _with_keys(name, problem.variables[name], data) for name, data in fitted.items()}

@@ -77,7 +77,7 @@ def _programs_of(branches: list[Node], name: str) -> list[Program]:
 
 
 def _level_count(formula: Node, load: str) -> int:
-    """How many values of the load each trial takes between the ends of its range."""
+    """Return how many values of the load each trial takes between the ends of its range."""
     if is_linear(formula, load):
         return 0
     has_step = any(item.op == "where" and load in item.args[0].names for item in walk([formula]))

@@ -44,7 +44,7 @@ class LoadProcess(ABC):
         """
 
     def count_in(self, years: Values, rows: Array | slice = ALL_DESIGNS) -> Values:
-        """The number of independent values in so many years, in the designs `rows`. It need not be whole."""
+        """Return the number of independent values in so many years, in the designs `rows`. It need not be whole."""
         return np.maximum(years / take(self.interval, rows), 1)
 
     @property

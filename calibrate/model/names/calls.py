@@ -60,7 +60,7 @@ def is_placeholder(item: Node) -> bool:
 
 
 def built_in_call(typed: str, args: Sequence[Node], scope: Scope, other_functions: Iterable[str]) -> Node:
-    """The tree of a call whose arguments are resolved. `other_functions` are offered for a misspelt name."""
+    """Return the tree of a call whose arguments are resolved. `other_functions` are offered for a misspelt name."""
     function = typed if typed in scope.kinds else _IN_CAPITALS.get(typed.upper(), typed)
     if function == "Phi" and function in scope.kinds:
         # Phi(R - S) with a resistance factor Phi is a product without its sign.

@@ -16,7 +16,7 @@ from calibrate.model.population import Population
 
 
 def hidden_name(text: str) -> str:
-    """The name of a column that the user did not name. No formula can spell it, so it is no header's either."""
+    """Return the name of a column that the user did not name. No formula can spell it, so it is no header's either."""
     return f"`{text}"
 
 
@@ -69,7 +69,7 @@ class Scope:
         return [text for text in self.kinds if self.kinds[text] == kind]
 
     def sizes_in(self, formula: Node) -> set[str]:
-        """The design parameters and properties of sections that a formula names."""
+        """Return the design parameters and properties of sections that a formula names."""
         return {text for text in formula.names if self.kinds.get(text) in (PARAMETER, PROPERTY)}
 
     def visible_name(self, text: str) -> str:
@@ -187,11 +187,11 @@ class Scope:
                 self._require_cells(item.value, needed[item])
 
     def _sources(self, formula: Node) -> set[str]:
-        """The population's columns that a formula reads, itself or through derived columns."""
+        """Return the population's columns that a formula reads, itself or through derived columns."""
         return self.names_behind([formula]) & self.population.column_sources.keys()
 
     def names_behind(self, formulas: Iterable[Node]) -> set[str]:
-        """The names in the formulas, and in the derived columns that they use."""
+        """Return the names in the formulas, and in the derived columns that they use."""
         names: set[str] = set()
         waiting = list(formulas)
         while waiting:

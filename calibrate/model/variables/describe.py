@@ -108,7 +108,7 @@ def _add_moments_of_lognormal(given: dict[str, Values], random: Values) -> None:
 
 
 def _nominal(given: dict[str, Values], by_fractile: Values, mean: Values, marginal: Marginal) -> Values:
-    """The nominal value of a variable whose mean is given."""
+    """Return the nominal value of a variable whose mean is given."""
     if given["fractile"] is None:
         return mean if given["nominal"] is None else given["nominal"]
     at_fractile = quantile(marginal, given["fractile"])

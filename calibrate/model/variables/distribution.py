@@ -113,7 +113,7 @@ class Distribution:
             reader.require(enough, "one test shows no spread; give 2 tests or more, or cov_known = true")
 
     def rules(self, mean: Values, std: Values) -> Iterator[Rule]:
-        """The conditions under which each design has a distribution with these moments."""
+        """Return the conditions under which each design has a distribution with these moments."""
         for choice in self._choices:
             family = choice.family
             exempt = ~choice.designs | np.equal(std, 0)
@@ -147,7 +147,7 @@ class Distribution:
         )
 
     def standard_moments(self) -> tuple[Values, Values]:
-        """The mean and standard deviation at a location of 0 and a scale of 1."""
+        """Return the mean and standard deviation at a location of 0 and a scale of 1."""
         mean = np.array(0.0)
         std = np.array(0.0)
         for choice in self._choices:
@@ -181,13 +181,13 @@ class Distribution:
 
 
 def _filled_in(values: Values, designs: Values) -> Values:
-    """The values of `designs`, with the first of them in the other designs, whose cells may be empty."""
+    """Return the values of `designs`, with the first of them in the other designs, whose cells may be empty."""
     values, designs = np.broadcast_arrays(values, designs)
     return compact(np.where(designs, values, values[designs][0]))
 
 
 def _families(reader: KeyReader) -> tuple[list[Family], Values]:
-    """The distinct families that `dist` names, itself or through a column, and which of them each design has."""
+    """Return the distinct families that `dist` names, itself or through a column, and which of them each design has."""
     text = str(reader.keys.dist)
     population = reader.population
     with located(f"{reader.place}.dist"):

@@ -110,7 +110,7 @@ class SizeDependence:
         faults.raise_any()
 
     def sizes_behind(self, formula: Node) -> set[str]:
-        """The sizes and properties that a formula names, or that its variables and their statistics follow."""
+        """Return the sizes and properties that a formula names, or that its variables and their statistics follow."""
         sizes = self._scope.sizes_in(formula)
         if self.followers:
             for text in self._scope.names_behind([formula]):
@@ -161,7 +161,7 @@ class SizeDependence:
 
 
 def _stated_nominal(keys: Variable) -> float | str | None:
-    """The formula of a nominal value. None where it is a fractile, or the mean of a location and a scale."""
+    """Return the formula of a nominal value. None where it is a fractile, or the mean of a location and a scale."""
     if keys.fractile is not None and keys.given("mean", "median", "location", "values"):
         return None
     if keys.nominal is not None:
