@@ -97,6 +97,11 @@ class Findings:
         return list(self.sets)[-1]
 
     @property
+    def current_and_proposed(self) -> list[str]:
+        """The names of the sets that a report compares. Without a calibration there is only "current"."""
+        return list(dict.fromkeys(("current", self.proposed)))
+
+    @property
     def is_calibration(self) -> bool:
         """Whether other factors stand beside the current ones. On the page they may have been set by hand."""
         return len(self.sets) > 1

@@ -12,7 +12,7 @@ from calibrate.findings.what_if.cell_formulas import NotForCellsError
 from calibrate.findings.what_if.conditions import conditions_of
 from calibrate.findings.what_if.curves import effort_within
 from calibrate.findings.what_if.model import WhatIfModel
-from calibrate.findings.what_if.records import Cells, WhatIf, design_range
+from calibrate.findings.what_if.records import DesignColumn, WhatIf, design_range
 from calibrate.formulas.tree import Node
 from calibrate.reliability.methods.registry import METHODS
 
@@ -192,7 +192,7 @@ def what_if_of(
         rows=rows,
         weights=weights,
         columns=[
-            Cells(column.title, column.number_format, column.text, np.array(values[key]))
+            DesignColumn(column.title, column.number_format, column.text, np.array(values[key]))
             for key, column in sheet.table.columns.items()
         ],
         figures=figures,

@@ -37,7 +37,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Cells:
+class DesignColumn:
     """A column of the designs' sheet. Without a `text`, its values are fixed."""
 
     title: str
@@ -56,7 +56,7 @@ class WhatIf:
     rows: Array
     weights: Array
     #: These follow the columns that name each design.
-    columns: list[Cells]
+    columns: list[DesignColumn]
     #: The formula of each figure, with its value under the proposed factors.
     figures: dict[str, tuple[str, float]]
     conditions: list[Condition]

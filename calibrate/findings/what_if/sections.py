@@ -64,7 +64,8 @@ class SectionCells:
             choice = node("where", self._passes(position), number(position + 1), first_passing)
             title = f"First section{self._suffix} that passes, from place {position + 1}"
             first_passing = table.live(title, choice, "0", on_error=width + 1)
-        self._place = table.live(f"Place of the section{self._suffix}", clipped(first_passing, 1, width), "0")
+        #: The column with the chosen section's place in the window, counted from 1.
+        self._chosen = table.live(f"Place of the section{self._suffix}", clipped(first_passing, 1, width), "0")
 
         # A property of the section needs a column only if a later check or a quantity uses it.
         later = [check.margin for parameter in self._model.parameters[place + 1 :] for _, check in parameter.checks]
@@ -108,15 +109,15 @@ class SectionCells:
             for k, at_place in enumerate(values, 1)
         ]
         span = f"{table.cells[columns[0].value]}:{table.cells[columns[-1].value]}"
-        return table.live(title, lookup(span, self._place, columns), number_format)
+        return table.live(title, lookup(span, self._chosen, columns), number_format)
 
-    def _passes(self, place: int) -> Node:
-        """Return the condition that the section at this place of the window passes every check."""
+    def _passes(self, position: int) -> Node:
+        """Return the condition that the section at this position in the window passes every check."""
         model = self._model
         properties = self._catalogue.properties
-        # The table keeps constants by their formulas, so each place needs its own names for the properties.
-        renamed = {key: name(f"{key} #{place}") for key in properties}
-        of_section = {renamed[key].value: values[self._sections[place]] for key, values in properties.items()}
+        # The table keeps constants by their formulas, so each position needs its own names for the properties.
+        renamed = {key: name(f"{key} #{position}") for key in properties}
+        of_section = {renamed[key].value: values[self._sections[position]] for key, values in properties.items()}
 
         def column(text: str) -> Values:
             return of_section[text] if text in of_section else take(model.nominal(text), self._rows)
@@ -132,5 +133,5 @@ class SectionCells:
             conditions.append(node(">=", larger, smaller - number(EQUALITY) * node("abs", smaller)))
         if np.any(self._parameter.least) or np.isfinite(self._parameter.greatest).any():
             is_allowed = self._sizer.allows(of_section[renamed[self._catalogue.parameter].value])
-            conditions.append(node("==", self._table.fixed(f"Allowed at place {place + 1}", is_allowed * 1.0), ONE))
+            conditions.append(node("==", self._table.fixed(f"Allowed at place {position + 1}", is_allowed * 1.0), ONE))
         return reduce(lambda both, condition: node("and", both, condition), conditions)
