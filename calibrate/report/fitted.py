@@ -1,11 +1,12 @@
 """What `calibrate fit` gives: its JSON, its frames, and its entries for a problem file."""
 
 import json
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from calibrate.arrays import Array
 from calibrate.errors import listed
 from calibrate.fit.candidates import Candidate
 from calibrate.fit.fitting import Fit
@@ -15,13 +16,24 @@ from calibrate.problem.schema import FORMAT
 from calibrate.report.json import Data, finite
 
 
+class EntryParts(NamedTuple):
+    """What a fit adds to a problem."""
+
+    #: The keys of the variable. With groups, those that differ name a column of the axis.
+    keys: Data
+    #: A row of a new axis of the population for each group. Empty without groups.
+    rows: list[Data]
+
+
 def toml_key(name: str) -> str:
-    """TOML takes only ASCII in a bare key."""
+    """Return a name as a key of TOML, which takes only ASCII without quotes."""
     return join_key([name]) if name.isascii() else json.dumps(name, ensure_ascii=False)
 
 
 def inline_table(keys: Data) -> str:
-    def spelt(value: Any) -> str:
+    """Return a dictionary as an inline table of TOML."""
+
+    def spelt(value: object) -> str:
         return inline_table(value) if isinstance(value, dict) else json.dumps(value, ensure_ascii=False)
 
     pairs = (f"{toml_key(key)} = {spelt(value)}" for key, value in keys.items())
@@ -33,14 +45,15 @@ def has_lognormals(fit: Fit) -> bool:
 
 
 def axis_of(fit: Fit) -> str:
+    """Return the name of the axis that has a row for each group."""
     return str(fit.specimens.keys.by).strip("`")
 
 
-def entry_parts(fit: Fit, with_tests: bool) -> tuple[Data, list[Data]]:
-    """The variable's keys, and a row of an axis for each group, if there are groups."""
+def entry_parts(fit: Fit, with_tests: bool) -> EntryParts:
+    """Return the parts of the entry. `with_tests` chooses the lognormal that allows for the number of tests."""
     by_group = [group.keys_with_tests if with_tests else group.keys for group in fit.groups]
     if fit.specimens.keys.by is None:
-        return by_group[0], []
+        return EntryParts(by_group[0], [])
     differing = ("bias", "cov", "tests") if with_tests else ("dist", "bias", "cov", "shape")
     columns = {key: f"{key}_{fit.name}" for key in differing if key in by_group[0]}
     rows = [
@@ -51,19 +64,21 @@ def entry_parts(fit: Fit, with_tests: bool) -> tuple[Data, list[Data]]:
     by_likelihood = [group.name for group in fit.groups if group.entry.method == "likelihood"]
     if by_likelihood and not with_tests:
         source += f", by maximum likelihood for {listed(by_likelihood)}"
-    return by_group[0] | columns | {"source": source}, rows
+    return EntryParts(by_group[0] | columns | {"source": source}, rows)
 
 
 def entry(fit: Fit, with_tests: bool = False) -> str:
-    """TOML to paste."""
+    """Return the TOML to paste into a problem file."""
     keys, rows = entry_parts(fit, with_tests)
     lines = "".join(f"  {inline_table(row)},\n" for row in rows)
     population = f"[population]\n{toml_key(axis_of(fit))} = {{ rows = [\n{lines}] }}\n\n" if rows else ""
     return f"{population}[variables]\n{toml_key(fit.name)} = {inline_table(keys)}\n"
 
 
-def _fractiles(group: Group) -> dict[str, Any]:
-    return {key: group.lognormal and getattr(group.lognormal, key) for key in ("characteristic", "design")}
+def _fractiles(group: Group) -> dict[str, float | None]:
+    if group.lognormal is None:
+        return {"characteristic": None, "design": None}
+    return {"characteristic": group.lognormal.characteristic, "design": group.lognormal.design}
 
 
 def _candidate_data(candidate: Candidate) -> Data:
@@ -90,7 +105,7 @@ def _group_data(group: Group) -> Data:
 
 
 def fit_data(fit: Fit) -> Data:
-    def rows_with(key: str, remarks: Any) -> list[Data]:
+    def rows_with(key: str, remarks: Array) -> list[Data]:
         return [{"row": int(fit.specimens.lines[row]), key: remarks[row]} for row in np.flatnonzero(remarks != "")]
 
     return {

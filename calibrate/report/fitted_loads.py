@@ -12,22 +12,30 @@ from calibrate.report.fitted import inline_table, toml_key
 from calibrate.report.json import Data, finite, fits_data
 
 
+def _number_or_text(text: str) -> float | str:
+    number = number_in(text.replace(",", "."))
+    return text if number is None else number
+
+
 def load_entry(fit: LoadFit) -> str:
-    """TOML to paste. It names the table, so that the problem follows the records."""
+    """Return the TOML to paste into a problem file. It names the table, so that the problem follows the records."""
     keys = fit.data.keys
-    data = fit.file_keys | keys.model_dump(exclude_defaults=True)
-    data |= {"by": "station"} if keys.wide and not keys.by else {}
-    data |= (
-        {"missing": [text if (code := number_in(text.replace(",", "."))) is None else code for text in keys.missing]}
-        if keys.missing
-        else {}
-    )
-    interval = {"interval": 1} if keys.date or keys.zero_is_absent else {}
-    return f"[variables]\n{toml_key(fit.name)} = {inline_table({'dist': fit.data.dist, **interval, 'data': data})}\n"
+    data: Data = fit.file_keys | keys.model_dump(exclude_defaults=True)
+    if keys.wide and not keys.by:
+        data["by"] = "station"
+    if keys.missing:
+        data["missing"] = [_number_or_text(text) for text in keys.missing]
+    variable: Data = {"dist": fit.data.dist}
+    if keys.date or keys.zero_is_absent:
+        variable["interval"] = 1
+    variable["data"] = data
+    return f"[variables]\n{toml_key(fit.name)} = {inline_table(variable)}\n"
 
 
 def load_fit_data(fit: LoadFit) -> Data:
-    groups, periods = fits_data(fit.data), list(map(str, RETURN_PERIODS))
+    groups = fits_data(fit.data)
+    periods = list(map(str, RETURN_PERIODS))
+    # Transposed, the shapes are (labels, return periods) and (labels, return periods, 2).
     by_label = zip(groups.values(), fit.levels.T.tolist(), fit.intervals.T.tolist(), strict=True)
     for group, levels, intervals in by_label:
         group["return_levels"] = dict(zip(periods, map(finite, levels), strict=True))

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,6 +13,7 @@ from calibrate.findings.records import Basis, DesignValueFindings, FactorSet, Fi
 from calibrate.model.data.fitted import FittedData
 from calibrate.problem.schema import FORMAT
 
+#: A JSON object.
 Data = dict[str, Any]
 
 
@@ -24,22 +25,27 @@ def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _list(values: Array) -> list[Any]:
+def _as_list(values: Array) -> list[object]:
+    """Return the values as a list, with None for each number that is not finite."""
     if values.dtype == object or np.isfinite(values).all():
         return values.tolist()
     return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
 
 
-def _cells(column: Any, size: int) -> list[Any]:
+def _cells(column: object, size: int) -> Sequence[object]:
+    """Return a column's entry for each of `size` designs."""
     if isinstance(column, np.ndarray):
-        return _list(column)
+        return _as_list(column)
     if isinstance(column, dict):
         return _records(column, size)
     return column if isinstance(column, list) else [column] * size
 
 
-def _records(columns: Mapping[str, Any], size: int) -> list[Data]:
-    """One dictionary for each design. A column is an array, a list, a dictionary of columns, or one value for all."""
+def _records(columns: Mapping[str, object], size: int) -> list[Data]:
+    """Turn columns into a dictionary for each of `size` designs.
+
+    A column is an array, a list, a dictionary of columns, or one value that all the designs share.
+    """
     if not columns:
         return [{} for _ in range(size)]
     cells = [_cells(column, size) for column in columns.values()]
@@ -53,6 +59,7 @@ def _limit_state_data(results: LimitStateResults) -> Data:
 
 
 def set_data(basis: Basis, factor_set: FactorSet, designs: bool) -> Data:
+    """Return the JSON of one set of factors. With `designs`, it has the results of each design."""
     figures = {key: finite(value) for key, value in factor_set.figures.items()}
     data: Data = {
         "factors": dict(factor_set.factors),
@@ -82,17 +89,19 @@ def set_data(basis: Basis, factor_set: FactorSet, designs: bool) -> Data:
 
 
 def fits_data(data: FittedData) -> Data:
-    """By label."""
+    """Return the statistics of the fit for each label."""
     fits = data.fits
     columns = {"dist": data.dist, "count": data.count, "censored": data.censored}
     columns |= {"mean": fits.mean, "std": fits.std, "cov": fits.cov}
-    columns |= {
-        key: values for key, values in (("shape", fits.shape), ("occurrence", data.occurrence)) if values is not None
-    }
+    if fits.shape is not None:
+        columns["shape"] = fits.shape
+    if data.occurrence is not None:
+        columns["occurrence"] = data.occurrence
     return dict(zip(data.labels, _records(columns, len(data.labels)), strict=True))
 
 
-def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
+def _shared_data(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
+    """Return the keys that the JSON of `run`, `assess` and `factors` all begin with."""
     problem = findings.basis.problem
     fits = {name: fits_data(data) for name, data in findings.basis.fitted.items()}
     models = {
@@ -115,6 +124,7 @@ def _head(findings: Findings | DesignValueFindings, solver: str | None) -> Data:
 
 
 def _groups(findings: Findings, which: str) -> Data:
+    """Return the labels of each group of each grouped factor, in one set of factors."""
     return {
         factor.key: [[each.label for each in group] for group in factor.groups(findings.sets[which].factors)]
         for factor in findings.basis.grouped_factors
@@ -122,13 +132,14 @@ def _groups(findings: Findings, which: str) -> Data:
 
 
 def _weights_by_life_quality(findings: Findings) -> Data:
-    """For each target with fatalities, the weight of the designs in which that criterion decides."""
+    """For each target with fatalities, return the weight of the designs in which that criterion decides."""
     with_fatalities = (each for each in findings.least_costs if each.life_quality_beta is not None)
     return {each.key: float(findings.basis.population.weights @ each.is_by_life_quality) for each in with_fatalities}
 
 
 def findings_data(findings: Findings, designs: bool) -> Data:
-    data = _head(findings, findings.solver)
+    """Return the JSON of `run` or `assess`. With `designs`, it has the results of each design."""
+    data = _shared_data(findings, findings.solver)
     data |= {name: set_data(findings.basis, factor_set, designs) for name, factor_set in findings.sets.items()}
     if findings.is_calibration:
         data["solver_work"] = [asdict(work) for work in findings.solver_work]
@@ -139,7 +150,8 @@ def findings_data(findings: Findings, designs: bool) -> Data:
         data["calibrated"]["factor_model_errors"] = dict(findings.factor_errors)
     if findings.groups_proven is not None:
         data |= {"groups": _groups(findings, "calibrated"), "groups_proven": findings.groups_proven}
-        data |= {"rounded_groups": _groups(findings, "rounded")} if "rounded" in findings.sets else {}
+        if "rounded" in findings.sets:
+            data["rounded_groups"] = _groups(findings, "rounded")
     if shares := _weights_by_life_quality(findings):
         data["weight_by_life_quality"] = shares
     if findings.rounding_proven is not None:
@@ -147,40 +159,54 @@ def findings_data(findings: Findings, designs: bool) -> Data:
     return data
 
 
-def design_values_data(findings: DesignValueFindings, designs: bool) -> Data:
-    population, names = findings.basis.population, list(findings.basis.variables)
-    data = _head(findings, None)
+def _design_value_records(findings: DesignValueFindings) -> list[Data]:
+    """Return the results of each design, with a list of its cases."""
+    population = findings.basis.population
 
-    def mean(values: Array) -> float | None:
-        return finite(population.mean(values))
+    def by_variable(values: Array) -> dict[str, Array]:
+        return dict(zip(findings.basis.variables, values, strict=True))
 
-    data["means"] = {
-        "psi": {name: mean(values) for name, values in findings.psi.items()},
-        "cases": [
-            {**sized.case.labels, "factors": dict(zip(names, map(mean, sized.factors), strict=True))}
-            for sized in findings.cases
-        ],
-        "prescribed": {name: mean(factor) for name, (_, _, factor) in findings.prescribed.items()},
-    }
-    if not designs:
-        return data
-    cases = []
+    records_by_case = []
     for sized in findings.cases:
-        parts = {"alpha": sized.alpha, "design_point": sized.point, "factors": sized.factors}
-        by_variable = {key: dict(zip(names, values, strict=True)) for key, values in parts.items()}
-        cases.append(
-            _records({**sized.case.labels, "target": sized.target, "z": sized.z, **by_variable}, population.size)
-        )
+        of_case = {
+            **sized.case.labels,
+            "target": sized.target,
+            "z": sized.z,
+            "alpha": by_variable(sized.alpha),
+            "design_point": by_variable(sized.point),
+            "factors": by_variable(sized.factors),
+        }
+        records_by_case.append(_records(of_case, population.size))
     columns = {"columns": findings.basis.columns, "weight": population.weights, "z": findings.size}
     if findings.true_size is not None:
         columns["z_true"] = findings.true_size
     if findings.risk_coefficient is not None:
         columns["risk_coefficient"] = findings.risk_coefficient
     columns["psi"] = findings.psi
-    columns["cases"] = [[case[row] for case in cases] for row in range(population.size)]
+    columns["cases"] = [[records[row] for records in records_by_case] for row in range(population.size)]
     if findings.prescribed:
         columns["prescribed"] = {
-            name: dict(zip(("alpha", "design_value", "factor"), parts, strict=True))
-            for name, parts in findings.prescribed.items()
+            name: {"alpha": alpha, "design_value": value, "factor": factor}
+            for name, (alpha, value, factor) in findings.prescribed.items()
         }
-    return data | {"designs": _records(columns, population.size)}
+    return _records(columns, population.size)
+
+
+def design_values_data(findings: DesignValueFindings, designs: bool) -> Data:
+    """Return the JSON of `calibrate factors`. With `designs`, it has the results of each design."""
+
+    def mean(values: Array) -> float | None:
+        return finite(findings.basis.population.mean(values))
+
+    data = _shared_data(findings, None)
+    data["means"] = {
+        "psi": {name: mean(values) for name, values in findings.psi.items()},
+        "cases": [
+            {**sized.case.labels, "factors": dict(zip(findings.basis.variables, map(mean, sized.factors), strict=True))}
+            for sized in findings.cases
+        ],
+        "prescribed": {name: mean(factor) for name, (_, _, factor) in findings.prescribed.items()},
+    }
+    if designs:
+        data["designs"] = _design_value_records(findings)
+    return data

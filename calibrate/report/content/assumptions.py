@@ -1,6 +1,7 @@
 """Every statistic with its source, and the limit states."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,38 +10,50 @@ from calibrate.findings.pieces import definitions_behind
 from calibrate.findings.records import Basis, Statistic
 from calibrate.problem.table import label_of
 from calibrate.problem.variables import Statistics
-from calibrate.report.content.blocks import Block, Cell, Equation, Heading, Number, Paragraph, Table
+from calibrate.report.content.blocks import Block, Cell, Equation, Heading, Number, Paragraph, Row, Table
 from calibrate.report.content.notation import symbol, typeset
-from calibrate.report.content.population import MOST_ROWS, cells_of, narrow_tables, span_text
-from calibrate.report.content.text import joined
+from calibrate.report.content.population import MOST_LISTED_ROWS, TitledColumn, cells_of, narrow_tables, span_text
+from calibrate.report.content.text import joined, unit_suffix
 
 #: The keys whose values the table has columns for.
 _IN_COLUMNS = ("mean", "cov", "nominal")
 _MOST_CORRELATIONS = 24
 
 
-class _Statistics:
-    """A statistic that follows one short axis is given for each of its rows, in a table for that axis."""
+class _AxisRows(NamedTuple):
+    """The rows of an axis that some design has, and the first design that has each."""
+
+    rows: Array
+    designs: Array
+
+
+class _StatisticCells:
+    """Makes the cells of the table of variables.
+
+    A statistic that differs between the designs cannot stand in one cell. If it follows one short axis, its cell says
+    so, and `axis_tables` later gives its value for each row of that axis. Otherwise the cell has its range.
+    """
 
     def __init__(self, basis: Basis) -> None:
         self._population = population = basis.population
-        #: For each short axis: a design for each of its rows that has any, and the columns of its table.
-        self._designs: dict[str, tuple[Array, Array]] = {}
-        self._columns: dict[str, list[tuple[str, list[Cell]]]] = {}
+        self._short_axes: dict[str, _AxisRows] = {}
         for axis, table in population.tables.items():
-            if 1 < len(table) <= MOST_ROWS and population.key_column(axis):
-                self._designs[axis] = np.unique(population.index[axis], return_index=True)
+            if 1 < len(table) <= MOST_LISTED_ROWS and population.key_column(axis):
+                self._short_axes[axis] = _AxisRows(*np.unique(population.index[axis], return_index=True))
+        #: For each axis, the statistics so far that follow it.
+        self._columns: dict[str, list[TitledColumn]] = {}
 
-    def _axis_behind(self, values: Array) -> str | None:
-        for axis, (rows, designs) in self._designs.items():
+    def _axis_followed_by(self, values: Array) -> str | None:
+        """Return the first short axis whose row alone decides each design's value, if there is one."""
+        for axis, (rows, designs) in self._short_axes.items():
             by_row = np.zeros(rows.max() + 1)
             by_row[rows] = values[designs]
             if np.allclose(by_row[self._population.index[axis]], values, rtol=1e-9, atol=0, equal_nan=True):
                 return axis
         return None
 
-    def cell(self, title: str, values: Values, labels: list[str] | None = None) -> Cell:
-        """With `labels`, the values are positions in them."""
+    def _cell(self, title: str, values: Values, labels: list[str] | None = None) -> Cell:
+        """Return the cell of one statistic. With `labels`, the values are places in that list."""
 
         def shown(value: float) -> Cell:
             return labels[int(value)] if labels else Number(value if np.isfinite(value) else np.nan)
@@ -48,50 +61,65 @@ class _Statistics:
         values = np.broadcast_to(values, self._population.size)
         if np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True):
             return shown(values[0])
-        if (axis := self._axis_behind(values)) is None:
+        if (axis := self._axis_followed_by(values)) is None:
             return ", ".join(labels) if labels else span_text(values)
         key = str(self._population.key_column(axis))
         if not labels and np.allclose(values, self._population.values(key), rtol=1e-9, atol=0):
             return symbol(key)
-        self._columns.setdefault(axis, []).append((title, list(map(shown, values[self._designs[axis][1]]))))
+        by_row = [shown(value) for value in values[self._short_axes[axis].designs]]
+        self._columns.setdefault(axis, []).append((title, by_row))
         return joined("by ", symbol(key))
 
-    def row(self, name: str, statistic: Statistic) -> list[Cell]:
+    def cells(self, name: str, statistic: Statistic) -> list[Cell]:
+        """Return the cells of a variable's distribution, mean, COV and nominal value."""
         with np.errstate(all="ignore"):
             cov = np.divide(statistic.std, np.abs(statistic.mean))
-        figures = {"mean": statistic.mean, "COV": cov, "nominal": statistic.nominal}
         return [
-            self.cell(joined(name, " distribution"), statistic.distribution_index, statistic.distributions),
-            *(self.cell(joined(name, " ", word), values) for word, values in figures.items()),
+            self._cell(joined(name, " distribution"), statistic.distribution_index, statistic.distributions),
+            self._cell(joined(name, " mean"), statistic.mean),
+            self._cell(joined(name, " COV"), cov),
+            self._cell(joined(name, " nominal"), statistic.nominal),
         ]
 
-    def tables(self) -> Iterator[Block]:
+    def axis_tables(self) -> Iterator[Block]:
         for axis, columns in self._columns.items():
             key = str(self._population.key_column(axis))
-            labels = cells_of(self._population.column(key)[0])
+            key_column, _ = self._population.column(key)
+            labels = cells_of(key_column)
             yield Heading(joined("Statistics by ", symbol(key)))
-            yield from narrow_tables([(symbol(key), [labels[row] for row in self._designs[axis][0]]), *columns])
+            yield from narrow_tables([(symbol(key), [labels[row] for row in self._short_axes[axis].rows]), *columns])
 
 
 def _stated(keys: Statistics) -> str:
-    """The keys as the user gave them, but for plain numbers that have a column."""
+    """Return the keys as the user gave them, except for the plain numbers that have a column of their own."""
     stated = {key: value for key, value in keys.stated().items() if key not in _IN_COLUMNS or isinstance(value, str)}
-    return ", ".join([f"{key} = {label_of(value)}" for key, value in stated.items()] + [keys.use] * bool(keys.use))
+    parts = [f"{key} = {label_of(value)}" for key, value in stated.items()]
+    if keys.use:
+        parts.append(keys.use)
+    return ", ".join(parts)
+
+
+def _variable_rows(basis: Basis, statistics: _StatisticCells) -> Iterator[list[Cell]]:
+    """Yield a row for each variable, and a second one for a load that has other statistics as a companion."""
+    for name, keys in basis.problem.variables.items():
+        statistic = basis.variables[name]
+        stated = _stated(keys)
+        if keys.data:
+            fitted = "fitted to data as tests" if basis.fitted[name].counts_tests else "fitted to data"
+            stated = f"{fitted}, {stated}" if stated else fitted
+        description = f"{keys.description.removesuffix('.')}. " if keys.description else ""
+        source = f"{description}Source: {keys.source or 'not stated'}"
+        yield [joined(symbol(name), unit_suffix(keys.unit)), *statistics.cells(symbol(name), statistic), stated, source]
+        if statistic.companion:
+            title = joined(symbol(name), " as a companion")
+            companion = keys.companion or Statistics()
+            source = f"Source: {companion.source}" if companion.source else ""
+            yield [title, *statistics.cells(title, statistic.companion), _stated(companion), source]
 
 
 def _variables(basis: Basis) -> Iterator[Block]:
-    statistics, rows = _Statistics(basis), list[list[Cell]]()
-    for name, keys in basis.problem.variables.items():
-        statistic, unit = basis.variables[name], f" [{keys.unit}]" * bool(keys.unit)
-        about = f"{keys.description.removesuffix('.')}. " * bool(keys.description)
-        source = f"{about}Source: {keys.source or 'not stated'}"
-        fitted = ["fitted to data" + " as tests" * basis.fitted[name].counts_tests] if keys.data else []
-        stated = ", ".join(filter(None, [*fitted, _stated(keys)]))
-        rows.append([joined(symbol(name), unit), *statistics.row(symbol(name), statistic), stated, source])
-        if statistic.companion:
-            title, stated = joined(symbol(name), " as a companion"), _stated(keys.companion or Statistics())
-            source = f"Source: {keys.companion.source}" if keys.companion and keys.companion.source else ""
-            rows.append([title, *statistics.row(title, statistic.companion), stated, source])
+    statistics = _StatisticCells(basis)
+    rows = list(_variable_rows(basis, statistics))
     yield Table(["Variable", "Distribution", "Mean", "COV", "Nominal", "As stated", "Meaning and source"], rows)
     yield Paragraph("The mean and the COV describe one repetition, before maximum_of and any bounds.", "note")
     if basis.followers:
@@ -99,20 +127,19 @@ def _variables(basis: Basis) -> Iterator[Block]:
         names = joined(*map(symbol, basis.followers), separator=", ")
         yield Paragraph(joined("The statistics of ", names, f" follow the size. The table has them {at}."), "note")
         texts = [str(text) for name in basis.followers for text in basis.problem.variables[name].stated().values()]
-        keys_behind = definitions_behind(texts, basis.problem.define)
-        yield from (definition(basis, key) for key in keys_behind if key not in basis.columns)
+        yield from definitions_used_by(basis, texts)
     if any(keys.interval is not None for keys in basis.problem.variables.values()):
         yield Paragraph(
             "For a load with an interval they describe one interval in which it is there, or with maximum_over its "
             "most harmful value in that many years.",
             "note",
         )
-    yield from statistics.tables()
+    yield from statistics.axis_tables()
 
 
 def _correlations(basis: Basis) -> Iterator[Block]:
     problem = basis.problem
-    rows = [
+    rows: list[Row] = [
         [symbol(first), symbol(second), rho, space]
         for pairs, space in ((problem.correlation, "the variables"), (problem.normal_correlation, "normal space"))
         for first, second, rho in pairs
@@ -127,7 +154,15 @@ def _correlations(basis: Basis) -> Iterator[Block]:
 
 
 def definition(basis: Basis, key: str) -> Equation:
+    """Return one entry of `[define]`, in symbols."""
     return Equation("where", [joined(typeset(key), " = ", typeset(label_of(basis.problem.define[key])))])
+
+
+def definitions_used_by(basis: Basis, formulas: Iterable[str]) -> Iterator[Equation]:
+    """Yield the definitions behind the formulas, except the derived columns, which stand with the population."""
+    for key in definitions_behind(list(formulas), basis.problem.define):
+        if key not in basis.columns:
+            yield definition(basis, key)
 
 
 def assumption_blocks(basis: Basis) -> Iterator[Block]:
@@ -144,6 +179,4 @@ def assumption_blocks(basis: Basis) -> Iterator[Block]:
         yield Equation(name, [joined("g = ", typeset(formula))])
     for name, evidence in problem.evidence.items():
         yield Equation(f"Given: {name}", [typeset(evidence)])
-    # The derived columns stand with the population.
-    keys = definitions_behind([*formulas.values(), *problem.evidence.values()], problem.define)
-    yield from (definition(basis, key) for key in keys if key not in basis.columns)
+    yield from definitions_used_by(basis, [*formulas.values(), *problem.evidence.values()])

@@ -1,14 +1,18 @@
 """The parts of a report: sections of paragraphs, equations, tables and charts."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from calibrate.arrays import Array
 
-#: Their lightness differs, and each has its own marker, so they read in grey too.
+#: The colours of the series of a chart. They differ in lightness, so that they can be told apart in grey too.
 COLOURS = ("#8C8C8C", "#1F3B73", "#D98A00", "#009E73", "#A6304F", "#56B4E9", "#000000", "#CC79A7")
 _MARKERS = ("square", "circle", "triangle", "diamond")
+#: The red, green and blue of a cell with the deepest shade.
+_TOO_LOW = (240, 140, 90)
+_TOO_HIGH = (120, 170, 225)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Equation:
 
 @dataclass(frozen=True)
 class Number:
+    """A number in a cell of a table."""
+
     value: float
     #: One of Python's formats: ".3f", "+.3f", ".1%", ".2e" or ".4g".
     spec: str = ".4g"
@@ -41,13 +47,16 @@ class Number:
     @property
     def colour(self) -> str | None:
         """White at a shade of 0, orange below and blue above. Black text reads on all of them."""
-        if self.shade is None or self.shade != self.shade:
+        if self.shade is None or math.isnan(self.shade):
             return None
-        depth, full = min(abs(self.shade), 1), (240, 140, 90) if self.shade < 0 else (120, 170, 225)
-        return "#" + "".join(f"{round(255 + depth * (part - 255)):02X}" for part in full)
+        depth = min(abs(self.shade), 1)
+        deepest = _TOO_LOW if self.shade < 0 else _TOO_HIGH
+        return "#" + "".join(f"{round(255 + depth * (part - 255)):02X}" for part in deepest)
 
 
 Cell = str | Number | None
+#: A row for `Table.of`, which may have bare numbers too.
+Row = list[Cell | float]
 
 
 @dataclass(frozen=True)
@@ -56,11 +65,16 @@ class Table:
     rows: Sequence[Sequence[Cell]]
 
     @classmethod
-    def of(cls, header: Sequence[str], rows: Iterable[Sequence[Any]], specs: str | Sequence[str] = ".4g") -> "Table":
-        """Bare numbers take the format of their column. Short rows are filled with empty cells."""
+    def of(
+        cls, header: Sequence[str], rows: Iterable[Sequence[Cell | float]], specs: str | Sequence[str] = ".4g"
+    ) -> "Table":
+        """Make a table from rows that may have bare numbers. Short rows are filled with empty cells.
+
+        `specs` is the format of those numbers: one for all the columns, or one for each.
+        """
         formats = [specs] * len(header) if isinstance(specs, str) else specs
 
-        def cell(value: Any, spec: str) -> Cell:
+        def cell(value: Cell | float, spec: str) -> Cell:
             return value if value is None or isinstance(value, str | Number) else Number(float(value), spec)
 
         filled = ([*row, *[None] * (len(header) - len(row))] for row in rows)
@@ -68,7 +82,7 @@ class Table:
 
     @property
     def text_columns(self) -> set[int]:
-        """Those that are read from the left: the first, and any without a number."""
+        """The places of the columns that are aligned left: the first, and any without a number."""
         numeric = {column for row in self.rows for column, cell in enumerate(row) if isinstance(cell, Number)}
         return {0} | (set(range(len(self.header))) - numeric)
 
@@ -80,10 +94,12 @@ Look = Literal["marked", "line", "dashed", "points", "crosses", "target", "floor
 
 @dataclass(frozen=True)
 class Series:
+    """One line, one set of points or one set of bars in a chart."""
+
     name: str
     #: One value for each x of the chart, NaN for none.
     y: Array
-    #: The number of its colour and marker.
+    #: The place of its colour in `COLOURS`, which also decides its marker.
     style: int = 0
     look: Look = "marked"
     #: What a page shows under the pointer, for each value.
@@ -99,7 +115,7 @@ class Series:
 
     @property
     def marker(self) -> str | None:
-        """Crosses have no area, so they hide nothing."""
+        """The shape of its markers, or None for a plain line. Crosses have no area, so they hide nothing."""
         if self.look == "crosses":
             return "plus" if self.style else "x"
         return _MARKERS[self.style % len(_MARKERS)] if self.look in ("marked", "points") else None
@@ -110,38 +126,38 @@ class Chart:
     title: str
     x_label: str
     y_label: str
-    #: Numbers, or labels.
+    #: The positions that all the series share: numbers, or labels.
     x: Array | list[str]
     series: Sequence[Series]
     y_format: str = ".2f"
-    #: Bars that lie on their side, one for each label.
+    #: Whether it has horizontal bars, one for each label.
     bars: bool = False
     #: Whether a page spells out the value under the pointer. An estimate's is not, which also saves most of the time.
     has_hover: bool = True
 
     def has_line(self, series: Series) -> bool:
-        """Labels have no order, so only a guide runs across them."""
-        return series.look in ("target", "floor") or not (
-            series.look in ("points", "crosses") or isinstance(self.x, list)
-        )
+        """Whether a line joins the series' values. Labels have no order, so only a target or a floor joins them."""
+        if series.look in ("target", "floor"):
+            return True
+        return series.look not in ("points", "crosses") and not isinstance(self.x, list)
 
 
 @dataclass(frozen=True)
 class Panels:
-    """Small charts side by side, with one key."""
+    """Small charts side by side, with one legend."""
 
     title: str
     charts: Sequence[Chart]
     same_scale: bool = True
 
     @property
-    def key(self) -> list[Series]:
-        """One series of each name and look."""
+    def legend(self) -> list[Series]:
+        """One series of each name and look in the charts."""
         return list({(series.name, series.look): series for chart in self.charts for series in chart.series}.values())
 
     @property
-    def across(self) -> int:
-        return len(self.charts) if len(self.charts) < 4 else 2 if len(self.charts) == 4 else 3
+    def charts_per_row(self) -> int:
+        return 2 if len(self.charts) == 4 else min(len(self.charts), 3)
 
 
 @dataclass(frozen=True)
@@ -155,7 +171,7 @@ Block = Heading | Paragraph | Equation | Table | Chart | Panels | Picture
 
 @dataclass(frozen=True)
 class Section:
-    #: Short, and the same in every report: the name of its sheet, and its entry in a page's contents.
+    #: The name of its sheet, and its entry in a page's contents. It is short, and the same in every report.
     name: str
     title: str
     blocks: Sequence[Block]

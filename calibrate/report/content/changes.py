@@ -6,99 +6,145 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.findings.records import Findings
-from calibrate.report.content.beta_charts import against_cov, axis_charts, beta_panels, groupings_of, measure_of
-from calibrate.report.content.blocks import Block, Cell, Heading, Number, Panels, Paragraph, Table
-from calibrate.report.content.groups import Grouping, View, crossed, figures_by, view_of
+from calibrate.report.content.beta_charts import (
+    against_cov,
+    axis_charts,
+    beta_panels,
+    beta_view,
+    groupings_of,
+    measure_of,
+)
+from calibrate.report.content.blocks import Block, Cell, Heading, Number, Panels, Paragraph, Row, Table
+from calibrate.report.content.groups import DesignGroups, View, cell_index, figures_by
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.text import joined
 
 #: A cell has its deepest colour this far from the target.
 _FULL_SHADE = 0.8
+#: A design counts as growing or shrinking if its size changes by more than this share.
+_NOTABLE_CHANGE = 0.005
 
 
-def _by_labels(findings: Findings, values: Array, rows: Grouping, columns: Grouping) -> Array:
-    """Weighted means by (row, column), with a last row and column of all where there are several."""
-    weights, height, width = findings.basis.population.weights, len(rows.labels), len(columns.labels)
+def _crossed_means(findings: Findings, values: Array, rows: DesignGroups, columns: DesignGroups) -> Array:
+    """Return the weighted means of the designs' values, of shape (rows, columns).
+
+    If there are several rows, a last one is added for all of them together. So is a last column.
+    """
+    weights = findings.basis.population.weights
+    height = len(rows.labels)
+    width = len(columns.labels)
     means = np.empty((height + 1, width + 1))
-    means[:-1, :-1] = figures_by(values, weights, crossed(rows, columns), height * width).mean.reshape(height, width)
+    means[:-1, :-1] = figures_by(values, weights, cell_index(rows, columns), height * width).mean.reshape(height, width)
     means[:-1, -1] = figures_by(values, weights, rows.index, height).mean
     means[-1, :-1] = figures_by(values, weights, columns.index, width).mean
     means[-1, -1] = weights @ values
     return means[: height + (height > 1), : width + (width > 1)]
 
 
-def _names(group: Grouping) -> list[str]:
-    return [*map(group.name, range(len(group.labels))), *["All"] * (len(group.labels) > 1)]
+def _column_titles(groups: DesignGroups) -> list[str]:
+    titles = [groups.name(group) for group in range(len(groups.labels))]
+    return [*titles, "All"] if len(titles) > 1 else titles
 
 
-def _row_names(group: Grouping) -> list[str]:
+def _row_titles(groups: DesignGroups) -> list[str]:
     """The header names the column, so the labels stand alone."""
-    return [*group.labels, *["All"] * (len(group.labels) > 1)]
+    return [*groups.labels, "All"] if len(groups.labels) > 1 else groups.labels
 
 
-def _by_words(rows: Grouping, columns: Grouping) -> str:
-    return joined(*(symbol(group.column) for group in (rows, columns) if group.column), separator=" and ")
+def _columns_in_words(rows: DesignGroups, columns: DesignGroups) -> str:
+    return joined(*(symbol(groups.column) for groups in (rows, columns) if groups.column), separator=" and ")
 
 
-def mean_table(findings: Findings, rows: Grouping, columns: Grouping) -> Iterator[Block]:
-    measure, header = measure_of(findings), [symbol(rows.column)]
-    spec = ".2f" if measure.label == "β" else "+.2f"
-    cells: list[list[Cell]] = [[name] for name in _row_names(rows)]
+def mean_table(findings: Findings, rows: DesignGroups, columns: DesignGroups) -> Iterator[Block]:
+    """Yield the table of the mean β in each pair of groups, shaded by its distance from the target."""
+    measure = measure_of(findings)
+
+    def shaded(mean: float) -> Number:
+        shade = None if measure.target is None else (mean - measure.target) / _FULL_SHADE
+        return Number(mean, ".2f" if measure.is_beta else "+.2f", shade)
+
+    header = [symbol(rows.column)]
+    cells: list[list[Cell]] = [[title] for title in _row_titles(rows)]
     for name, values in measure.values.items():
-        header += [joined(title, f",\n{name}" * findings.is_calibration) for title in _names(columns)]
-        for row, means in zip(cells, _by_labels(findings, values, rows, columns).tolist(), strict=True):
-            row += [
-                Number(m, spec, None if measure.target is None else (m - measure.target) / _FULL_SHADE) for m in means
-            ]
-    yield Heading(joined(f"Mean {measure.label} by ", _by_words(rows, columns)))
+        suffix = f",\n{name}" if findings.is_calibration else ""
+        header += [joined(title, suffix) for title in _column_titles(columns)]
+        for row, means in zip(cells, _crossed_means(findings, values, rows, columns).tolist(), strict=True):
+            row += map(shaded, means)
+    yield Heading(joined(f"Mean {measure.label} by ", _columns_in_words(rows, columns)))
     yield Table(header, cells)
     if measure.target is not None:
         yield Paragraph("Orange is below the target and blue above it. The deeper the colour, the further.", "note")
 
 
 def _size_changes(findings: Findings) -> dict[str, Array]:
-    """By design, under the name by which a sentence knows the size. Empty where there is only one set of factors."""
-    before, after = findings.sets["current"].sizes, findings.sets[findings.proposed].sizes
+    """Return z/z₀ − 1 of each design, by the word for the parameter. It is empty without a calibration.
+
+    The word is "size" for a single parameter that is made as small as possible, and otherwise the parameter's symbol.
+    """
+    if not findings.is_calibration:
+        return {}
+    before = findings.sets["current"].sizes
+    after = findings.sets[findings.proposed].sizes
     is_plain = len(after) == 1 and all(keys.choose == "smallest" for keys in findings.basis.problem.parameters.values())
-    changes = {"size" if is_plain else symbol(name): after[name] / before[name] - 1 for name in after}
-    return changes if findings.is_calibration else {}
+    return {"size" if is_plain else symbol(name): after[name] / before[name] - 1 for name in after}
 
 
-def _size_tables(findings: Findings, rows: Grouping, columns: Grouping) -> Iterator[Block]:
-    for size, change in _size_changes(findings).items():
-        means = _by_labels(findings, change, rows, columns)
-        cells = ([name, *row] for name, row in zip(_row_names(rows), means, strict=True))
-        yield Heading(joined("Change in ", size, " by ", _by_words(rows, columns)))
-        yield Table.of([symbol(rows.column), *_names(columns)], cells, "+.1%")
+def _in_parameter(word: str) -> str:
+    """Return a text such as " in h", to follow "grows". The plain size needs none."""
+    return "" if word == "size" else joined(" in ", word)
+
+
+def _size_paragraphs(findings: Findings) -> Iterator[Paragraph]:
+    weights = findings.basis.population.weights
+    for word, change in _size_changes(findings).items():
+        growing = weights @ (change > _NOTABLE_CHANGE)
+        shrinking = weights @ (change < -_NOTABLE_CHANGE)
+        shares = f"By weight, {growing:.0%} of the designs grow and {shrinking:.0%} shrink"
+        span = f" runs from {change.min():+.1%} to {change.max():+.1%}.".replace("-", "−")
+        yield Paragraph(
+            joined(shares, _in_parameter(word), ", by more than half a percent. The change in ", word, span)
+        )
+
+
+def _size_tables(findings: Findings, rows: DesignGroups, columns: DesignGroups) -> Iterator[Block]:
+    for word, change in _size_changes(findings).items():
+        means = _crossed_means(findings, change, rows, columns)
+        cells = ([title, *row] for title, row in zip(_row_titles(rows), means, strict=True))
+        yield Heading(joined("Change in ", word, " by ", _columns_in_words(rows, columns)))
+        yield Table.of([symbol(rows.column), *_column_titles(columns)], cells, "+.1%")
 
 
 def _extremes(findings: Findings) -> Iterator[Block]:
-    measure, changes, population = measure_of(findings), _size_changes(findings), findings.basis.population
-    after = measure.values[findings.proposed]
-    picks = {"Weakest": after.argmin(), "Strongest": after.argmax()}
+    """Yield the table of the weakest design, the strongest, and those whose sizes change most."""
+    measure = measure_of(findings)
+    changes = _size_changes(findings)
+    designs = {}
     if changes:
-        picks = {"Weakest before": measure.values["current"].argmin(), **picks}
-    for size, change in changes.items():
-        which = "" if size == "size" else joined(" in ", size)
-        picks |= {joined("Grows most", which): change.argmax()} if change.max() > 0 else {}
-        picks |= {joined("Shrinks most", which): change.argmin()} if change.min() < 0 else {}
-    of_sizes = ["Size" if size == "size" else size for size in changes]
-    header = ["", *(f"β, {name}" for name in measure.values), *of_sizes, "Design"]
-    rows = [
+        designs["Weakest before"] = measure.values["current"].argmin()
+    designs["Weakest"] = measure.values[findings.proposed].argmin()
+    designs["Strongest"] = measure.values[findings.proposed].argmax()
+    for word, change in changes.items():
+        if change.max() > 0:
+            designs[joined("Grows most", _in_parameter(word))] = change.argmax()
+        if change.min() < 0:
+            designs[joined("Shrinks most", _in_parameter(word))] = change.argmin()
+    size_titles = ["Size" if word == "size" else word for word in changes]
+    header = ["", *(f"β, {name}" for name in measure.values), *size_titles, "Design"]
+    rows: list[Row] = [
         [
-            words,
-            *(findings.sets[name].beta[row] for name in measure.values),
-            *(Number(change[row], "+.1%") for change in changes.values()),
-            population.describe(int(row)).removeprefix("design "),
+            title,
+            *(findings.sets[name].beta[design] for name in measure.values),
+            *(Number(change[design], "+.1%") for change in changes.values()),
+            findings.basis.population.describe(int(design)).removeprefix("design "),
         ]
-        for words, row in picks.items()
+        for title, design in designs.items()
     ]
     yield Heading("The designs at the extremes")
     yield Table.of(header, rows, ".2f")
 
 
-def table_groupings(view: View, panels: Grouping, lines: Grouping) -> tuple[Grouping, Grouping] | None:
-    """Those of a table's rows and columns. None if the designs are in no groups."""
+def table_groupings(view: View, panels: DesignGroups, lines: DesignGroups) -> tuple[DesignGroups, DesignGroups] | None:
+    """Return the groups of a table's rows and of its columns, or None if the designs are in no groups."""
     rows, columns = (panels, lines) if view.panels else (lines, panels)
     return (rows, columns) if rows.column and rows.labels and columns.labels else None
 
@@ -106,29 +152,22 @@ def table_groupings(view: View, panels: Grouping, lines: Grouping) -> tuple[Grou
 def change_blocks(findings: Findings) -> Iterator[Block]:
     if findings.basis.population.size == 1:
         return
-    for size, change in _size_changes(findings).items():
-        weights = findings.basis.population.weights
-        larger, smaller = weights @ (change > 0.005), weights @ (change < -0.005)
-        shares = f"By weight, {larger:.0%} of the designs grow and {smaller:.0%} shrink"
-        span = f" runs from {change.min():+.1%} to {change.max():+.1%}.".replace("-", "−")
-        which = "" if size == "size" else joined(" in ", size)
-        yield Paragraph(joined(shares, which, ", by more than half a percent. The change in ", size, span))
+    yield from _size_paragraphs(findings)
     if findings.sets["current"].limit_states and findings.basis.problem.reliability.combine != "series":
         yield Paragraph(
             "A design's β here is that of the limit state that governs it. Limit states has each by itself."
         )
-    view = view_of(findings.basis_for_charts, measure_of(findings).values["current"])
+    view = beta_view(findings)
     panels, lines = groupings_of(findings, view)
     if view.x and (chart := beta_panels(findings, view.x, panels, lines)).charts:
         yield chart
-        leading = f" A design belongs to the load that leads under the {findings.proposed} factors."
-        is_by_leading = bool(lines.column) and not view.lines
-        yield Paragraph(
-            "Each point of a line is the weighted mean of the designs there." + leading * is_by_leading, "note"
-        )
-    if tabled := table_groupings(view, panels, lines):
-        yield from mean_table(findings, *tabled)
-        yield from _size_tables(findings, *tabled)
+        note = "Each point of a line is the weighted mean of the designs there."
+        if lines.column and not view.lines:
+            note += f" A design belongs to the load that leads under the {findings.proposed} factors."
+        yield Paragraph(note, "note")
+    if rows_and_columns := table_groupings(view, panels, lines):
+        yield from mean_table(findings, *rows_and_columns)
+        yield from _size_tables(findings, *rows_and_columns)
     yield from _extremes(findings)
 
 

@@ -19,18 +19,24 @@ from calibrate.report.content.text import joined
 #: With more labels than this, only those that fit worst are plotted.
 MOST_PLOTS = 6
 _MOST_POINTS = 200
-#: A return-level plot runs to this period, and says in its label where these lie.
-_LONGEST_PERIOD, _NAMED_PERIODS = 500, (10, 50, 500)
+#: A table with more labels than this stands after the plots of all the variables.
+_SHORT_TABLE = 4 * MOST_PLOTS
+#: A plot of return levels runs to this period, and a note says where the named periods lie.
+_LONGEST_PERIOD = 500
+_NAMED_PERIODS = (10, 50, 500)
 
 
 def thinned(count: int) -> Array:
-    """The places of the values that a plot shows, with all of those at both ends."""
+    """Return the places of those of `count` sorted values that a plot shows. The ten at each end are among them."""
     ends = {*range(min(count, 10)), *range(max(count - 10, 0), count)}
     return np.array(sorted({*range(0, count, 1 + count // _MOST_POINTS), *ends}))
 
 
 def value_series(values: Array, censoring: Array, is_fitted: Array, noun: str, notes: list[str]) -> list[Series]:
-    """The values of a plot, by kind. `is_fitted` is False for those that lie beyond the tail."""
+    """Return a series for each kind of value in a plot. `noun` names the ordinary values.
+
+    `is_fitted` is False for those that lie beyond the fitted tail.
+    """
     kinds: tuple[tuple[str, Array, int, Look], ...] = (
         (noun, is_fitted & (censoring == 0), 6, "crosses"),
         ("Beyond the fitted tail", ~is_fitted & (censoring == 0), 0, "crosses"),
@@ -45,25 +51,27 @@ def value_series(values: Array, censoring: Array, is_fitted: Array, noun: str, n
 
 
 def _reduced_variate(probability: Array) -> Array:
+    """Return Gumbel's reduced variate, −ln(−ln F)."""
     return -np.log(-np.log(probability))
 
 
 def _beyond_the_record(last: Array, farthest: Array) -> Array:
-    """The probabilities at which the fit is drawn on, from that of the greatest value to that of the longest period."""
+    """Return the probabilities at which the fit is drawn beyond the `last` value, as far as the `farthest`."""
     variates = np.linspace(_reduced_variate(last), _reduced_variate(farthest), 8)[1:]
     return np.exp(-np.exp(-variates)) if farthest > last else np.empty(0)
 
 
 def _plot(data: FittedData, number: int) -> Chart:
-    """A return-level plot for records of a load, and a probability plot for anything else."""
-    one, keys = np.array([number]), data.keys
+    """Return the plot of the label at `number`: of return levels for records of a load, and else a probability plot."""
+    keys = data.keys
+    one = np.array([number])
     whole = data.records.samples.take(one)
     rising: Samples = (whole.without_zeros() if keys.zero_is_absent else whole).sorted()
     count = int(rising.count[0])
     shown = thinned(count)
-    values, censoring, probability = (
-        each[shown, 0] for each in (rising.values, rising.censoring, chart_positions(rising))
-    )
+    values = rising.values[shown, 0]
+    censoring = rising.censoring[shown, 0]
+    probability = chart_positions(rising)[shown, 0]
     is_fitted = data.samples.take(one).sorted().is_observed[shown, 0]
     notes = [f"Rank {place + 1} of {count}" for place in shown]
     if data.is_of_maxima:
@@ -74,9 +82,12 @@ def _plot(data: FittedData, number: int) -> Chart:
         is_fitted = np.r_[is_fitted, np.ones(len(beyond), bool)]
         notes += [""] * len(beyond)
         occurrence = 1 if data.occurrence is None else data.occurrence[number]
-        x, x_label = _reduced_variate(1 - occurrence * (1 - probability)), "Gumbel variate of the return period"
+        # A level is exceeded in an interval only if the load occurs in it.
+        x = _reduced_variate(1 - occurrence * (1 - probability))
+        x_label = "Gumbel variate of the return period"
     else:
-        x, x_label = special.ndtri(probability), "Standard normal score"
+        x = special.ndtri(probability)
+        x_label = "Standard normal score"
     fitted = data.fits.take(one).quantile(probability[:, None])[:, 0]
     series = [
         Series(f"Fitted {data.dist}", fitted, 1, "line"),
@@ -88,6 +99,7 @@ def _plot(data: FittedData, number: int) -> Chart:
 
 
 def plot_blocks(data: FittedData, tails: Collection[Tail], name: str) -> Iterator[Block]:
+    """Yield a plot for each label. Of many labels, those are chosen that have a fault or fit worst in the `tails`."""
     numbers = np.arange(len(data.labels))
     kind = "Return levels" if data.is_of_maxima else "Probability plot"
     if len(numbers) > MOST_PLOTS:
@@ -106,34 +118,34 @@ def plot_blocks(data: FittedData, tails: Collection[Tail], name: str) -> Iterato
         )
 
 
-def about(data: FittedData) -> str:
-    """What was fitted, and how."""
+def fit_in_words(data: FittedData) -> str:
+    """Say what was fitted, and how."""
     keys = data.keys
     subject = f"{keys.measured} over {keys.predicted}" if keys.is_ratio else keys.values or "each column"
-    start = f", in years that begin in month {keys.year_starts}" if (keys.year_starts or 1) > 1 else ""
-    subject = f"the annual maxima of {subject}{start}," if keys.date else subject
+    if keys.date:
+        start = f", in years that begin in month {keys.year_starts}" if (keys.year_starts or 1) > 1 else ""
+        subject = f"the annual maxima of {subject}{start},"
+    where = f", where {keys.where}" if keys.where else ""
     method = "the statistics of EN 1990 Annex D" if data.counts_tests else ESTIMATION_METHODS[keys.method]
-    sentences = [
-        f"A {data.dist} distribution is fitted to {subject} in {data.records.origin}"
-        + f", where {keys.where}" * bool(keys.where)
-        + f", by {method}."
-    ]
+    sentences = [f"A {data.dist} distribution is fitted to {subject} in {data.records.origin}{where}, by {method}."]
     for side, share in (("lowest", keys.lower_tail), ("highest", keys.upper_tail)):
-        sentences += (
-            [f"The {side} {100 * share:g}% count as they are, and the rest only as lying beyond those."]
-            if share
-            else []
-        )
-    sentences += ["Zeros are intervals without the load."] * keys.zero_is_absent
-    sentences += [f"The shape is held at {data.held_shape:g}."] if data.held_shape is not None else []
+        if share:
+            sentences.append(f"The {side} {100 * share:g}% count as they are, and the rest only as lying beyond those.")
+    if keys.zero_is_absent:
+        sentences.append("Zeros are intervals without the load.")
+    if data.held_shape is not None:
+        sentences.append(f"The shape is held at {data.held_shape:g}.")
     return " ".join(sentences)
 
 
 def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
-    fits, faults = data.fits, faults_of(data, tails)
+    """Return a row for each label, with its statistics and the doubts about its fit in the `tails`."""
+    fits = data.fits
+    faults = faults_of(data, tails)
     doubts = [
-        "; ".join(fault for fault, chosen in faults.items() if chosen[number]) for number in range(len(data.labels))
+        "; ".join(fault for fault, has_it in faults.items() if has_it[number]) for number in range(len(data.labels))
     ]
+    # Each has its title, its cells and their format. One whose cells are None is left out.
     columns = [
         (data.keys.by or "Label", data.labels, ""),
         ("Values", data.count, ".0f"),
@@ -149,14 +161,13 @@ def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
 
 
 def data_fit_blocks(basis: Basis) -> Iterator[Block]:
-    """The plots of every variable come before a long table."""
     for name, data in basis.fitted.items():
-        is_short = len(data.labels) <= 4 * MOST_PLOTS
         yield Heading(symbol(name))
-        yield Paragraph(about(data))
-        yield from [fit_table(data, basis.governing_tails[name])] if is_short else []
+        yield Paragraph(fit_in_words(data))
+        if len(data.labels) <= _SHORT_TABLE:
+            yield fit_table(data, basis.governing_tails[name])
         yield from plot_blocks(data, basis.governing_tails[name], name)
     for name, data in basis.fitted.items():
-        if len(data.labels) > 4 * MOST_PLOTS:
+        if len(data.labels) > _SHORT_TABLE:
             yield Heading(joined("All the fits of ", symbol(name)))
             yield fit_table(data, basis.governing_tails[name])

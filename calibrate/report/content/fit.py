@@ -11,7 +11,7 @@ from calibrate.fit.candidates import ALPHA
 from calibrate.fit.fitting import Fit
 from calibrate.fit.flags import SIGNIFICANCE
 from calibrate.fit.groups import CONFIDENCE, Group
-from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Report, Series, Table
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Report, Row, Series, Table
 from calibrate.report.content.data_fits import thinned, value_series
 from calibrate.report.content.outline import sections_of
 from calibrate.report.content.summary import warning_blocks
@@ -22,6 +22,7 @@ _MOST_PLOTS = 24
 #: The report lists this many specimens. The workbook's own sheet lists all.
 _MOST_LISTED = 500
 SPECIMENS = "Specimens"
+SPECIMEN_NOTE = f"Flagged tests count. An outlier fails Grubbs's test on the logarithms at {SIGNIFICANCE:.0%}."
 
 
 def code_blocks(text: str) -> Iterator[Block]:
@@ -29,11 +30,12 @@ def code_blocks(text: str) -> Iterator[Block]:
 
 
 def _fractile_blocks(fit: Fit) -> Iterator[Block]:
-    rows = [
-        [group.name, len(group.ratios), *figures, figures[0] / figures[1] if figures[1] > 1e-9 else None]
-        for group in fit.groups
-        if group.lognormal and (figures := (group.lognormal.characteristic, group.lognormal.design))
-    ]
+    """Yield the characteristic and the design value of each group that has a lognormal of Annex D."""
+    rows: list[Row] = []
+    for group in fit.groups:
+        if lognormal := group.lognormal:
+            ratio = lognormal.characteristic / lognormal.design if lognormal.design > 1e-9 else None
+            rows.append([group.name, len(group.ratios), lognormal.characteristic, lognormal.design, ratio])
     if rows:
         yield Heading("Characteristic and design values of the ratio")
         header = ["Group", "Tests", "Characteristic (5%)", "Design", "Their ratio"]
@@ -46,8 +48,8 @@ def _fractile_blocks(fit: Fit) -> Iterator[Block]:
         )
 
 
-def _choice_rows(group: Group) -> Iterator[list[str | float | None]]:
-    """The design value of each distribution, and which entry has it."""
+def _choice_rows(group: Group) -> Iterator[Row]:
+    """Yield the design value of each distribution, and which of the entries to paste has it."""
     for candidate in group.candidates:
         used_by = None
         if candidate is group.chosen:
@@ -69,18 +71,31 @@ def _choice_blocks(fit: Fit) -> Iterator[Block]:
     )
 
 
-def fit_blocks(fit: Fit) -> Iterator[Block]:
-    keys, groups, left_out = fit.specimens.keys, fit.groups, int((fit.specimens.left_out != "").sum())
-    counted = f"{sum(len(group.ratios) for group in groups):,} tests count"
-    counted += f", and {left_out:,} of the table's rows {'is' if left_out == 1 else 'are'} left out" * bool(left_out)
-    yield Paragraph(
+def _introduction(fit: Fit) -> Paragraph:
+    keys = fit.specimens.keys
+    where = f", where {keys.where}" if keys.where else ""
+    counts = f"{sum(len(group.ratios) for group in fit.groups):,} tests count"
+    if left_out := int((fit.specimens.left_out != "").sum()):
+        counts += f", and {left_out:,} of the table's rows {'is' if left_out == 1 else 'are'} left out"
+    return Paragraph(
         f"The ratio of measured strength ({keys.measured}) to predicted strength ({keys.predicted}), from "
-        f"{fit.specimens.origin}{f', where {keys.where}' if keys.where else ''}. {counted}."
+        f"{fit.specimens.origin}{where}. {counts}."
     )
+
+
+def _moments_row(group: Group) -> Row:
+    bias = [group.bias, *group.bias_interval]
+    cov = [group.cov, *group.cov_interval]
+    return [group.name, len(group.ratios), *bias, *cov, group.chosen.dist]
+
+
+def fit_blocks(fit: Fit) -> Iterator[Block]:
+    """Yield the summary of a fit to tests."""
+    groups = fit.groups
+    yield _introduction(fit)
     yield Heading("Bias and COV")
-    rows = ([g.name, len(g.ratios), g.bias, *g.bias_interval, g.cov, *g.cov_interval, g.chosen.dist] for g in groups)
     header = ["Group", "Tests", "Bias", "from", "to", "COV", "from", "to", "Distribution"]
-    yield Table.of(header, rows, ["", ".0f", *[".3f"] * 7])
+    yield Table.of(header, map(_moments_row, groups), ["", ".0f", *[".3f"] * 7])
     yield Paragraph(f"The intervals have {CONFIDENCE:.0%} confidence, and take the ratio to be about normal.", "note")
     if any(group.has_bounds for group in groups):
         yield Paragraph(
@@ -89,12 +104,12 @@ def fit_blocks(fit: Fit) -> Iterator[Block]:
             "note",
         )
     yield from _fractile_blocks(fit)
-    yield Heading(f"Distributions, by {ESTIMATION_METHODS[keys.method]}")
-    rows = (
+    yield Heading(f"Distributions, by {ESTIMATION_METHODS[fit.specimens.keys.method]}")
+    rows: list[Row] = [
         [group.name, each.dist, each.mean, each.cov, each.aic - group.candidates[0].aic, each.distance]
         for group in groups
         for each in group.candidates
-    )
+    ]
     yield Table.of(["Group", "Distribution", "Mean", "COV", "AIC above the best", "K-S distance"], rows, ".3f")
     if len(groups[0].candidates) > 1:
         yield Paragraph("The lognormal is chosen unless another's AIC is better by more than 2.", "note")
@@ -109,12 +124,16 @@ def fit_blocks(fit: Fit) -> Iterator[Block]:
 
 
 def _scatter_plot(fit: Fit, group: Group) -> Chart:
-    specimens, rows = fit.specimens, fit.specimens.rows_by_group[group.name]
+    """Return measured against predicted strength. A large group is thinned, but keeps all its flagged tests."""
+    specimens = fit.specimens
+    rows = specimens.rows_by_group[group.name]
     rows = rows[np.argsort(specimens.predicted[rows], kind="stable")]
     is_flagged = fit.flags[rows] != ""
     is_shown = is_flagged | (np.arange(len(rows)) % (1 + len(rows) // _MOST_LISTED) == 0)
-    rows, is_flagged = rows[is_shown], is_flagged[is_shown]
-    measured, predicted = specimens.measured[rows], specimens.predicted[rows]
+    rows = rows[is_shown]
+    is_flagged = is_flagged[is_shown]
+    measured = specimens.measured[rows]
+    predicted = specimens.predicted[rows]
     notes = [f"Row {specimens.lines[row]} {specimens.names[row]} {fit.flags[row]}".strip() for row in rows]
     series = [
         Series("Measured = predicted", predicted, 0, "target"),
@@ -128,7 +147,7 @@ def _scatter_plot(fit: Fit, group: Group) -> Chart:
 
 
 def _plotted(groups: Sequence[Group]) -> list[Group]:
-    """In their order."""
+    """Return the groups that fit worst, by √n times the Kolmogorov-Smirnov distance. They keep their order."""
     worst = sorted(groups, key=lambda group: -group.chosen.distance * np.sqrt(len(group.ratios)))[:_MOST_PLOTS]
     names = {group.name for group in worst}
     return [group for group in groups if group.name in names]
@@ -140,9 +159,10 @@ def _choice_of_plots(groups: Sequence[Group]) -> Iterator[Block]:
 
 
 def scatter_blocks(fit: Fit) -> Iterator[Block]:
-    """There is nothing to plot against a prediction that is one number."""
+    """Yield a plot of measured against predicted strength for each group, unless its prediction is one number."""
+    specimens = fit.specimens
     groups = [
-        g for g in _plotted(fit.groups) if np.ptp(fit.specimens.predicted[fit.specimens.rows_by_group[g.name]]) > 0
+        group for group in _plotted(fit.groups) if np.ptp(specimens.predicted[specimens.rows_by_group[group.name]]) > 0
     ]
     if groups:
         yield Paragraph(
@@ -155,7 +175,8 @@ def scatter_blocks(fit: Fit) -> Iterator[Block]:
 def _probability_plot(group: Group, styles: dict[str, int]) -> Chart:
     count = len(group.ratios)
     shown = thinned(count)
-    positions, notes = group.positions[shown], [f"Rank {place + 1} of {count}" for place in shown]
+    positions = group.positions[shown]
+    notes = [f"Rank {place + 1} of {count}" for place in shown]
     series = [Series(each.dist, each.quantiles(positions), styles[each.dist], "line") for each in group.candidates]
     series += value_series(group.ratios[shown], group.censoring[shown], group.is_fitted[shown], "Tests", notes)
     scores = special.ndtri(positions)
@@ -163,7 +184,7 @@ def _probability_plot(group: Group, styles: dict[str, int]) -> Chart:
 
 
 def probability_blocks(groups: Sequence[Group]) -> Iterator[Block]:
-    families = sorted({fit.dist for group in groups for fit in group.candidates})
+    families = sorted({candidate.dist for group in groups for candidate in group.candidates})
     styles = {name: style for style, name in enumerate(families, 1)}
     yield Paragraph("A normal distribution is a straight line.", "note")
     yield from _choice_of_plots(groups)
@@ -172,7 +193,7 @@ def probability_blocks(groups: Sequence[Group]) -> Iterator[Block]:
 
 
 def specimen_columns(fit: Fit) -> dict[str, Array]:
-    """By title, for every row of the table."""
+    """Return the columns of the list of specimens, by their titles. They have every row of the table."""
     specimens = fit.specimens
     flags = np.where((specimens.censoring != 0) & (fit.flags == ""), "censored", fit.flags)
     remarks = [f"left out: {why}" if why else flag for why, flag in zip(specimens.left_out, flags, strict=True)]
@@ -187,15 +208,14 @@ def specimen_columns(fit: Fit) -> dict[str, Array]:
     }
 
 
-SPECIMEN_NOTE = f"Flagged tests count. An outlier fails Grubbs's test on the logarithms at {SIGNIFICANCE:.0%}."
-
-
 def specimen_blocks(fit: Fit) -> Iterator[Block]:
     columns = specimen_columns(fit)
+    # The rows with a remark are taken first.
     rows = np.sort(np.argsort(columns["Remark"] == "", kind="stable")[:_MOST_LISTED])
     yield Paragraph(SPECIMEN_NOTE, "note")
     if len(rows) < len(columns["Row"]):
         yield Paragraph(f"These are {len(rows)} rows, those with a remark among them. The workbook lists all.", "note")
+    # Only NaN differs from itself, and it becomes an empty cell.
     cells = [[None if cell != cell else cell for cell in column[rows].tolist()] for column in columns.values()]
     specs = [{"Row": ".0f", "Ratio": ".3f"}.get(title, ".6g") for title in columns]
     yield Table.of(list(columns), zip(*cells, strict=True), specs)

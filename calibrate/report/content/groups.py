@@ -1,4 +1,7 @@
-"""Designs in groups by a column, and the columns by which β is best shown."""
+"""Designs in groups by a column of the population, and the columns by which β is best shown.
+
+These groups serve only charts and tables. They are not the groups of labels that share the value of a factor.
+"""
 
 import re
 from dataclasses import dataclass
@@ -15,91 +18,119 @@ from calibrate.problem.table import label_of
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.text import joined, number_text
 
-MOST_PANELS, MOST_LINES, MOST_POINTS = 12, 5, 25
-#: A guess looks at no more designs than this.
+#: A chart of β has at most this many panels, lines in a panel, and points on a line.
+MOST_PANELS = 12
+MOST_LINES = 5
+MOST_POINTS = 25
+#: A column with too many different numbers is cut into at most this many ranges.
+_MOST_RANGES = 12
+#: The choice of the columns looks at no more designs than this.
 _SAMPLE = 5000
+#: A column with such a name is preferred for the x axis, for the panels and for the lines, in that order.
 _RATIO = re.compile(r"ratio|share|^chi|^χ|^a_?q$", re.IGNORECASE)
-_MATERIAL, _LOAD = re.compile("material", re.IGNORECASE), re.compile("load|action", re.IGNORECASE)
+_MATERIAL = re.compile("material", re.IGNORECASE)
+_LOAD = re.compile("load|action", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Grouping:
+class DesignGroups:
+    """The designs, sorted into a few groups by their values in one column."""
+
+    #: Empty for the one group of all the designs.
     column: str
     labels: list[str]
-    #: Each design's group, or −1 for none.
+    #: The place of each design's group among the labels, or −1 for a design in none.
     index: Array
-    #: Where each group lies along a column of numbers.
-    places: Array | None = None
+    #: For a column of numbers: the value of each group, or the middle of its range. None for a column of labels.
+    positions: Array | None = None
     #: Says how the values were cut down to few groups, if they were.
     remark: str = ""
 
+    @property
+    def x(self) -> Array | list[str]:
+        """The groups, as the x of a chart."""
+        return self.labels if self.positions is None else self.positions
+
     def name(self, group: int) -> str:
-        """A word speaks for itself, and a number or a letter needs its column."""
-        is_word = self.places is None and len(self.labels[group]) > 2
+        """Return a group's label if that is a word. A number or a letter gets its column too, as in "span = 6"."""
+        is_word = self.positions is None and len(self.labels[group]) > 2
         return self.labels[group] if is_word else joined(symbol(self.column), " = ", self.labels[group])
 
 
-def everything(size: int) -> Grouping:
-    return Grouping("", ["All designs"], np.zeros(size, int))
+def one_group(size: int) -> DesignGroups:
+    return DesignGroups("", ["All designs"], np.zeros(size, int))
 
 
-def _by_number(column: str, values: Array, most: int) -> Grouping:
+def _groups_by_number(column: str, values: Array, most: int) -> DesignGroups:
     known = np.isfinite(values)
-    # Derived values that differ by round-off alone are one.
+    # Derived values that differ by round-off alone count as one.
     unit = 10 ** np.floor(np.log10(np.abs(values[known]).max(initial=0) or 1))
-    index, distinct = pd.factorize(np.where(known, np.round(values / unit, 11) * unit, np.nan), sort=True)
+    rounded = np.where(known, np.round(values / unit, 11) * unit, np.nan)
+    index, distinct = pd.factorize(rounded, sort=True)
     if len(distinct) <= most:
-        return Grouping(column, [number_text(value) for value in distinct], index, distinct)
-    edges = np.linspace(distinct[0], distinct[-1], min(most, 12) + 1)
+        return DesignGroups(column, [number_text(value) for value in distinct], index, distinct)
+    edges = np.linspace(distinct[0], distinct[-1], min(most, _MOST_RANGES) + 1)
     labels = [f"{number_text(low, '.3g')} to {number_text(high, '.3g')}" for low, high in pairwise(edges)]
     index = np.where(known, np.searchsorted(edges[1:-1], values), -1)
-    return Grouping(column, labels, index, (edges[1:] + edges[:-1]) / 2, f"in {len(labels)} ranges")
+    return DesignGroups(column, labels, index, (edges[1:] + edges[:-1]) / 2, f"in {len(labels)} ranges")
 
 
-def grouping(cells: Array, column: str, beta: Array, most: int) -> Grouping:
-    """At most `most` groups of designs by their cells in a column: numbers in ranges, or the labels of least `beta`."""
+def groups_by(cells: Array, column: str, beta: Array, most: int) -> DesignGroups:
+    """Sort the designs into at most `most` groups, by their `cells` in a column.
+
+    Too many numbers are cut into ranges of equal width. Of too many labels, those with the least `beta` are kept.
+    """
     if cells.dtype != object:
-        return _by_number(column, cells.astype(float), most)
+        return _groups_by_number(column, cells.astype(float), most)
     index, distinct = pd.factorize(cells)
     labels = [label_of(label) for label in distinct]
     if len(labels) <= most:
-        return Grouping(column, labels, index)
-    weakest = pd.Series(beta).groupby(index).min().drop(-1, errors="ignore").nsmallest(most).index.to_numpy()
-    places = np.full(len(labels) + 1, -1)
-    places[weakest] = np.arange(len(weakest))
-    return Grouping(column, [labels[group] for group in weakest], places[index], None, f"the {most} weakest")
+        return DesignGroups(column, labels, index)
+    least_by_label = pd.Series(beta).groupby(index).min().drop(-1, errors="ignore")
+    weakest = least_by_label.nsmallest(most).index.to_numpy()
+    # The extra last entry serves the designs of index −1.
+    new_places = np.full(len(labels) + 1, -1)
+    new_places[weakest] = np.arange(len(weakest))
+    return DesignGroups(column, [labels[group] for group in weakest], new_places[index], None, f"the {most} weakest")
 
 
 class GroupFigures(NamedTuple):
-    """By group. The first two are NaN, and `weakest` is −1, where a group is empty."""
+    """Statistics with an entry for each group. For an empty group, the first two are NaN and `weakest` is −1."""
 
     mean: Array
     least: Array
-    #: The position of the least value.
+    #: The place of the design that has the least value, and the number of designs.
     weakest: Array
     size: Array
 
 
 def figures_by(values: Array, weights: Array, index: Array, count: int) -> GroupFigures:
-    """The designs of index −1 are left out. A group without weight has its plain mean."""
-    slot, weights = index + 1, weights + 1e-200
-    least, weakest = np.full(count + 1, np.inf), np.full(count + 1, -1)
+    """Return the weighted mean and the least of the designs' `values`, in each of `count` groups.
+
+    `index` has each design's group, or −1 to leave it out. A group without weight has its plain mean.
+    """
+    # The designs that are left out go into the bin 0, which is dropped at the end.
+    bins = index + 1
+    weights = weights + 1e-200
+    least = np.full(count + 1, np.inf)
     with np.errstate(invalid="ignore"):
-        np.fmin.at(least, slot, values)
-        mean = np.bincount(slot, weights * values, count + 1) / np.bincount(slot, weights, count + 1)
-    at_least = np.flatnonzero(values == least[slot])[::-1]
-    weakest[slot[at_least]] = at_least
+        np.fmin.at(least, bins, values)
+        mean = np.bincount(bins, weights * values, count + 1) / np.bincount(bins, weights, count + 1)
+    # The order is reversed, so that the first of equal designs is written last.
+    at_least = np.flatnonzero(values == least[bins])[::-1]
+    weakest = np.full(count + 1, -1)
+    weakest[bins[at_least]] = at_least
     least = np.where(weakest < 0, np.nan, least)
-    return GroupFigures(mean[1:], least[1:], weakest[1:], np.bincount(slot, minlength=count + 1)[1:])
+    return GroupFigures(mean[1:], least[1:], weakest[1:], np.bincount(bins, minlength=count + 1)[1:])
 
 
-def crossed(rows: Grouping, columns: Grouping) -> Array:
-    """Each design's cell in a table of the two, row by row."""
+def cell_index(rows: DesignGroups, columns: DesignGroups) -> Array:
+    """Return each design's cell in a table of the two, counted row by row, or −1 for a design in none."""
     return np.where((rows.index < 0) | (columns.index < 0), -1, rows.index * len(columns.labels) + columns.index)
 
 
 class View(NamedTuple):
-    """The columns by which β is charted and tabled."""
+    """The columns by which β is charted and tabled: along the x axis, with a panel each, and with a line each."""
 
     x: str | None
     panels: str | None
@@ -107,105 +138,126 @@ class View(NamedTuple):
 
 
 def _names_in(formulas: list[object]) -> set[str]:
+    """Return the tokens of the formulas, and each whole text, which may itself be the header of a column."""
     texts = [formula for formula in formulas if isinstance(formula, str)]
     return {*texts, *(piece.text.strip("`") for text in texts for piece in pieces_of(text))}
 
 
-class _Guess:
-    """Ranks the columns that vary, by their names, their use in the formulas, and how much of β they explain."""
+class _ColumnChooser:
+    """Ranks the columns that vary, by their names, their use in the formulas, and how much of `values` they explain."""
 
-    def __init__(self, basis: Basis, miss: Array) -> None:
-        self._basis, population, problem = basis, basis.population, basis.problem
+    def __init__(self, basis: Basis, values: Array) -> None:
+        self._population = population = basis.population
+        problem = basis.problem
         rows = np.sort(np.random.default_rng(0).choice(population.size, min(population.size, _SAMPLE), replace=False))
-        self._miss = np.nan_to_num(miss[rows], posinf=0, neginf=0)
+        self._values = np.nan_to_num(values[rows], posinf=0, neginf=0)
         self._cells = {name: np.broadcast_to(cells, population.size)[rows] for name, cells in basis.columns.items()}
+        #: For each column: a whole number for each design, which is equal where the cells are; and how many differ.
         self._codes = {name: pd.factorize(cells)[0] + 1 for name, cells in self._cells.items()}
         self._counts = {name: len(np.unique(codes)) for name, codes in self._codes.items()}
-        self._derived = {name: _names_in([text]) for name, text in problem.define.items() if name in basis.columns}
-        #: The names that the engineering uses, as against those that only lead to a derived column.
+        #: For each derived column, the names in its formula.
+        self._inputs = {name: _names_in([text]) for name, text in problem.define.items() if name in basis.columns}
+        #: The names that the checks, the limit states and the statistics use, other than through a derived column.
         self._used = _names_in(
             [
                 *(check for keys in problem.parameters.values() for check in keys.checks.values()),
                 *problem.limit_states.values(),
-                *(text for name, text in problem.define.items() if name not in self._derived),
+                *(text for name, text in problem.define.items() if name not in self._inputs),
                 *(text for keys in problem.variables.values() for text in keys.stated().values()),
                 *([str(problem.frame.model_dump()).replace("'", " ")] if problem.frame else []),
             ]
         )
 
-    def _explained(self, name: str) -> float:
+    def _explained_variance(self, name: str) -> float:
+        """Return the variance of the values, if each design had the mean of those that share its cell in the column."""
         codes = self._codes[name]
-        means = np.bincount(codes, self._miss) / np.maximum(np.bincount(codes), 1)
+        means = np.bincount(codes, self._values) / np.maximum(np.bincount(codes), 1)
         return float(np.var(means[codes]))
 
     def _is_number(self, name: str) -> bool:
         return self._cells[name].dtype != object
 
-    def _fixes(self, name: str, other: str) -> bool:
-        """Whether designs that agree in `name` agree in `other` too."""
-        return len(np.unique(self._codes[name] * (_SAMPLE + 2) + self._codes[other])) == self._counts[name]
+    def _follows_from(self, name: str, others: list[str]) -> bool:
+        """Whether one of the `others` determines the column: designs that agree in that one agree in this one too."""
+        for other in others:
+            pairs = self._codes[other] * (_SAMPLE + 2) + self._codes[name]
+            if len(np.unique(pairs)) == self._counts[other]:
+                return True
+        return False
 
-    def x(self, taken: list[str]) -> str | None:
-        population = self._basis.population
-        names = [name for name in population.column_sources if self._counts[name] > 1 and name not in taken]
+    def for_x(self, taken: list[str]) -> str | None:
+        """Return the best column for the x axis, other than the `taken` ones. Numbers are preferred to labels."""
+        names = [name for name in self._population.column_sources if self._counts[name] > 1 and name not in taken]
         labels = [name for name in names if not self._is_number(name)]
         few_labels = [name for name in labels if self._counts[name] <= MOST_PANELS]
         # A material's own statistics are no axis to plot against.
-        numbers = [n for n in names if self._is_number(n) and not any(self._fixes(label, n) for label in few_labels)]
+        numbers = [name for name in names if self._is_number(name) and not self._follows_from(name, few_labels)]
         if not numbers:
             return max(labels, key=self._counts.__getitem__, default=None)
-        feeding = {name for inputs in self._derived.values() for name in inputs}
+        in_any_formula = self._used.union(*self._inputs.values())
 
         def rank(name: str) -> tuple[bool, bool, int]:
-            return name in self._used | feeding, bool(_RATIO.search(name)), self._counts[name]
+            return name in in_any_formula, bool(_RATIO.search(name)), self._counts[name]
 
         best = max(numbers, key=rank)
         # An axis that only leads to a derived column, as a place in a range does, gives way to that column.
-        heirs = [name for name, inputs in self._derived.items() if best in inputs and self._counts[name] > 1]
-        return best if best in self._used or not heirs else max(heirs, key=lambda name: bool(_RATIO.search(name)))
+        derived = [name for name, inputs in self._inputs.items() if best in inputs and self._counts[name] > 1]
+        if best in self._used or not derived:
+            return best
+        return max(derived, key=lambda name: bool(_RATIO.search(name)))
 
-    def group(self, most: int, hint: re.Pattern[str], taken: list[str], x: str | None) -> str | None:
-        population, behind_x = self._basis.population, self._derived.get(x or "", set())
-        keys = set(map(population.key_column, population.tables))
+    def for_groups(self, most: int, preferred: re.Pattern[str], taken: list[str], x: str | None) -> str | None:
+        """Return the best column for the panels or the lines, among those with at most `most` different values.
+
+        It is not `x`, and does not follow from a `taken` column. Labels come first, and then the `preferred` names.
+        """
+        population = self._population
+        axes = set(map(population.key_column, population.tables)) - self._inputs.get(x or "", set())
         # Lines for an axis of numbers that hardly moves β would lie on each other.
-        least = 0.02 * np.var(self._miss)
-        names = [
-            name
-            for name in population.column_sources
-            if 1 < self._counts[name] <= most
-            and (not self._is_number(name) or (name in keys - behind_x and self._explained(name) >= least))
-            and name != x
-            and not any(self._fixes(other, name) for other in taken)
-        ]
+        least_variance = 0.02 * float(np.var(self._values))
+
+        def is_suitable(name: str) -> bool:
+            if name == x or not 1 < self._counts[name] <= most or self._follows_from(name, taken):
+                return False
+            return not self._is_number(name) or (name in axes and self._explained_variance(name) >= least_variance)
 
         def rank(name: str) -> tuple[bool, bool, bool, float]:
-            is_for_lines = hint is _MATERIAL and bool(_LOAD.search(name))
-            return not self._is_number(name), bool(hint.search(name)), not is_for_lines, self._explained(name)
+            is_better_for_lines = preferred is _MATERIAL and bool(_LOAD.search(name))
+            is_preferred = bool(preferred.search(name))
+            return not self._is_number(name), is_preferred, not is_better_for_lines, self._explained_variance(name)
 
-        return max(names, key=rank, default=None)
+        return max(filter(is_suitable, population.column_sources), key=rank, default=None)
 
 
 def axis_columns(basis: Basis, x: str | None) -> list[str]:
-    """The columns that stand for the axes of the population. An axis of numbers that `x` is derived from gives way."""
-    population, columns = basis.population, list[str]()
-    behind_x = _names_in([basis.problem.define.get(x or "")])
+    """Return the columns that stand for the axes of the population.
+
+    If the derived column `x` follows from an axis of one column, it stands for that axis. A long table also gives its
+    first eight columns.
+    """
+    population = basis.population
+    inputs_of_x = _names_in([basis.problem.define.get(x or "")])
+    columns = []
     for axis, table in population.tables.items():
         names = [name for name, (its_axis, _) in population.column_sources.items() if its_axis == axis]
-        if len(table) > 1 and names:
-            gives_way = len(names) == 1 and names[0] in behind_x
-            columns += [str(x if gives_way else population.key_column(axis)), *names[: 8 * (len(table) > MOST_POINTS)]]
+        if len(table) <= 1 or not names:
+            continue
+        is_input_of_x = len(names) == 1 and names[0] in inputs_of_x
+        columns.append(str(x if is_input_of_x else population.key_column(axis)))
+        if len(table) > MOST_POINTS:
+            columns += names[:8]
     return list(dict.fromkeys(columns))
 
 
 def view_of(basis: Basis, values: Array) -> View:
-    """The columns of `[report]`, and for each that it leaves out, a guess that suits these values of the designs."""
+    """Return the columns that `[report]` names. For each that it leaves out, choose one that suits these `values`."""
     keys = basis.problem.report
-    guess = _Guess(basis, values)
+    chooser = _ColumnChooser(basis, values)
 
-    def named(*names: str | None) -> list[str]:
+    def taken(*names: str | None) -> list[str]:
         return [name for name in names if name and name != "none" and name in basis.columns]
 
-    x = keys.x or guess.x(named(keys.panels, keys.lines))
-    panels = keys.panels or guess.group(MOST_PANELS, _MATERIAL, named(keys.lines), x)
-    lines = keys.lines or guess.group(MOST_LINES, _LOAD, named(panels), x)
+    x = keys.x or chooser.for_x(taken(keys.panels, keys.lines))
+    panels = keys.panels or chooser.for_groups(MOST_PANELS, _MATERIAL, taken(keys.lines), x)
+    lines = keys.lines or chooser.for_groups(MOST_LINES, _LOAD, taken(panels), x)
     return View(*(None if name == "none" else name for name in (x, panels, lines)))

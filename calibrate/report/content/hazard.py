@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibrate.findings.records import Basis, HazardFindings
-from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Row, Series, Table
 
 
 def _level_blocks(hazard: HazardFindings, basis: Basis) -> Iterator[Block]:
@@ -13,7 +13,9 @@ def _level_blocks(hazard: HazardFindings, basis: Basis) -> Iterator[Block]:
     if basis.problem.reliability.measure == "last_year":
         life = "in the last year"
     header = ["Limit state", "Target Pf", "in years", "Mean Pf in a year", "Greatest", f"Mean Pf {life}", "Greatest"]
-    rows = ([each.name, each.target, each.target_years, *each.annual, *each.over_life] for each in hazard.performance)
+    rows: list[Row] = [
+        [level.name, level.target, level.target_years, *level.annual, *level.over_life] for level in hazard.performance
+    ]
     yield Heading("Performance levels")
     yield Table.of(header, rows, ["", ".2e", ".4g", *[".2e"] * 4])
     yield Paragraph(
@@ -30,7 +32,9 @@ def hazard_blocks(hazard: HazardFindings | str | None, basis: Basis) -> Iterator
         yield Paragraph(hazard, "alert")
         return
     yield from _level_blocks(hazard, basis)
-    describe, x, x_label = basis.population.describe, np.log10(hazard.levels), f"log₁₀ of {hazard.name}"
+    describe = basis.population.describe
+    x = np.log10(hazard.levels)
+    x_label = f"log₁₀ of {hazard.name}"
     curves = [
         Series(describe(design), np.log10(rates), style, "line")
         for style, (design, rates) in enumerate(hazard.rates.items(), 1)
@@ -38,10 +42,12 @@ def hazard_blocks(hazard: HazardFindings | str | None, basis: Basis) -> Iterator
     yield Chart("Hazard curves", x_label, "log₁₀ of the annual rate of exceedance", x, curves, ".1f")
     if not hazard.fragilities:
         return
-    events = -np.gradient(hazard.rates[hazard.row], x)
-    fragilities, risks = [], []
+    # The annual rate of failure is ∫ fragility × (−dλ/dx) dx, and the second chart shows that integrand.
+    event_density = -np.gradient(hazard.rates[hazard.row], x)
+    fragilities = []
+    risks = []
     for style, (name, fragility) in enumerate(hazard.fragilities.items(), 1):
-        risk = fragility * events
+        risk = fragility * event_density
         fragilities.append(Series(name, fragility, style, "line"))
         risks.append(Series(name, risk / max(np.nanmax(risk), 1e-300), style, "line"))
     charts = [

@@ -7,15 +7,18 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.errors import listed
 from calibrate.findings.records import Basis, FactorProfile, FactorSet, Findings
-from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Row, Series, Table
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.text import joined
 
-_MOST_DESIGNS, _MOST_SERIES, _MOST_BARS = 60, 8, 20
+#: The chart with a point for each design is drawn only up to so many designs and random variables.
+_MOST_DESIGNS = 60
+_MOST_SERIES = 8
+_MOST_BARS = 20
 
 
 def value_ratios(basis: Basis, factor_set: FactorSet) -> dict[str, Array]:
-    """Each random variable's design value over its nominal value."""
+    """Return each random variable's design value over its nominal value."""
     nominals = {name: basis.variables[name].nominal for name in basis.random} | factor_set.nominals
     with np.errstate(all="ignore"):
         return {name: factor_set.designs["design_point"][name] / nominals[name] for name in basis.random}
@@ -30,28 +33,26 @@ def _ratio_chart(basis: Basis, factor_set: FactorSet) -> Chart:
 
 
 def alpha_blocks(findings: Findings) -> Iterator[Block]:
-    basis, factor_set, population = findings.basis, findings.sets[findings.proposed], findings.basis.population
+    basis = findings.basis
+    population = basis.population
+    factor_set = findings.sets[findings.proposed]
     if not basis.random:
         return
+    under = f" under the {findings.proposed} factors" if basis.factors else ""
     yield Paragraph(
-        "α is positive for a resistance and negative for a load. It is FORM's, for each design's governing case"
-        + f" under the {findings.proposed} factors" * bool(basis.factors)
-        + ".",
+        "α is positive for a resistance and negative for a load. "
+        f"It is FORM's, for each design's governing case{under}.",
         "note",
     )
-    alphas, ratios = factor_set.designs["alpha"], value_ratios(basis, factor_set)
+    alphas = factor_set.designs["alpha"]
+    ratios = value_ratios(basis, factor_set)
     means = {name: population.mean(alphas[name]) for name in basis.random}
     if population.size > 1:
-        rows = (
-            [
-                symbol(name),
-                mean,
-                np.fmin.reduce(alphas[name]),
-                np.fmax.reduce(alphas[name]),
-                population.mean(ratios[name]),
-            ]
-            for name, mean in means.items()
-        )
+        rows: list[Row] = []
+        for name, mean in means.items():
+            least = np.fmin.reduce(alphas[name])
+            greatest = np.fmax.reduce(alphas[name])
+            rows.append([symbol(name), mean, least, greatest, population.mean(ratios[name])])
         yield Table.of(["Variable", "Mean α", "Least", "Greatest", "Mean design value / nominal"], rows, ".3f")
     largest = sorted(means, key=lambda name: -abs(means[name]))[:_MOST_BARS]
     series = [Series("Weighted mean α", np.array([means[name] for name in largest]), 1)]
@@ -62,7 +63,8 @@ def alpha_blocks(findings: Findings) -> Iterator[Block]:
 
 def _profile_chart(profile: FactorProfile) -> Chart:
     limit = Series("Limit of the range", np.full(len(profile.values), profile.limit), look="target")
-    series, name = [Series("Least objective", profile.objectives, 1), limit], symbol(profile.name)
+    series = [Series("Least objective", profile.objectives, 1), limit]
+    name = symbol(profile.name)
     return Chart(joined("Profile of ", name), name, "Objective", profile.values, series, ".4f")
 
 
@@ -90,5 +92,5 @@ def profile_blocks(findings: Findings) -> Iterator[Block]:
     yield Heading("Other local optima that come close")
     names = [factor.name for factor in findings.basis.factors if factor.free]
     header = ["Factor", *(f"Objective {value:.5f}" for _, value in findings.other_optima)]
-    rows = ([symbol(name), *(factors.get(name) for factors, _ in findings.other_optima)] for name in names)
+    rows: list[Row] = [[symbol(name), *(factors.get(name) for factors, _ in findings.other_optima)] for name in names]
     yield Table.of(header, rows, ".3f")

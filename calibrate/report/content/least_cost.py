@@ -7,22 +7,24 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.findings.records import Basis, CostCurve, Findings, LeastCostFindings
 from calibrate.model.targets import target_in_words, target_keys
-from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Row, Series, Table
 from calibrate.report.content.text import counted
 
 
 def deciding_criterion(least_cost: LeastCostFindings, basis: Basis) -> str:
-    decided, weights = least_cost.is_by_life_quality, basis.population.weights
+    """Say whether the least expected cost or the life quality criterion decides the target."""
+    by_life_quality = least_cost.is_by_life_quality
     if least_cost.life_quality_beta is None:
         return "The least expected cost decides the target. No fatalities are stated, so life safety is not checked."
-    in_all = " in every design" * (len(decided) > 1)
-    if decided.all():
+    in_all = " in every design" if len(by_life_quality) > 1 else ""
+    if by_life_quality.all():
         return f"The life quality criterion decides the target{in_all}: it asks for more than the least expected cost."
-    if not decided.any():
+    if not by_life_quality.any():
         return f"The least expected cost decides the target{in_all}, and meets the life quality criterion."
     return (
-        f"The life quality criterion decides the target in {counted(int(decided.sum()), 'design')}, with "
-        f"{weights @ decided:.0%} of the weight. The least expected cost decides it in the others."
+        f"The life quality criterion decides the target in {counted(int(by_life_quality.sum()), 'design')}, with "
+        f"{basis.population.weights @ by_life_quality:.0%} of the weight. The least expected cost decides it in the "
+        "others."
     )
 
 
@@ -31,13 +33,13 @@ def _table(least_cost: LeastCostFindings, basis: Basis) -> Table:
     if least_cost.life_quality_beta is not None:
         criteria |= {"Life quality criterion": least_cost.life_quality_beta, "Target": least_cost.beta}
 
-    def figures(beta: Array) -> list[float]:
+    def mean_and_range(beta: Array) -> list[float]:
         weights = np.where(np.isfinite(beta), basis.population.weights, 0)
         known = beta[weights > 0]
         return [np.average(known, weights=weights[weights > 0]), known.min(), known.max()] if len(known) else []
 
-    rows = [
-        [name, criterion, *figures(beta[place])]
+    rows: list[Row] = [
+        [name, criterion, *mean_and_range(beta[place])]
         for place, name in enumerate(least_cost.limit_states)
         for criterion, beta in criteria.items()
     ]
@@ -56,7 +58,9 @@ def _chart(curve: CostCurve, basis: Basis) -> Chart:
 
 
 def least_cost_blocks(findings: Findings) -> Iterator[Block]:
-    basis, targets = findings.basis, dict(target_keys(findings.basis.problem).values())
+    basis = findings.basis
+    # These are the targets by their dotted keys.
+    targets = dict(target_keys(basis.problem).values())
     for least_cost in findings.least_costs:
         if len(findings.least_costs) > 1:
             yield Heading(", ".join(least_cost.limit_states))
@@ -73,6 +77,8 @@ def least_cost_blocks(findings: Findings) -> Iterator[Block]:
         if isinstance(least_cost.curves, str):
             yield Paragraph(least_cost.curves, "alert")
         elif least_cost.curves:
-            which = ", in the designs with the lowest, the median and the highest target" * (len(least_cost.curves) > 2)
+            title = "The expected cost against β"
+            if len(least_cost.curves) > 2:
+                title += ", in the designs with the lowest, the median and the highest target"
             charts = [_chart(curve, basis) for curve in least_cost.curves]
-            yield Panels(f"The expected cost against β{which}", charts, same_scale=False)
+            yield Panels(title, charts, same_scale=False)

@@ -7,7 +7,7 @@ import numpy as np
 from calibrate.fit.groups import CONFIDENCE
 from calibrate.fit.loads import RETURN_PERIODS, LoadFit
 from calibrate.report.content.blocks import Block, Heading, Paragraph, Report, Table
-from calibrate.report.content.data_fits import about, fit_table, plot_blocks
+from calibrate.report.content.data_fits import fit_in_words, fit_table, plot_blocks
 from calibrate.report.content.fit import code_blocks
 from calibrate.report.content.outline import sections_of
 from calibrate.report.content.summary import warning_blocks
@@ -15,7 +15,7 @@ from calibrate.report.fitted_loads import load_entry
 
 
 def _summary_blocks(fit: LoadFit) -> Iterator[Block]:
-    yield Paragraph(about(fit.data))
+    yield Paragraph(fit_in_words(fit.data))
     yield Heading("For the problem file")
     yield from code_blocks(load_entry(fit))
     yield from warning_blocks(fit.warnings)
@@ -30,8 +30,10 @@ def _level_blocks(fit: LoadFit) -> Iterator[Block]:
         "note",
     )
     header = [title for period in RETURN_PERIODS for title in (f"T = {period}", "from", "to")]
-    figures = np.stack([fit.levels, *fit.intervals], axis=1).reshape(len(header), -1).T
-    rows = ([label, *row] for label, row in zip(fit.data.labels, figures.tolist(), strict=True))
+    # The shape is (return periods, 3, labels), with each level before its low and its high end.
+    by_period = np.stack([fit.levels, *fit.intervals], axis=1)
+    by_label = by_period.reshape(len(header), -1).T.tolist()
+    rows = ([label, *row] for label, row in zip(fit.data.labels, by_label, strict=True))
     yield Table.of([fit.data.keys.by or "Label", *header], rows, ".4g" if np.abs(fit.levels).max() >= 50 else ".3g")
 
 

@@ -12,12 +12,12 @@ from calibrate.findings.records import Basis, FactorSet, TrueBeta
 from calibrate.formulas.parser import names_in
 from calibrate.model.loads.time_keys import loads_with_interval
 from calibrate.penalties.registry import PENALTIES
-from calibrate.report.content.blocks import Block, Heading, Paragraph, Table
+from calibrate.report.content.blocks import Block, Heading, Paragraph, Row, Table
 from calibrate.report.content.summary import warning_blocks
 from calibrate.report.content.time import time_in_words
 from calibrate.solver_choice import SOLVER_NAMES, SolverWork
 
-#: By their names in JSON.
+#: The title of each stage of the search, by its name in the JSON.
 _STAGES = {
     "explore": "Explore: the starts, on a sample",
     "solve": "Solve: on all the designs",
@@ -29,24 +29,33 @@ _STAGES = {
 }
 
 
-def _how_beta(basis: Basis) -> Iterator[Paragraph]:
+def _how_beta_is_found(basis: Basis) -> Iterator[Paragraph]:
     keys = basis.problem.reliability
     method = basis.methods[keys.method]
-    seed = f" The seed is {keys.seed}, and the standard error in β is at most {keys.standard_error:g}."
-    yield Paragraph((method.description or f"β is by {method.label}.") + seed * method.is_random)
-    if len(basis.cases) > 1:
-        united = "the union of its limit states" + " (Ditlevsen's upper bound)" * (not method.takes_union)
-        is_history = keys.combination == "process" and bool(loads_with_interval(basis.problem))
-        which = united if keys.combine == "series" else "the limit state furthest below its target"
-        leading = ", under the leading load that is worst (Turkstra's rule)" * (bool(basis.leading) and not is_history)
-        yield Paragraph(f"A design's β is that of {which}{leading}.")
+    text = method.description or f"β is by {method.label}."
+    if method.is_random:
+        text += f" The seed is {keys.seed}, and the standard error in β is at most {keys.standard_error:g}."
+    yield Paragraph(text)
+    if len(basis.cases) <= 1:
+        return
+    if keys.combine != "series":
+        event = "the limit state furthest below its target"
+    elif method.takes_union:
+        event = "the union of its limit states"
+    else:
+        event = "the union of its limit states (Ditlevsen's upper bound)"
+    is_history = keys.combination == "process" and bool(loads_with_interval(basis.problem))
+    if basis.leading and not is_history:
+        event += ", under the leading load that is worst (Turkstra's rule)"
+    yield Paragraph(f"A design's β is that of {event}.")
 
 
-def _how_factors(basis: Basis, solver: str | None) -> Paragraph:
-    calibration, parameters = basis.problem.calibration, basis.problem.parameters
+def _how_factors_are_found(basis: Basis, solver: str | None) -> Paragraph:
+    calibration = basis.problem.calibration
+    parameters = basis.problem.parameters
     kind = PENALTIES[calibration.penalty]
-    names = names_in(kind.formula)
-    meanings = ["d = β − target"] * ("d" in names) + [f"k = {calibration.asymmetry:g}"] * ("k" in names)
+    symbols = {"d": "β − target", "k": f"{calibration.asymmetry:g}"}
+    meanings = [f"{name} = {meaning}" for name, meaning in symbols.items() if name in names_in(kind.formula)]
     aim = f"The factors minimise {kind.words}" + (f", with {' and '.join(meanings)}." if meanings else ".")
     if calibration.limit_states == "each" and calibration.penalty != "cost":
         which = "the greatest" if kind.takes_worst else "the mean"
@@ -66,26 +75,39 @@ def _how_factors(basis: Basis, solver: str | None) -> Paragraph:
 
 def _solver_work(solver_work: Sequence[SolverWork]) -> Iterator[Block]:
     if solver_work:
-        rows = ([_STAGES[each.stage], SOLVER_NAMES[each.solver], each.solves, each.iterations] for each in solver_work)
+        rows: list[Row] = [
+            [_STAGES[work.stage], SOLVER_NAMES[work.solver], work.solves, work.iterations] for work in solver_work
+        ]
         yield Table.of(["Stage of the search", "Solver", "Solves", "Iterations"], rows, ["", "", ",.0f", ",.0f"])
 
 
-def _checks(basis: Basis, checks: Mapping[str, TrueBeta], sets: Mapping[str, FactorSet]) -> Iterator[Block]:
-    """The method against a higher one: the true β where a set has it, and otherwise the self-check."""
-    rows = []
-    for name in dict.fromkeys([*sets, *checks]):
-        true = (sets[name].true_beta if name in sets else None) or checks.get(name)
+def _differences(true: TrueBeta) -> Row:
+    """Return how many designs are compared, their mean β by each method, and the mean and the largest difference."""
+    by_method = true.comparable
+    by_check = true.beta[true.rows]
+    known = np.isfinite(by_check) & np.isfinite(by_method)
+    weights = true.weights[known]
+    if not weights.any():
+        return [0]
+    method_mean = np.average(by_method[known], weights=weights)
+    check_mean = np.average(by_check[known], weights=weights)
+    gaps = by_method[known] - by_check[known]
+    return [int(known.sum()), method_mean, check_mean, method_mean - check_mean, gaps[np.abs(gaps).argmax()]]
+
+
+def _self_check_blocks(
+    basis: Basis, self_checks: Mapping[str, TrueBeta], sets: Mapping[str, FactorSet]
+) -> Iterator[Block]:
+    """Compare the method with a higher one: with the true β where a set has it, and otherwise with its self-check."""
+    rows: list[Row] = []
+    for name in dict.fromkeys([*sets, *self_checks]):
+        true = (sets[name].true_beta if name in sets else None) or self_checks.get(name)
         if true is None:
             continue
-        method, weights, beta, higher = true.method, true.weights, true.comparable, true.beta[true.rows]
-        known, row = np.isfinite(higher) & np.isfinite(beta), [name.capitalize(), basis.methods[method].label]
-        row[1] += ", of the whole history" * bool(name in sets and loads_with_interval(basis.problem))
-        if weights[known].any():
-            means = [np.average(values[known], weights=weights[known]) for values in (beta, higher)]
-            gaps = beta[known] - higher[known]
-            rows.append([*row, known.sum(), *means, means[0] - means[1], gaps[np.abs(gaps).argmax()]])
-        else:
-            rows.append([*row, 0])
+        checked_by = basis.methods[true.method].label
+        if name in sets and loads_with_interval(basis.problem):
+            checked_by += ", of the whole history"
+        rows.append([name.capitalize(), checked_by, *_differences(true)])
     if rows:
         label = basis.method_label
         header = ["Factors", "Checked by", "Designs", f"Mean β by {label}", "Mean β by the check"]
@@ -98,9 +120,14 @@ def _checks(basis: Basis, checks: Mapping[str, TrueBeta], sets: Mapping[str, Fac
 
 
 def versions(solver: str | None) -> dict[str, str]:
+    """Return the versions of Python and of the packages that a result by this solver depends on."""
+    packages = ["code-calibrate", "numpy", "scipy", "pandas"]
+    if solver:
+        packages.append("pyomo")
+    if solver == "ipopt":
+        packages.append("cyipopt")
     installed = {"Python": platform.python_version()}
-    solvers = ["pyomo"] * bool(solver) + ["cyipopt"] * (solver == "ipopt")
-    for package in ("code-calibrate", "numpy", "scipy", "pandas", *solvers):
+    for package in packages:
         try:
             installed[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
@@ -111,21 +138,22 @@ def versions(solver: str | None) -> dict[str, str]:
 def method_blocks(
     basis: Basis,
     solver: str | None,
-    checks: Mapping[str, TrueBeta],
+    self_checks: Mapping[str, TrueBeta],
     sets: Mapping[str, FactorSet],
     solver_work: Sequence[SolverWork] = (),
 ) -> Iterator[Block]:
-    yield from _how_beta(basis)
+    yield from _how_beta_is_found(basis)
     yield from time_in_words(basis)
     if solver or "calibrated" in sets:
-        yield _how_factors(basis, solver)
+        yield _how_factors_are_found(basis, solver)
         yield from _solver_work(solver_work)
-    yield from _checks(basis, checks, sets)
+    yield from _self_check_blocks(basis, self_checks, sets)
     programs = ", ".join(f"{name} {version}" for name, version in versions(solver).items())
     yield Paragraph(f"Written on {datetime.datetime.now().astimezone():%Y-%m-%d at %H:%M}, with {programs}.", "note")
 
 
 def limit_blocks(basis: Basis, warnings: Sequence[Caution]) -> Iterator[Block]:
+    """Yield what the report cannot say, and the warnings."""
     problem = basis.problem
     yield Heading("Limits")
     yield Paragraph(

@@ -38,7 +38,7 @@ _HAZARD = "The hazard and the performance levels"
 
 
 def sections_of(entries: Iterable[Entry]) -> list[Section]:
-    """A section without blocks is left out. One that cannot be finished says so."""
+    """Run each entry's generator. A section without blocks is left out, and one that cannot be finished says so."""
 
     def section(name: str, title: str, blocks: Iterable[Block]) -> Section:
         made: list[Block] = []
@@ -50,7 +50,8 @@ def sections_of(entries: Iterable[Entry]) -> list[Section]:
     return [made for entry in entries if (made := section(*entry)).blocks]
 
 
-def _basis(basis: Basis) -> Sequence[Entry]:
+def _basis_entries(basis: Basis) -> Sequence[Entry]:
+    """Return the sections on what was assumed, which every job's report has."""
     return (
         ("Population", "The target and the population", chain(target_blocks(basis), population_blocks(basis))),
         ("Assumptions", "The statistics and the limit states", assumption_blocks(basis)),
@@ -59,19 +60,21 @@ def _basis(basis: Basis) -> Sequence[Entry]:
     )
 
 
-def _method(method: Iterable[Block], limits: Iterable[Block]) -> Entry:
+def _method_entry(method: Iterable[Block], limits: Iterable[Block]) -> Entry:
     return "Method", "How β was found and checked, and its limits", chain(method, limits)
 
 
 def sections(findings: Findings) -> list[Section]:
-    """Of `run` or `assess`."""
-    basis, equations = findings.basis, equation_blocks(findings.basis, findings.sets[findings.proposed].factors)
+    """Return the sections of the report of `run` or `assess`."""
+    basis = findings.basis
+    equations = equation_blocks(basis, findings.sets[findings.proposed].factors)
+    change_blocks = changes.change_blocks(findings)
     code: Entry = ("Equations", "The code's equations", equations)
-    effect: Entry = ("Reliability", "β across the designs", changes.change_blocks(findings))
+    effect: Entry = ("Reliability", "β across the designs", change_blocks)
     if findings.is_calibration:
         freedom = freedom_blocks(basis) if "calibrated" in findings.sets else iter(())
         code = ("Proposal", f"The proposal: the {findings.proposed} factors", chain(equations, freedom))
-        effect = ("Changes", "What changes, and for which designs", effect[2])
+        effect = ("Changes", "What changes, and for which designs", change_blocks)
     return sections_of(
         [
             ("Summary", "Summary", summary_blocks(findings)),
@@ -88,9 +91,9 @@ def sections(findings: Findings) -> list[Section]:
             ("Sections", "The sections, and their spare capacity", catalogue_blocks(findings)),
             ("β by axis", "β along each axis of the population", changes.axis_blocks(findings)),
             ("Practical method", "The β that the practical factors achieve", changes.practical_blocks(findings)),
-            *_basis(basis),
+            *_basis_entries(basis),
             ("Structure", "The structure", structure_blocks(findings)),
-            _method(
+            _method_entry(
                 method_blocks(basis, findings.solver, findings.self_checks, findings.sets, findings.solver_work),
                 limit_blocks(basis, findings.warnings),
             ),
@@ -115,16 +118,18 @@ def design_values_report(findings: DesignValueFindings) -> Report:
         ("Summary", "Summary", design_value_blocks(findings)),
         ("Hazard", _HAZARD, hazard_blocks(findings.hazard, basis)),
         ("Maps", "Maps", design_value_map_blocks(findings)),
-        *_basis(basis),
-        _method(method_blocks(basis, None, findings.self_checks, {}), limit_blocks(basis, findings.warnings)),
+        *_basis_entries(basis),
+        _method_entry(method_blocks(basis, None, findings.self_checks, {}), limit_blocks(basis, findings.warnings)),
     ]
     return _report(basis, "Factors from design values", sections_of(entries))
 
 
 def study_report(data: Data, basis: Basis) -> Report:
+    """Return the report of a study, from its JSON and the basis of its base problem."""
     base = data["scenarios"][BASE]
     proposed = next((name for name in ("rounded", "calibrated") if base.get(name)), None)
     equations = chain(equation_blocks(basis, base[proposed]["factors"] if proposed else {}), freedom_blocks(basis))
+    with_factors = f", with its {proposed} factors" if proposed else ""
     entries = [
         ("Summary", "Summary", study.scenario_blocks(data, basis)),
         ("Sweeps", "The factors along each sweep", study.sweep_blocks(data)),
@@ -134,8 +139,8 @@ def study_report(data: Data, basis: Basis) -> Report:
         ("Robust factors", "Robust factors", study.robust_blocks(data)),
         ("Uncertainty", "How much the factors owe to the luck of the samples", uncertainty_blocks(data, basis)),
         ("Sensitivities", "How each factor moves with each input", study.sensitivity_blocks(data, basis)),
-        ("Equations", "The base problem's equations" + f", with its {proposed} factors" * bool(proposed), equations),
-        *_basis(basis),
-        _method(method_blocks(basis, data["solver"], {}, {}), limit_blocks(basis, study.study_warnings(data))),
+        ("Equations", f"The base problem's equations{with_factors}", equations),
+        *_basis_entries(basis),
+        _method_entry(method_blocks(basis, data["solver"], {}, {}), limit_blocks(basis, study.study_warnings(data))),
     ]
     return _report(basis, "Study", sections_of(entries))

@@ -1,51 +1,72 @@
 """The code's equations, with the proposed factors in them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from calibrate.findings.pieces import definitions_behind, pieces_of
 from calibrate.findings.records import Basis
 from calibrate.model.factors import Factor
 from calibrate.problem.design import Parameter, SizeKeys
 from calibrate.problem.table import label_of
-from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Table
+from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Row, Table
 from calibrate.report.content.notation import symbol, typeset
-from calibrate.report.content.text import counted, factor_text, joined
+from calibrate.report.content.text import counted, factor_text, joined, unit_suffix
 
 _LOAD_KEYS = ("fx", "fy", "mz", "qx", "qy", "qn")
 
 
-def _both_ways(label: str, formula: str, numbers: Mapping[str, str], before: str = "") -> Equation:
-    """In symbols, and again with the factors' values if it has any."""
-    in_symbols, in_numbers = typeset(formula), typeset(formula, numbers)
-    lines = [in_symbols, in_numbers] if in_numbers.replace("×", "·") != in_symbols else [in_symbols]
-    return Equation(label, [joined(before, line) for line in lines])
+class _DesignLoad(NamedTuple):
+    """One component of a load on the frame, as it enters a check."""
+
+    #: Where it acts, in words.
+    place: str
+    #: Its name, such as "q_y", and the formula of its value with its factor.
+    name: str
+    formula: str
 
 
-def _frame_loads(basis: Basis) -> Iterator[tuple[str, str, str]]:
-    """The place of each load, its direction, and the formula of its design value."""
+def _with_factors(label: str, formula: str, numbers: Mapping[str, str], left_side: str = "") -> Equation:
+    """Return a formula in symbols, and again with the factors' `numbers` if it has any factors."""
+    in_symbols = typeset(formula)
+    in_numbers = typeset(formula, numbers)
+    has_factors = in_numbers.replace("×", "·") != in_symbols
+    lines = [in_symbols, in_numbers] if has_factors else [in_symbols]
+    return Equation(label, [joined(left_side, line) for line in lines])
 
-    def bracketed(value: object) -> str:
-        return text if (text := label_of(value)).replace(".", "").isalnum() or text.isidentifier() else f"({text})"
 
-    for load in basis.problem.frame.loads if basis.problem.frame else ():
-        place = (f"on {load.member}" if load.member else f"at {load.node}") + f", case {load.case}" * bool(load.case)
+def _bracketed(value: object) -> str:
+    """Return a formula as one operand of a product."""
+    text = label_of(value)
+    return text if text.replace(".", "").isalnum() or text.isidentifier() else f"({text})"
+
+
+def _frame_loads(basis: Basis) -> Iterator[_DesignLoad]:
+    if not basis.problem.frame:
+        return
+    for load in basis.problem.frame.loads:
+        place = f"on {load.member}" if load.member else f"at {load.node}"
+        if load.case:
+            place += f", case {load.case}"
         for key in load.given(*_LOAD_KEYS):
-            ends = list(dict.fromkeys(getattr(load, key) if load.member else [getattr(load, key)]))
-            for value, end in zip(ends, ("",) if len(ends) == 1 else (", first end", ", second end"), strict=True):
-                formula = label_of(value) if load.factor == 1 else f"{bracketed(load.factor)}*{bracketed(value)}"
-                yield place + end, f"{key[0]}_{key[1]}", formula
+            # A load on a member has a value at each end, and the two may be equal.
+            values = list(dict.fromkeys(getattr(load, key) if load.member else [getattr(load, key)]))
+            ends = [""] if len(values) == 1 else [", first end", ", second end"]
+            for value, end in zip(values, ends, strict=True):
+                formula = label_of(value) if load.factor == 1 else f"{_bracketed(load.factor)}*{_bracketed(value)}"
+                yield _DesignLoad(place + end, f"{key[0]}_{key[1]}", formula)
 
 
 def _practical(basis: Basis, numbers: Mapping[str, str]) -> Iterator[Block]:
+    """Yield the formulas of the factors by the AIJ practical method (Mori 2002), if the problem uses it."""
     if not (keys := basis.problem.practical):
         return
     margin = label_of(keys.margin)
     margin = margin if margin.isidentifier() or isinstance(keys.margin, float) else f"({margin})"
     yield Heading("Each design's own factors, by the AIJ practical method")
     resistance = f"mu_R/R_n*exp(-{margin}*a_R*beta_T*zeta_R - zeta_R^2/2)"
-    yield _both_ways("resistance", resistance, numbers, joined(symbol(f"phi_{keys.resistance}"), " = "))
+    yield _with_factors("resistance", resistance, numbers, joined(symbol(f"phi_{keys.resistance}"), " = "))
     load = f"mu_i/S_ni*exp({margin}*a_i*beta_T*zeta_i - zeta_i^2/2)"
-    yield _both_ways("each load i", load, numbers, joined(symbol("gamma_i"), " = "))
+    yield _with_factors("each load i", load, numbers, joined(symbol("gamma_i"), " = "))
     yield Equation("where", [typeset("a_R == V_R*mu_S/s"), typeset("a_i == sigma_i/s")])
     yield Equation("and", [joined(typeset("s^2 == (V_R*mu_S)^2"), " + Σ ", typeset("sigma_i^2"))])
     yield Paragraph(
@@ -67,26 +88,37 @@ def _practical(basis: Basis, numbers: Mapping[str, str]) -> Iterator[Block]:
 
 
 def _labels(group: Sequence[Factor]) -> str:
+    """Return the labels of a group as a text such as "steel, timber and concrete"."""
     *others, last = (each.label for each in group)
     # The label of a pair of columns has a comma of its own.
     separator = " and " if "," in last else ", "
     return f"{separator.join(others)} and {last}" if others else last
 
 
-def _values(basis: Basis, factors: Mapping[str, float]) -> Iterator[Equation]:
-    """A line for each factor that has labels or a description, and one for all the others."""
-    plain, lines = list[str](), list[str]()
+def _factor_values(basis: Basis, factors: Mapping[str, float]) -> Iterator[Equation]:
+    """Yield one line for all the plain factors, and then a line for each that has labels or a description."""
+    plain: list[str] = []
+    own_lines: list[str] = []
     grouped = {factor.key: factor for factor in basis.grouped_factors}
     for key, keys in basis.problem.factors.items():
         groups = grouped[key].groups(factors) if keys.groups else [[each] for each in basis.factors if each.key == key]
-        values = [factor_text(factors[group[0].name]) + f" for {_labels(group)}" * bool(keys.by) for group in groups]
-        about = f" ({keys.description.removesuffix('.')})" * bool(keys.description)
-        (lines if about or keys.by else plain).append(joined(symbol(key), " = ", "; ".join(values), about))
-    yield from (Equation("", [line]) for line in [joined(*plain, separator=";  "), *lines] if line)
+        values = []
+        for group in groups:
+            value = factor_text(factors[group[0].name])
+            values.append(f"{value} for {_labels(group)}" if keys.by else value)
+        description = f" ({keys.description.removesuffix('.')})" if keys.description else ""
+        line = joined(symbol(key), " = ", "; ".join(values), description)
+        if description or keys.by:
+            own_lines.append(line)
+        else:
+            plain.append(line)
+    if plain:
+        yield Equation("", [joined(*plain, separator=";  ")])
+    yield from (Equation("", [line]) for line in own_lines)
 
 
 def _catalogue_keys(sizes: SizeKeys) -> Iterator[Paragraph]:
-    """Which sections the catalogue has, their order and their names, as far as the problem states them."""
+    """Say which sections the catalogue has, their order and their names, as far as the problem states them."""
     sentences = []
     if sizes.where:
         sentences.append(joined("The catalogue has the sections for which ", typeset(sizes.where), "."))
@@ -99,22 +131,22 @@ def _catalogue_keys(sizes: SizeKeys) -> Iterator[Paragraph]:
 
 
 def _sizing(subject: str, name: str, keys: Parameter, numbers: Mapping[str, str]) -> Iterator[Block]:
-    """How one parameter is chosen. `subject` begins the sentence."""
+    """Say how one parameter is chosen, and yield its checks. `subject` begins the sentence."""
     which = "the largest " if keys.choose == "largest" else "the smallest "
     if keys.sizes:
         which = "the catalogue's largest " if keys.choose == "largest" else "the catalogue's first "
     bounds = [
         f", and at {word} {label_of(bound)}" for word, bound in (("least", keys.min), ("most", keys.max)) if bound
     ]
-    unit = f" [{keys.unit}]" * bool(keys.unit)
+    unit = unit_suffix(keys.unit)
     yield Paragraph(joined(subject, which, symbol(name), f"{unit} that passes every check", *bounds, "."))
     if keys.sizes:
         yield from _catalogue_keys(keys.sizes)
-    yield from (_both_ways(label, check, numbers) for label, check in keys.checks.items())
+    yield from (_with_factors(label, check, numbers) for label, check in keys.checks.items())
 
 
 def equation_blocks(basis: Basis, factors: Mapping[str, float]) -> Iterator[Block]:
-    """The checks under these factors, and all that they use."""
+    """Yield the checks under these factors, and the definitions, columns and loads that they use."""
     problem = basis.problem
     if not basis.has_checks:
         return
@@ -124,9 +156,10 @@ def equation_blocks(basis: Basis, factors: Mapping[str, float]) -> Iterator[Bloc
         yield from _sizing(subject, name, keys, numbers)
     checks = [check for keys in problem.parameters.values() for check in keys.checks.values()]
     loads = list(_frame_loads(basis))
-    behind = definitions_behind([*checks, *(load[2] for load in loads)], problem.define)
-    for key in (definitions := [key for key in behind if key not in basis.columns]):
-        yield _both_ways("where", label_of(problem.define[key]), numbers, joined(typeset(key), " = "))
+    behind = definitions_behind([*checks, *(load.formula for load in loads)], problem.define)
+    definitions = [key for key in behind if key not in basis.columns]
+    for key in definitions:
+        yield _with_factors("where", label_of(problem.define[key]), numbers, joined(typeset(key), " = "))
     formulas = [*checks, *(label_of(problem.define[key]) for key in definitions)]
     names = dict.fromkeys(piece.text.strip("`") for formula in formulas for piece in pieces_of(formula))
     yield Paragraph("A variable stands for its nominal value.", "note")
@@ -136,32 +169,32 @@ def equation_blocks(basis: Basis, factors: Mapping[str, float]) -> Iterator[Bloc
         )
     if loads:
         yield Heading("The loads on the frame in a check")
-        yield from (_both_ways(place, text, numbers, joined(symbol(key), " = ")) for place, key, text in loads)
+        for load in loads:
+            yield _with_factors(load.place, load.formula, numbers, joined(symbol(load.name), " = "))
     yield from _practical(basis, numbers)
     if factors:
         yield Heading("The factors in these equations")
-        yield from _values(basis, factors)
+        yield from _factor_values(basis, factors)
 
 
-def _freedom(factor: Factor) -> list[float | str | None]:
-    """Its bounds and its step."""
+def _bounds_and_step(factor: Factor) -> Row:
     if not factor.free:
         return ["fixed", None, None]
-    return (
-        [f"held at {factor.low:g}", None, None] if factor.low == factor.high else [factor.low, factor.high, factor.step]
-    )
+    if factor.low == factor.high:
+        return [f"held at {factor.low:g}", None, None]
+    return [factor.low, factor.high, factor.step]
 
 
 def freedom_blocks(basis: Basis) -> Iterator[Block]:
-    """What a calibration was free to choose."""
+    """Yield what a calibration was free to choose: the bounds, steps, groups and constraints."""
     if not basis.factors:
         return
     yield Heading("What the calibration could choose")
-    rows = [
+    rows: list[Row] = [
         [
             symbol(factor.name),
             factor.value,
-            *_freedom(factor),
+            *_bounds_and_step(factor),
             basis.problem.factors[factor.key].source or "not stated",
         ]
         for factor in basis.factors

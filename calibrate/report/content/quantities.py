@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calibrate.findings.pieces import definitions_behind
 from calibrate.findings.records import Findings
 from calibrate.problem.table import label_of
-from calibrate.report.content.assumptions import definition
-from calibrate.report.content.beta_charts import groupings_of, measure_of
-from calibrate.report.content.blocks import Block, Cell, Equation, Heading, Number, Paragraph, Table
-from calibrate.report.content.groups import MOST_PANELS, Grouping, figures_by, grouping, view_of
+from calibrate.report.content.assumptions import definitions_used_by
+from calibrate.report.content.beta_charts import beta_view, groupings_of
+from calibrate.report.content.blocks import Block, Cell, Equation, Heading, Number, Paragraph, Row, Table
+from calibrate.report.content.groups import MOST_PANELS, DesignGroups, figures_by, groups_by
 from calibrate.report.content.notation import symbol, typeset
 from calibrate.report.content.text import joined
 
@@ -22,44 +21,57 @@ def _change(before: float, after: float) -> Cell:
 
 
 def quantity_table(findings: Findings) -> Table:
-    """The weighted mean of each quantity under each set of factors."""
-    weights, rows = findings.basis.population.weights, []
+    """Return the weighted mean of each quantity under each set of factors."""
+    weights = findings.basis.population.weights
+    header = ["Mean of a design", *map(str.capitalize, findings.sets)]
+    if findings.is_calibration:
+        header.append(f"Change, {findings.proposed}")
+    rows = []
     for name in findings.basis.problem.quantities:
-        means = [float(weights @ each.quantities[name]) for each in findings.sets.values()]
-        rows.append([symbol(name), *means, *([_change(means[0], means[-1])] if findings.is_calibration else [])])
-    change = [f"Change, {findings.proposed}"] if findings.is_calibration else []
-    return Table.of(["Mean of a design", *map(str.capitalize, findings.sets), *change], rows, _DIGITS)
+        means = [float(weights @ factor_set.quantities[name]) for factor_set in findings.sets.values()]
+        row: Row = [symbol(name), *means]
+        if findings.is_calibration:
+            row.append(_change(means[0], means[-1]))
+        rows.append(row)
+    return Table.of(header, rows, _DIGITS)
 
 
-def _groupings(findings: Findings) -> list[Grouping]:
-    """By the panels and the lines of the charts of β; or, where those have neither, by their x."""
-    view = view_of(findings.basis_for_charts, measure_of(findings).values["current"])
-    groupings = [each for each in groupings_of(findings, view) if each.column]
-    if view.x and not groupings:
-        return [
-            grouping(
-                findings.basis_for_charts.columns[view.x], view.x, findings.sets[findings.proposed].beta, MOST_PANELS
-            )
-        ]
-    return groupings
+def _groupings(findings: Findings) -> list[DesignGroups]:
+    """Return the groups of the panels and of the lines in the charts of β. Without either, return those along x."""
+    view = beta_view(findings)
+    groupings = [groups for groups in groupings_of(findings, view) if groups.column]
+    if groupings or not view.x:
+        return groupings
+    cells = findings.basis_for_charts.columns[view.x]
+    return [groups_by(cells, view.x, findings.sets[findings.proposed].beta, MOST_PANELS)]
 
 
-def _by_group(findings: Findings, name: str, groups: Grouping) -> Table:
-    weights, count = findings.basis.population.weights, len(groups.labels)
-    shown = list(dict.fromkeys(("current", findings.proposed)))
-    values = [findings.sets[which].quantities[name] for which in shown]
-    means = np.array([[*figures_by(each, weights, groups.index, count).mean, weights @ each] for each in values])
+def _by_group(findings: Findings, name: str, groups: DesignGroups) -> Table:
+    """Return the weighted mean of one quantity in each group, and in all the designs."""
+    weights = findings.basis.population.weights
+    count = len(groups.labels)
+    header = [symbol(groups.column), "Weight"]
+    # The designs in no group fall into the first bin, which is dropped.
     shares = [*np.bincount(groups.index + 1, weights, count + 1)[1:], 1.0]
-    rows = [
-        [label, Number(share, ".1%"), *its_means, *([_change(*its_means)] if findings.is_calibration else [])]
-        for label, share, its_means in zip([*groups.labels, "All"], shares, means.T.tolist(), strict=True)
-    ]
-    header = [symbol(groups.column), "Weight", *map(str.capitalize, shown), *["Change"] * findings.is_calibration]
+    means_by_set = []
+    for which in findings.current_and_proposed:
+        values = findings.sets[which].quantities[name]
+        means_by_set.append([*figures_by(values, weights, groups.index, count).mean, weights @ values])
+        header.append(which.capitalize())
+    if findings.is_calibration:
+        header.append("Change")
+    rows = []
+    for label, share, means in zip([*groups.labels, "All"], shares, np.transpose(means_by_set).tolist(), strict=True):
+        row: Row = [label, Number(share, ".1%"), *means]
+        if findings.is_calibration:
+            row.append(_change(*means))
+        rows.append(row)
     return Table.of(header, rows, _DIGITS)
 
 
 def quantity_blocks(findings: Findings) -> Iterator[Block]:
-    basis, problem = findings.basis, findings.basis.problem
+    basis = findings.basis
+    problem = basis.problem
     if not problem.quantities:
         return
     yield Paragraph("Each figure is a weighted mean over the designs. A variable stands for its nominal value.")
@@ -67,10 +79,11 @@ def quantity_blocks(findings: Findings) -> Iterator[Block]:
     for name, formula in formulas.items():
         label = "the material" if name == problem.calibration.material else ""
         yield Equation(label, [joined(symbol(name), " = ", typeset(formula))])
-    behind = definitions_behind(list(formulas.values()), problem.define)
-    yield from (definition(basis, key) for key in behind if key not in basis.columns)
+    yield from definitions_used_by(basis, formulas.values())
     yield quantity_table(findings)
-    for groups in _groupings(findings) if basis.population.size > 1 else ():
+    if basis.population.size == 1:
+        return
+    for groups in _groupings(findings):
         for name in problem.quantities:
             yield Heading(joined(symbol(name), " by ", symbol(groups.column)))
             yield _by_group(findings, name, groups)

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibrate.findings.records import Basis, Findings, ModelFindings
 from calibrate.problem.external_models import FAILED, ExternalModelKeys
-from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series, Table
+from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Row, Series, Table
 from calibrate.report.content.notation import symbol
 
 #: So many designs are listed by their error.
@@ -14,13 +14,18 @@ _MOST_DESIGNS = 10
 
 
 def _description(name: str, keys: ExternalModelKeys, model: ModelFindings) -> str:
-    runs, misses = model.runs, model.predictions - model.results
+    """Say what the surrogate is, and give the root mean square of its leave-one-out errors."""
+    runs = model.runs
+    misses = model.predictions - model.results
     failed = f", of which {len(runs.failed)} failed and are left out" if len(runs.failed) else ""
     if model.has_logarithmic_result:
-        result, noise = f"the logarithm of {keys.result}", f"{model.noise:.3%} of the result"
+        result = f"the logarithm of {keys.result}"
+        noise = f"{model.noise:.3%} of the result"
         miss = f"{np.sqrt(np.mean((misses / model.results) ** 2)):.2%}"
     else:
-        result, noise, miss = keys.result, f"{model.noise:.2g}", f"{np.sqrt(np.mean(misses**2)):.3g}"
+        result = keys.result
+        noise = f"{model.noise:.2g}"
+        miss = f"{np.sqrt(np.mean(misses**2)):.3g}"
     return (
         f"{name}({', '.join(keys.arguments)}) has {runs.count:,} runs{failed}. Its surrogate is a Gaussian process for "
         f"{result}, with Matérn's correlation of ν = {model.smoothness:g} and a noise of at most {noise}. "
@@ -29,27 +34,29 @@ def _description(name: str, keys: ExternalModelKeys, model: ModelFindings) -> st
 
 
 def _argument_table(keys: ExternalModelKeys, model: ModelFindings) -> Table:
-    arguments, rows = model.runs.arguments, []
+    rows: list[Row] = []
     for column, (name, (low, high)) in enumerate(keys.arguments.items()):
         scale = "logarithmic" if model.is_logarithmic[column] else "linear"
-        rows.append(
-            [name, low, high, arguments[:, column].min(), arguments[:, column].max(), scale, model.lengths[column]]
-        )
+        in_runs = model.runs.arguments[:, column]
+        rows.append([name, low, high, in_runs.min(), in_runs.max(), scale, model.lengths[column]])
     header = ["Argument", "Range: from", "to", "Runs: from", "to", "Scale", "Correlation length, in ranges"]
     return Table.of(header, rows, ["", *[".6g"] * 4, "", ".2f"])
 
 
 def _leave_one_out_charts(name: str, keys: ExternalModelKeys, model: ModelFindings) -> Panels:
     order = np.argsort(model.results)
-    results, predictions = model.results[order], model.predictions[order]
+    results = model.results[order]
+    predictions = model.predictions[order]
     x_label = f"{keys.result}, by the program"
-    against = [Series("Run", predictions, 1, "points"), Series("No error", results, look="target")]
-    misses, miss_label = predictions - results, "Prediction less result"
+    of_predictions = [Series("Run", predictions, 1, "points"), Series("No error", results, look="target")]
+    misses = predictions - results
+    miss_label = "Prediction less result"
     if model.has_logarithmic_result:
-        misses, miss_label = 100 * misses / results, "Prediction less result, in % of the result"
+        misses = 100 * misses / results
+        miss_label += ", in % of the result"
     of_misses = [Series("Run", misses, 1, "points"), Series("No error", np.zeros(len(results)), look="target")]
     charts = [
-        Chart("Prediction", x_label, "Predicted from the other runs", results, against, ".4g"),
+        Chart("Prediction", x_label, "Predicted from the other runs", results, of_predictions, ".4g"),
         Chart("Its error", x_label, miss_label, results, of_misses, ".4g"),
     ]
     return Panels(f"Each run of {name} against its leave-one-out prediction", charts, same_scale=False)
@@ -57,7 +64,8 @@ def _leave_one_out_charts(name: str, keys: ExternalModelKeys, model: ModelFindin
 
 def surrogate_blocks(basis: Basis) -> Iterator[Block]:
     for name, model in basis.models.items():
-        keys, runs = basis.problem.models[name], model.runs
+        keys = basis.problem.models[name]
+        runs = model.runs
         yield Heading(name)
         if about := " ".join(filter(None, [keys.description, keys.source and f"Source: {keys.source}"])):
             yield Paragraph(about)
@@ -75,18 +83,21 @@ def surrogate_blocks(basis: Basis) -> Iterator[Block]:
 
 
 def surrogate_error_blocks(findings: Findings) -> Iterator[Block]:
-    basis, proposed = findings.basis, findings.sets[findings.proposed]
+    """Yield the standard error that the surrogates add to β and to the calibrated factors."""
+    basis = findings.basis
+    proposed = findings.sets[findings.proposed]
     if not basis.models or "beta_model_error" not in proposed.designs:
         return
-    errors, has_factors = proposed.designs["beta_model_error"], basis.has_checks
+    errors = proposed.designs["beta_model_error"]
+    under = f", under the {findings.proposed} factors" if basis.has_checks else ""
     yield Paragraph(
         f"The surrogates add a standard error of at most {errors.max():.3f} to a design's β"
-        f"{f', under the {findings.proposed} factors' * has_factors}. It counts their error in the checks, and so in "
+        f"{under}. It counts their error in the checks, and so in "
         "the sizes, and in the limit states. It says nothing of how well the program itself describes a structure."
     )
     if findings.factor_errors:
         factors = findings.sets["calibrated"].factors
-        rows = [[symbol(name), factors[name], error] for name, error in findings.factor_errors.items()]
+        rows: list[Row] = [[symbol(name), factors[name], error] for name, error in findings.factor_errors.items()]
         yield Heading("In the factors")
         yield Table.of(["Factor", "Calibrated", "Standard error"], rows, ".4f")
     elif "calibrated" in findings.sets:

@@ -16,13 +16,17 @@ def _period_words(years: float | None) -> str:
 
 
 def targets_in_words(problem: Problem) -> str:
-    sentences, keys, calibration = [], target_keys(problem), problem.calibration
-    for key, target in dict(keys.values()).items():
-        limit_states = ", ".join(limit_states_with(key, problem))
-        sentences.append(f"Target{f' for {limit_states}' * bool(calibration.targets)}: {target_in_words(target)}.")
+    """Return the sentences that state each target with its period, what β is conditional on, and the floor."""
+    calibration = problem.calibration
+    # Limit states that share a target have the same dotted key, so each target is here once.
+    targets = dict(target_keys(problem).values())
+    sentences = []
+    for key, target in targets.items():
+        scope = f" for {', '.join(limit_states_with(key, problem))}" if calibration.targets else ""
+        sentences.append(f"Target{scope}: {target_in_words(target)}.")
         sentences.append(_period_words(target_years(target) or calibration.reference_period))
     sentences = sentences or ["No target is set.", _period_words(calibration.reference_period)]
-    if has_time(problem) and any(target_years(target) for _, target in keys.values()):
+    if has_time(problem) and any(target_years(target) for target in targets.values()):
         life = counted(calibration.reference_period or 0, "year")
         sentences.append(f"β is over the period of its target; the structure's reference period is {life}.")
     if problem.reliability.measure == "last_year":
@@ -31,7 +35,7 @@ def targets_in_words(problem: Problem) -> str:
         sentences.append(f"β is conditional on the evidence: {', '.join(problem.evidence)}.")
     if calibration.min_beta is not None:
         sentences.append(f"Floor: β ≥ {label_of(calibration.min_beta)}.")
-    if calibration.penalty == "cost" and any(target.fatalities is not None for _, target in keys.values()):
+    if calibration.penalty == "cost" and any(target.fatalities is not None for target in targets.values()):
         sentences.append("The β of the life quality criterion is a floor for each design.")
     return " ".join(sentences)
 

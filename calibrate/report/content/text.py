@@ -8,12 +8,17 @@ from typing import Literal, NamedTuple
 
 
 class Span(NamedTuple):
+    """A stretch of text that stands on the line, below it or above it."""
+
     text: str
     level: Literal["line", "sub", "sup"] = "line"
 
 
 class Rich(str):
-    """Text with subscripts and powers. As a plain string it reads `γ_G` and `x^2`, so any writer can take it."""
+    """Text with subscripts and powers. As a plain string it reads `γ_G` and `x^2`, so any writer can take it.
+
+    `+` and f-strings give a plain string, and so lose the subscripts. `joined` keeps them.
+    """
 
     spans: tuple[Span, ...]
 
@@ -36,7 +41,7 @@ def joined(*parts: str, separator: str = "") -> Rich:
     """Like `str.join`, but it keeps the subscripts."""
     spans: list[Span] = []
     for index, part in enumerate(parts):
-        for span in (Span(separator * bool(index)), *spans_of(part)):
+        for span in (Span(separator if index else ""), *spans_of(part)):
             if spans and spans[-1].level == span.level == "line":
                 spans[-1] = Span(spans[-1].text + span.text)
             elif span.text:
@@ -45,10 +50,11 @@ def joined(*parts: str, separator: str = "") -> Rich:
 
 
 def number_text(value: float, spec: str = ".4g") -> str:
-    """With a true minus sign, and none before a zero. NaN is empty."""
+    """Format a number with a true minus sign, and with no sign before a zero. NaN gives an empty text."""
     if math.isnan(value):
         return ""
     text = format(value, spec)
+    # Below ten million, a number is written out in full.
     if spec.endswith("g") and "e+" in text and abs(value) < 1e7:
         text = f"{float(text):.0f}"
     if not text.strip("+-0.%"):
@@ -57,9 +63,15 @@ def number_text(value: float, spec: str = ".4g") -> str:
 
 
 def factor_text(value: float) -> str:
-    """Two decimals, as a code prints a factor, or as many more as it needs."""
+    """Format a factor with two decimals, as a code prints it, or with five digits if it has more."""
     return number_text(value, ".2f" if abs(value - round(value, 2)) < 1e-9 * abs(value) else ".5g")
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+    """Return a text such as "1 year" or "50 years"."""
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
+
+
+def unit_suffix(unit: str | None) -> str:
+    """Return a text such as " [kN]", to follow a name. It is empty without a unit."""
+    return f" [{unit}]" if unit else ""

@@ -10,8 +10,9 @@ from calibrate.report.content.blocks import Block, Chart, Paragraph, Series, Tab
 
 
 def time_in_words(basis: Basis) -> Iterator[Paragraph]:
-    """For the section on the method."""
-    problem, keys = basis.problem, basis.problem.reliability
+    """Say how the loads and the age change in time, for the section on the method."""
+    problem = basis.problem
+    keys = problem.reliability
     is_history = keys.combination == "process" and has_time(problem)
     if loads := loads_with_interval(problem):
         yield Paragraph(
@@ -46,14 +47,15 @@ def time_in_words(basis: Basis) -> Iterator[Paragraph]:
 
 
 def year_blocks(findings: Findings) -> Iterator[Block]:
-    by_year, population = findings.by_year, findings.basis.population
+    by_year = findings.by_year
+    population = findings.basis.population
     if by_year is None:
         return
     if isinstance(by_year, str):
         yield Paragraph(by_year, "alert")
         return
     if population.size > 1:
-        under = f", under the {findings.proposed} factors" * findings.basis.has_checks
+        under = f", under the {findings.proposed} factors" if findings.basis.has_checks else ""
         yield Paragraph(
             f"This is the design that is furthest below its target{under}: {population.describe(by_year.row)}."
         )

@@ -5,20 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibrate.report.content.blocks import Block, Chart, Heading, Panels, Paragraph, Series
+from calibrate.report.content.study import MOST_CURVES
 from calibrate.report.json import Data
 
-_MOST_CURVES, _MOST_AMOUNTS = 7, 3
+#: An amount is the material or a quantity.
+_MOST_AMOUNTS = 3
 
 
 def _in_words(measure: str) -> str:
-    """From a key such as "min" or "mean of shear"."""
+    """Turn a key such as "min" or "mean of shear" into "least β" or "mean β of shear"."""
     kind, _, rest = measure.partition(" ")
     return f"{'mean' if kind == 'mean' else 'least'} β {rest}".rstrip()
 
 
 def comparison_in_words(comparison: Data, today: Data) -> str:
-    name, measure = comparison["amount"], _in_words(comparison["measure"])
-    amount, beta = comparison["amount_for_same_beta"], comparison["beta_for_same_amount"]
+    """Say what amount gives today's β, and what β today's amount gives."""
+    name = comparison["amount"]
+    measure = _in_words(comparison["measure"])
+    amount = comparison["amount_for_same_beta"]
+    beta = comparison["beta_for_same_amount"]
     same_safety = f"Today's {measure} of {today['beta'][comparison['measure']]:.2f} "
     if amount is None:
         same_safety += "lies outside the sweep."
@@ -29,6 +34,7 @@ def comparison_in_words(comparison: Data, today: Data) -> str:
 
 
 def _chart(trade_off: Data, amount: str, measure: str) -> Chart:
+    """Return one amount against one measure of β, for the points of the sweep and then for today's code."""
     named = sorted(trade_off["points"].items(), key=lambda item: item[1]["amounts"][amount])
     names, points = zip(*named, ("Today's code", trade_off["current"]), strict=True)
     betas = np.array([point["beta"][measure] for point in points], float)
@@ -44,15 +50,16 @@ def _chart(trade_off: Data, amount: str, measure: str) -> Chart:
 
 def trade_off_blocks(study: Data) -> Iterator[Block]:
     trade_offs = study.get("trade_offs", [])
-    for trade_off in trade_offs[:_MOST_CURVES]:
-        yield Heading(f"Along {trade_off['key']}" + f", with {trade_off['others']}" * bool(trade_off["others"]))
+    for trade_off in trade_offs[:MOST_CURVES]:
+        others = f", with {trade_off['others']}" if trade_off["others"] else ""
+        yield Heading(f"Along {trade_off['key']}{others}")
         for amount in list(trade_off["current"]["amounts"])[:_MOST_AMOUNTS]:
             comparisons = (each for each in trade_off["comparisons"] if each["amount"] == amount)
             yield from (Paragraph(comparison_in_words(each, trade_off["current"])) for each in comparisons)
             charts = [_chart(trade_off, amount, measure) for measure in trade_off["current"]["beta"]]
             yield Panels(f"The {amount} against β", charts, same_scale=False)
     if trade_offs:
-        left_out = f" The JSON has all {len(trade_offs)} curves." * (len(trade_offs) > _MOST_CURVES)
+        left_out = f" The JSON has all {len(trade_offs)} curves." if len(trade_offs) > MOST_CURVES else ""
         yield Paragraph(
             "These figures are for the calibrated factors, before rounding. They are read from straight lines between "
             f"the points of the sweep, so closer points make them more exact.{left_out}",

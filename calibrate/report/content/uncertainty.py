@@ -1,4 +1,4 @@
-"""The section of a study on how much its factors owe to the luck of the samples."""
+"""The section of a study on how much its factors would change with other samples of the data."""
 
 from collections.abc import Iterator
 
@@ -14,15 +14,21 @@ _MOST_CHARTED = 24
 
 
 def _spread_blocks(factors: Data, base: Data) -> Iterator[Block]:
-    calibrated, rounded = ((base.get(key) or {}).get("factors", {}) for key in ("calibrated", "rounded"))
+    """Yield each factor's fractiles over the resamples, beside its value in the `base` problem."""
+    calibrated = (base.get("calibrated") or {}).get("factors", {})
+    rounded = (base.get("rounded") or {}).get("factors", {})
     header = ["Factor", "From the data", "5%", "Median", "95%"]
-    rows = [
-        [symbol(name), calibrated.get(name), each["low"], each["median"], each["high"]]
-        + [rounded.get(name), each["rounded_differs"]] * bool(rounded)
-        for name, each in factors.items()
-    ]
-    header += ["Rounded", "Chance of another rounded value"] * bool(rounded)
-    yield Table.of(header, rows, ["", *[".3f"] * 5, ".0%"][: len(header)])
+    specs = ["", ".3f", ".3f", ".3f", ".3f"]
+    if rounded:
+        header += ["Rounded", "Chance of another rounded value"]
+        specs += [".3f", ".0%"]
+    rows = []
+    for name, spread in factors.items():
+        row = [symbol(name), calibrated.get(name), spread["low"], spread["median"], spread["high"]]
+        if rounded:
+            row += [rounded.get(name), spread["rounded_differs"]]
+        rows.append(row)
+    yield Table.of(header, rows, specs)
     names = list(factors)[:_MOST_CHARTED]
     series = [
         Series(title, np.array([factors[name][key] for name in names]), style, "points")
@@ -32,17 +38,19 @@ def _spread_blocks(factors: Data, base: Data) -> Iterator[Block]:
 
 
 def _share_blocks(uncertainty: Data, basis: Basis) -> Iterator[Block]:
+    """Yield each table's share in the variance of each factor, if there are several tables of data."""
     counts = uncertainty["resamples_by_table"]
     if len(counts) < 2:
         return
     yield Heading("Where more data would pay")
-    titles = {table: f"{table} ({basis.fitted[table.split(', ')[0]].records.origin})" for table in counts}
-    rows = [
-        [symbol(name), *shares.values(), max(shares, key=shares.get) if any(shares.values()) else None]
-        for name, each in uncertainty["factors"].items()
-        if (shares := each["shares"])
-    ]
-    yield Table.of(["Factor", *titles.values(), "Matters most"], rows, ".0%")
+    # A table is known by the names of the variables that read it, with commas between them.
+    titles = [f"{table} ({basis.fitted[table.split(', ')[0]].records.origin})" for table in counts]
+    rows = []
+    for name, spread in uncertainty["factors"].items():
+        if shares := spread["shares"]:
+            largest = max(shares, key=shares.get) if any(shares.values()) else None
+            rows.append([symbol(name), *shares.values(), largest])
+    yield Table.of(["Factor", *titles, "Matters most"], rows, ".0%")
     yield Paragraph(
         f"Each table's share in the variance of a factor, from {min(counts.values())} resamples of that table alone. "
         "So few leave a share uncertain by up to about 15 points.",
@@ -57,7 +65,7 @@ def uncertainty_blocks(study: Data, basis: Basis) -> Iterator[Block]:
     if not uncertainty["factors"]:
         yield Paragraph("FAILED. No resample could be calibrated; the warnings say why.", "alert")
         return
-    failed = f" {uncertainty['failed']} of them failed, and are left out." * bool(uncertainty["failed"])
+    failed = f" {uncertainty['failed']} of them failed, and are left out." if uncertainty["failed"] else ""
     yield Paragraph(
         f"The data was resampled {uncertainty['resamples']} times with replacement, within each label, and the base "
         f"problem was calibrated again for each resample.{failed}"

@@ -9,69 +9,83 @@ from calibrate.findings.pieces import pieces_of
 from calibrate.findings.records import Basis, Findings, WorkedDesign, WorkedSize, Working
 from calibrate.problem.table import label_of
 from calibrate.report.content.assumptions import definition
-from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Table
+from calibrate.report.content.blocks import Block, Equation, Heading, Paragraph, Row, Table
 from calibrate.report.content.notation import symbol, typeset
 from calibrate.report.content.text import joined, number_text
 
-_DIGITS, _MOST_CASES = ".5g", 12
+_DIGITS = ".5g"
+_MOST_CASES = 12
+
+
+def _value_text(value: float | str) -> str:
+    return value if isinstance(value, str) else number_text(value, _DIGITS)
 
 
 def _with_numbers(basis: Basis, working: Working) -> list[str]:
-    """The formula with its numbers put in, unless it is too long to have any."""
-    numbers = {name: v if isinstance(v, str) else number_text(v, _DIGITS) for name, v in working.numbers.items()}
-    functions = [key.partition("(")[0].strip() for key in basis.problem.define]
-    return [typeset(working.formula, numbers, functions)] if numbers else []
+    """Return the formula with its numbers put in, as a list of one line. The list is empty if it has no numbers."""
+    numbers = {name: _value_text(value) for name, value in working.numbers.items()}
+    defined = [key.partition("(")[0].strip() for key in basis.problem.define]
+    return [typeset(working.formula, numbers, defined)] if numbers else []
 
 
 def _definition(basis: Basis, working: Working) -> Equation:
+    """Return a line such as "M = 12 × 6² / 8 = 54". A step that repeats an earlier one is left out."""
     name = typeset(working.name) if working.name.endswith(")") else symbol(working.name)
-    steps = [name, *_with_numbers(basis, working), number_text(working.results[0], _DIGITS)]
+    steps = [name, *_with_numbers(basis, working), _value_text(working.results[0])]
     return Equation("", [joined(*dict.fromkeys(steps), separator=" = ")])
 
 
-def _calls(working: Working) -> list[str]:
-    """The values that no calculator gives, such as a frame's moments."""
-    calls = {
-        text: value for text, value in working.numbers.items() if text.endswith(")") and not isinstance(value, str)
-    }
-    return [joined(typeset(text), " = ", number_text(value, _DIGITS)) for text, value in calls.items()]
+def _call_lines(working: Working) -> list[str]:
+    """Return a line for each call whose value no calculator gives, such as a frame's moment."""
+    return [
+        joined(typeset(text), " = ", _value_text(value))
+        for text, value in working.numbers.items()
+        if text.endswith(")") and not isinstance(value, str)
+    ]
 
 
-def _with_nominal_values(design: WorkedDesign) -> list[Working]:
+def _nominal_workings(design: WorkedDesign) -> list[Working]:
+    """Return the workings in which a variable stands for its nominal value."""
     of_sizes = [working for size in design.sizes for working in (*size.definitions, *size.checks)]
     return [*of_sizes, *design.statistics, *design.quantities]
 
 
 def _given(basis: Basis, design: WorkedDesign, factors: Mapping[str, float]) -> Iterator[Equation]:
-    """The factors and the columns that the formulas use. The variables and the definitions stand elsewhere."""
-    workings = [*_with_nominal_values(design), *design.limit_state_definitions, design.limit_state]
-    elsewhere = {*basis.variables, *basis.problem.define, *basis.problem.parameters, *basis.problem.quantities}
+    """Yield the values of the factors and the columns that the formulas use. All other names stand elsewhere."""
+    problem = basis.problem
+    workings = [*_nominal_workings(design), *design.limit_state_definitions, design.limit_state]
     numbers = {name: value for working in workings for name, value in working.numbers.items()}
-    loads = basis.problem.frame.loads if basis.problem.frame and design.sizes else []
-    numbers |= {text: factors[text] for load in loads for _, text in pieces_of(str(load.factor)) if text in factors}
-    values = {
-        name: joined(symbol(name.strip("`")), " = ", value if isinstance(value, str) else number_text(value, _DIGITS))
+    if problem.frame and design.sizes:
+        for load in problem.frame.loads:
+            numbers |= {text: factors[text] for _, text in pieces_of(str(load.factor)) if text in factors}
+    elsewhere = {*basis.variables, *problem.define, *problem.parameters, *problem.quantities, "pi"}
+    values = [
+        joined(symbol(name.strip("`")), " = ", _value_text(value))
         for name, value in numbers.items()
-        if name not in elsewhere and name != "pi" and not name.endswith(")")
-    }
+        if name not in elsewhere and not name.endswith(")")
+    ]
     if values:
-        yield Equation("given", [joined(*values.values(), separator=";  ")])
+        yield Equation("given", [joined(*values, separator=";  ")])
 
 
 def _check(basis: Basis, check: Working, governing: str | None) -> Equation:
+    """Return a check in symbols, with its numbers, and with the values of its two sides."""
     sides = zip(check.results[::2], check.results[1::2], strict=True)
-    verdict = " and ".join(f"{number_text(more, _DIGITS)} ≥ {number_text(less, _DIGITS)}" for more, less in sides)
-    verdict += ", which governs" * (check.name == governing)
-    return Equation(check.name, [typeset(check.formula), *_calls(check), *_with_numbers(basis, check), verdict])
+    result = " and ".join(f"{_value_text(larger)} ≥ {_value_text(smaller)}" for larger, smaller in sides)
+    if check.name == governing:
+        result += ", which governs"
+    return Equation(check.name, [typeset(check.formula), *_call_lines(check), *_with_numbers(basis, check), result])
 
 
-def _size(basis: Basis, size: WorkedSize, step: int | None) -> Iterator[Block]:
-    """`step` is its number among several sizes."""
-    unit = basis.problem.parameters[size.parameter].unit
-    value = number_text(size.value, _DIGITS) + f" {unit}" * bool(unit)
+def _size_blocks(basis: Basis, size: WorkedSize, step: int | None) -> Iterator[Block]:
+    """Yield one size and its checks. `step` is its number among several sizes, or None for the only one."""
+    value = _value_text(size.value)
+    if unit := basis.problem.parameters[size.parameter].unit:
+        value += f" {unit}"
     if size.section is not None and size.section != label_of(size.value):
         value += f", the section {size.section}"
-    if all(check.name != size.governing for check in size.checks):
+    is_at_bound = all(check.name != size.governing for check in size.checks)
+    if is_at_bound:
         value += f", the {'most' if size.governing == 'max' else 'least'} that is allowed"
     start = "The size is " if step is None else f"Step {step}. The size is "
     yield Paragraph(joined(start, symbol(size.parameter), f" = {value}. The checks, with nominal values:"))
@@ -80,28 +94,30 @@ def _size(basis: Basis, size: WorkedSize, step: int | None) -> Iterator[Block]:
 
 
 def _limit_state(basis: Basis, working: Working) -> Equation:
-    (margin,), sizes = working.results, [abs(v) for v in working.numbers.values() if not isinstance(v, str)]
-    result = " ≈ 0" if abs(margin) < 1e-4 * max(sizes, default=1) else f" = {number_text(margin, _DIGITS)}"
-    steps = joined("g", *_with_numbers(basis, working), separator=" = ")
-    return Equation(
-        working.name,
-        [*[joined("g = ", typeset(working.formula))] * bool(working.formula), *_calls(working), joined(steps, result)],
-    )
+    """Return g at the design point. It is shown as 0 if it is negligible beside the numbers in it."""
+    (margin,) = working.results
+    largest = max((abs(value) for value in working.numbers.values() if not isinstance(value, str)), default=1)
+    result = " ≈ 0" if abs(margin) < 1e-4 * largest else f" = {_value_text(margin)}"
+    in_symbols = [joined("g = ", typeset(working.formula))] if working.formula else []
+    in_numbers = joined("g", *_with_numbers(basis, working), separator=" = ")
+    return Equation(working.name, [*in_symbols, *_call_lines(working), joined(in_numbers, result)])
 
 
-def _variables(design: WorkedDesign) -> Table:
+def _variable_table(design: WorkedDesign) -> Table:
     header = ["Variable", "Nominal", "Mean", "Standard deviation", "α", "u", "Design point", "Distribution"]
-    rows = (
-        [symbol(v.name), v.nominal, v.mean, v.std, v.alpha, v.standard, v.point, v.distribution]
-        for v in design.variables
-    )
+    rows: list[Row] = [
+        [symbol(each.name), each.nominal, each.mean, each.std, each.alpha, each.standard, each.point, each.distribution]
+        for each in design.variables
+    ]
     return Table.of(header, rows, [_DIGITS] * 4 + [".3f", ".3f", _DIGITS, ""])
 
 
 def _time_in_words(basis: Basis, design: WorkedDesign) -> list[str]:
-    period, exposure, sentences = design.case.period, design.exposure, []
+    period = design.case.period
+    exposure = design.exposure
     if period is None or exposure is None:
         return []
+    sentences = []
     if period.measure == "last_year":
         sentences.append("That is for the last year alone. The design point is that of the whole period.")
     if period.measure == "worst_year":
@@ -123,14 +139,14 @@ def _evidence(basis: Basis, design: WorkedDesign) -> Iterator[Block]:
 
 
 def _from_form_to_beta(basis: Basis, design: WorkedDesign, beta: float) -> Iterator[Block]:
-    """The steps by which a design's β differs from the distance to one design point."""
+    """Explain why β is not the distance to one design point, in a series system or under evidence."""
     if design.in_series:
         yield Paragraph("The limit states form a series system, which fails if any of them does.")
         weakest = sorted(design.in_series, key=design.case_betas.__getitem__)[:_MOST_CASES]
-        rows = (
+        rows: list[Row] = [
             [str(basis.cases[case]), design.case_betas[case], special.ndtr(-design.case_betas[case])]
             for case in weakest
-        )
+        ]
         yield Table.of(["Limit state", "β", "Pf"], rows, ["", ".3f", ".3e"])
         if np.isfinite(design.pf_bounds).all():
             lower, upper = design.pf_bounds
@@ -147,19 +163,31 @@ def _from_form_to_beta(basis: Basis, design: WorkedDesign, beta: float) -> Itera
         yield Equation("The design", [f"β = −Φ⁻¹({special.ndtr(-beta):.3e}) = {number_text(beta, '.3f')}"])
 
 
-def _beta(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
-    basis, factor_set, row = findings.basis, findings.sets[findings.proposed], design.row
+def _form_equation(design: WorkedDesign) -> Equation:
+    """Return β = ±√(Σ uᵢ²) with its numbers. A uᵢ that would be printed as 0 is left out."""
+    sizes_of_u = [abs(variable.standard) for variable in design.variables]
+    squares = [typeset(f"{u:.3f}^2") for u in sizes_of_u if u >= 5e-4]
+    total = joined(*squares, separator=" + ") if squares else "0"
+    sign = "−" if design.form_beta < 0 else ""
+    return Equation("FORM", [joined(f"β = {sign}√(", total, f") = {number_text(design.form_beta, '.3f')}")])
+
+
+def _beta_blocks(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
+    """Yield the design's β: by FORM, by the problem's method, in each case, and against its target."""
+    basis = findings.basis
+    factor_set = findings.sets[findings.proposed]
+    row = design.row
     if np.isfinite(design.form_beta):
-        squares = [typeset(f"{abs(v.standard):.3f}^2") for v in design.variables if abs(v.standard) >= 5e-4]
-        root = joined("−" * (design.form_beta < 0), "√(", joined(*squares or "0", separator=" + "), ")")
-        yield Equation("FORM", [joined("β = ", root, f" = {number_text(design.form_beta, '.3f')}")])
+        yield _form_equation(design)
     beta = factor_set.beta[row]
     yield from _from_form_to_beta(basis, design, beta)
     sentences = [f"By {basis.method_label}, the design has β = {beta:.3f} and Pf = {special.ndtr(-beta):.2e}."]
     sentences += _time_in_words(basis, design)
     if len(basis.cases) > 1:
-        cases = [f"{design.case_betas[i]:.3f} ({basis.cases[i]})" for i in np.argsort(design.case_betas)[:_MOST_CASES]]
-        sentences.append(f"Its {'weakest ' * (len(cases) < len(basis.cases))}cases have {'; '.join(cases)}.")
+        weakest = np.argsort(design.case_betas)[:_MOST_CASES]
+        cases = "; ".join(f"{design.case_betas[case]:.3f} ({basis.cases[case]})" for case in weakest)
+        which = "weakest cases" if len(weakest) < len(basis.cases) else "cases"
+        sentences.append(f"Its {which} have {cases}.")
     if factor_set.true_beta and np.isfinite(true := factor_set.true_beta.beta[row]):
         sentences.append(f"Its true β is {true:.3f}.")
     targets = {name: each.target[row] for name, each in factor_set.limit_states.items() if each.target is not None}
@@ -171,47 +199,48 @@ def _beta(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
 
 
 def design_blocks(findings: Findings, design: WorkedDesign) -> Iterator[Block]:
-    basis, factor_set = findings.basis, findings.sets[findings.proposed]
-    name = f": {basis.population.describe(design.row)}" * (basis.population.size > 1)
+    """Yield one worked design: its variables, its sizes, its limit state at the design point, and its β."""
+    basis = findings.basis
+    name = f": {basis.population.describe(design.row)}" if basis.population.size > 1 else ""
     yield Heading(design.title + name)
-    yield _variables(design)
-    yield from _given(basis, design, factor_set.factors)
+    yield _variable_table(design)
+    yield from _given(basis, design, findings.sets[findings.proposed].factors)
     yield from (definition(basis, key) for key in design.other_definitions)
     for step, size in enumerate(design.sizes, 1):
-        yield from _size(basis, size, step if len(design.sizes) > 1 else None)
-    for words, workings in (
-        ("The statistics that follow the size:", design.statistics),
-        ("Its quantities:", design.quantities),
-    ):
-        if workings:
-            yield Paragraph(words)
-            yield from (_definition(basis, working) for working in workings)
+        yield from _size_blocks(basis, size, step if len(design.sizes) > 1 else None)
+    if design.statistics:
+        yield Paragraph("The statistics that follow the size:")
+        yield from (_definition(basis, working) for working in design.statistics)
+    if design.quantities:
+        yield Paragraph("Its quantities:")
+        yield from (_definition(basis, working) for working in design.quantities)
     if np.isfinite(design.form_beta):
-        yield Paragraph(f"The limit state{f' ({design.case})' * (len(basis.cases) > 1)}, at the design point:")
-        yield from (
-            _definition(basis, working)
-            for working in design.limit_state_definitions
-            if working not in _with_nominal_values(design)
-        )
+        case = f" ({design.case})" if len(basis.cases) > 1 else ""
+        yield Paragraph(f"The limit state{case}, at the design point:")
+        shown = _nominal_workings(design)
+        yield from (_definition(basis, working) for working in design.limit_state_definitions if working not in shown)
         yield _limit_state(basis, design.limit_state)
     yield from _evidence(basis, design)
-    yield from _beta(findings, design)
+    yield from _beta_blocks(findings, design)
+
+
+def _introduction(findings: Findings) -> Paragraph:
+    basis = findings.basis
+    sentences = [f"Under the {findings.proposed} factors."] if basis.factors else []
+    sentences.append("The design point is the likeliest way to fail.")
+    if basis.problem.correlation or basis.problem.normal_correlation:
+        sentences.append("u is that point in independent standard normal space.")
+    else:
+        sentences.append("A variable's value x there has u = Φ⁻¹(F(x)) = −αβ.")
+    if basis.population.size > 1:
+        sentences.append("The most typical design is, of those with the most weight, the nearest to the mean.")
+    return Paragraph(" ".join(sentences), "note")
 
 
 def worked_blocks(findings: Findings) -> Iterator[Block]:
     if isinstance(findings.worked, str):
         yield Paragraph(findings.worked, "alert")
-        return
-    problem = findings.basis.problem
-    if findings.worked:
-        space = "in independent standard normal space" if problem.correlation or problem.normal_correlation else ""
-        yield Paragraph(
-            f"Under the {findings.proposed} factors. " * bool(findings.basis.factors)
-            + "The design point is the likeliest way to fail. "
-            + (f"u is that point {space}." if space else "A variable's value x there has u = Φ⁻¹(F(x)) = −αβ.")
-            + " The most typical design is, of those with the most weight, the nearest to the mean."
-            * (findings.basis.population.size > 1),
-            "note",
-        )
-    for design in findings.worked:
-        yield from design_blocks(findings, design)
+    elif findings.worked:
+        yield _introduction(findings)
+        for design in findings.worked:
+            yield from design_blocks(findings, design)

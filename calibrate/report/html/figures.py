@@ -2,7 +2,6 @@
 
 import html
 import textwrap
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from calibrate.arrays import Array
 from calibrate.report.content.blocks import Chart, Series
 from calibrate.report.content.scales import Scale, y_scale
 from calibrate.report.content.text import number_text, spans_of
+from calibrate.report.json import Data
 
 _MARKERS = {"triangle": "triangle-up", "x": "x-thin-open", "plus": "cross-thin-open"}
 #: The width of each kind of line, and the lengths of its dashes and gaps.
@@ -23,7 +23,7 @@ LINES = {
 
 
 def markup(text: str) -> str:
-    """Safe as the content of an element, and as a text of plotly.js."""
+    """Return a text as HTML with its subscripts. It is safe as the content of an element, and in plotly.js."""
     spans = ((span.level, html.escape(span.text, quote=False)) for span in spans_of(text))
     return "".join(safe if level == "line" else f"<{level}>{safe}</{level}>" for level, safe in spans)
 
@@ -33,37 +33,47 @@ def _numbers(values: Array) -> list[float | None]:
 
 
 def _hover_texts(series: Series, chart: Chart) -> list[str]:
-    places = chart.x if isinstance(chart.x, list) else list(map(number_text, chart.x))
+    """Return what is shown under the pointer at each value: the value, its position and its note."""
+    positions = chart.x if isinstance(chart.x, list) else list(map(number_text, chart.x))
+    notes = series.notes or [""] * len(positions)
     spec = ".1%" if chart.y_format == ".0%" else ".4g"
-    return [
-        "<br>".join(
-            [
-                f"<b>{markup(series.name)}: {number_text(value, spec)}</b>",
-                f"{markup(chart.x_label)} = {markup(place)}",
-                *map(markup, textwrap.wrap(note, 40)),
-            ]
-        )
-        for place, value, note in zip(places, series.y, series.notes or [""] * len(places), strict=True)
-    ]
+    texts = []
+    for position, value, note in zip(positions, series.y, notes, strict=True):
+        lines = [
+            f"<b>{markup(series.name)}: {number_text(value, spec)}</b>",
+            f"{markup(chart.x_label)} = {markup(position)}",
+            *map(markup, textwrap.wrap(note, 40)),
+        ]
+        texts.append("<br>".join(lines))
+    return texts
 
 
-def _trace(series: Series, chart: Chart) -> dict[str, Any]:
-    is_guide, is_joined = series.look in ("target", "floor"), chart.has_line(series)
-    x, y = _numbers(np.arange(len(chart.x)) if isinstance(chart.x, list) else chart.x), _numbers(series.y)
-    hover: dict[str, Any] = {"hoverinfo": "skip" if is_guide else "none"}
-    if chart.has_hover and not is_guide:
-        hover = {"hoverinfo": "text", "hovertext": _hover_texts(series, chart)}
-    trace = {"name": markup(series.name), **hover} | (
-        {"customdata": list(series.rows), "meta": series.factor_set} if series.rows else {}
-    )
+def _trace(series: Series, chart: Chart) -> Data:
+    """Return a series as a trace, which is plotly's word for it."""
+    x = _numbers(np.arange(len(chart.x)) if isinstance(chart.x, list) else chart.x)
+    y = _numbers(series.y)
+    trace: Data = {"name": markup(series.name)}
+    if series.look in ("target", "floor"):
+        trace["hoverinfo"] = "skip"
+    elif chart.has_hover:
+        trace |= {"hoverinfo": "text", "hovertext": _hover_texts(series, chart)}
+    else:
+        trace["hoverinfo"] = "none"
+    if series.rows:
+        # With these, a click on a value leads to its design.
+        trace |= {"customdata": list(series.rows), "meta": series.factor_set}
     if chart.bars:
         return trace | {"type": "bar", "orientation": "h", "x": y, "y": x, "marker": {"color": series.colour}}
+    is_joined = chart.has_line(series)
+    mode = "markers"
+    if is_joined:
+        mode = "lines+markers" if series.marker else "lines"
     width, dashes = LINES.get(series.look, (1, ""))
     return trace | {
         "type": "scatter",
         "x": x,
         "y": y,
-        "mode": "+".join(["lines"] * is_joined + ["markers"] * bool(series.marker or not is_joined)),
+        "mode": mode,
         "connectgaps": True,
         "cliponaxis": False,
         "line": {
@@ -79,7 +89,7 @@ def _trace(series: Series, chart: Chart) -> dict[str, Any]:
     }
 
 
-def _axis(title: str) -> dict[str, Any]:
+def _axis(title: str) -> Data:
     return {
         "title": {"text": markup(title), "standoff": 4},
         "automargin": True,
@@ -91,17 +101,20 @@ def _axis(title: str) -> dict[str, Any]:
     }
 
 
-def figure_of(chart: Chart, scale: Scale | None = None) -> dict[str, Any]:
-    """The arguments of `Plotly.newPlot`. The page gives it its title and its key."""
+def figure_of(chart: Chart, scale: Scale | None = None) -> Data:
+    """Return the arguments of `Plotly.newPlot`. They have no title and no legend, as the page writes those itself."""
     scale = scale or y_scale([chart])
-    along = _axis("" if chart.bars else chart.x_label) | {"showgrid": False, "ticks": "outside", "ticklen": 3}
+    position_axis = _axis("" if chart.bars else chart.x_label) | {"showgrid": False, "ticks": "outside", "ticklen": 3}
     if isinstance(chart.x, list):
-        along |= {"tickvals": list(range(len(chart.x))), "ticktext": list(map(markup, chart.x))}
-    across = _axis(chart.y_label) | {"range": [scale.low, scale.high], "dtick": scale.step, "zeroline": chart.bars}
-    across |= {"tickformat": ".0%"} if chart.y_format == ".0%" else {}
+        position_axis |= {"tickvals": list(range(len(chart.x))), "ticktext": list(map(markup, chart.x))}
+    value_axis = _axis(chart.y_label) | {"range": [scale.low, scale.high], "dtick": scale.step, "zeroline": chart.bars}
+    if chart.y_format == ".0%":
+        value_axis["tickformat"] = ".0%"
+    if chart.bars:
+        position_axis["autorange"] = "reversed"
     layout = {
-        "xaxis": across if chart.bars else along,
-        "yaxis": along | {"autorange": "reversed"} if chart.bars else across,
+        "xaxis": value_axis if chart.bars else position_axis,
+        "yaxis": position_axis if chart.bars else value_axis,
         "showlegend": False,
         "hovermode": "closest",
         "hoverlabel": {

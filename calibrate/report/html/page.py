@@ -12,24 +12,26 @@ from markupsafe import Markup
 
 from calibrate.findings.optional import or_reason
 from calibrate.report.content.blocks import Chart, Panels, Paragraph, Picture, Report, Section
-from calibrate.report.content.scales import y_scale
+from calibrate.report.content.scales import panel_scale
 from calibrate.report.content.text import number_text
 from calibrate.report.html.figures import LINES, figure_of, markup
 
 
 def asset(name: str) -> str:
-    """The text of report.css or charts.js."""
+    """Return the text of report.css or charts.js."""
     return resources.files(__package__).joinpath(name).read_text("utf-8")
 
 
 def chart_library() -> str:
+    """Return the text of plotly.js."""
     from plotly.offline import get_plotlyjs
 
     return get_plotlyjs()
 
 
 def _figure(chart: Chart, panels: Panels | None = None) -> str:
-    scale = y_scale(panels.charts if panels.same_scale else [chart], 4 if chart.bars else 7) if panels else None
+    """Return the JSON from which charts.js draws a chart, which may be one of the `panels`."""
+    scale = panel_scale(panels, chart) if panels else None
     return json.dumps(figure_of(chart, scale), ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 
@@ -57,8 +59,9 @@ def _templates() -> Environment:
 
 
 def fragment(section: Section, titled: bool = True) -> str:
-    """A `<section>` for an element of the class `calibrate`. `drawCharts` of charts.js draws its charts."""
+    """Return a `<section>` for an element of the class `calibrate`. `drawCharts` of charts.js draws its charts."""
     template = _templates().get_template("section.html")
+    # The list tells the rendered text from a reason, which is text too.
     rendered = or_reason(lambda: [template.render(section=section, titled=titled)], "This section")
     if isinstance(rendered, str):
         section = Section(section.name, section.title, [Paragraph(rendered, "alert")])
@@ -67,25 +70,22 @@ def fragment(section: Section, titled: bool = True) -> str:
 
 
 def page(report: Report) -> bytes:
-    """One file. Its policy lets only its own two scripts run, and lets nothing be fetched."""
+    """Return the report as one HTML file. Its policy lets only its own two scripts run, and nothing be fetched."""
     scripts = [chart_library(), asset("charts.js") + "drawCharts(document);\n"] if any(report.charts()) else []
     hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
-    text = (
-        _templates()
-        .get_template("page.html")
-        .render(
-            report=report,
-            fragments=[Markup(fragment(section, titled=bool(index))) for index, section in enumerate(report.sections)],
-            style=Markup(asset("report.css")),
-            scripts=list(map(Markup, scripts)),
-            allowed=" ".join(f"'sha256-{digest}'" for digest in hashes) or "'none'",
-        )
+    template = _templates().get_template("page.html")
+    text = template.render(
+        report=report,
+        fragments=[Markup(fragment(section, titled=index > 0)) for index, section in enumerate(report.sections)],
+        style=Markup(asset("report.css")),
+        scripts=list(map(Markup, scripts)),
+        allowed=" ".join(f"'sha256-{digest}'" for digest in hashes) or "'none'",
     )
     return text.encode(errors="replace")
 
 
 def notebook_view(report: Report) -> str:
-    """The summary, with still pictures: a notebook may not run scripts, and should not grow by megabytes."""
+    """Return the summary with still pictures, as a notebook may not run scripts, and should not grow by megabytes."""
     from calibrate.report.plots import plot
 
     summary = report.sections[0]

@@ -1,7 +1,6 @@
 """The sheets that only the workbook of a fit has: all the specimens, and cells to paste into a problem's workbook."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from calibrate.files.workbook import layout
 from calibrate.files.workbook.help import VARIABLE
@@ -17,12 +16,13 @@ _SPAN = 9
 
 
 def write_specimens(book: Book, fit: Fit) -> None:
-    sheet, columns = book.sheet(SPECIMENS), specimen_columns(fit)
+    sheet = book.sheet(SPECIMENS)
+    columns = specimen_columns(fit)
     sheet.caption(SPECIMENS, SPECIMEN_NOTE)
     sheet.listing(columns_of(columns, len(columns["Row"])))
 
 
-def _cells(sheet: Sheet, values: Sequence[Any]) -> None:
+def _write_shaded_row(sheet: Sheet, values: Sequence[object]) -> None:
     style = sheet.book.style(bg_color=INPUT, border=1, border_color="#D9D9D9", align="left", shrink=True)
     for column, value in enumerate(values):
         sheet.put(sheet.row, column, value, style)
@@ -34,20 +34,22 @@ def _write_entry(sheet: Sheet, fit: Fit, with_tests: bool) -> None:
     sheet.text(f'Copy the shaded row into the sheet "{layout.GRIDS["variables"]}".', _SPAN)
     sheet.text("If that sheet has other headers, or another order, copy the cells one by one.", _SPAN)
     sheet.header(list(VARIABLE), range(len(VARIABLE)))
-    _cells(sheet, [({layout.NAME: fit.name} | keys).get(key) for key in VARIABLE])
+    variable = {layout.NAME: fit.name} | keys
+    _write_shaded_row(sheet, [variable.get(key) for key in VARIABLE])
     if rows:
         sheet.row += 1
         sheet.text('Copy this table, with its header, into a new sheet named "Tests".', _SPAN)
-        for values in (list(rows[0]), *(list(row.values()) for row in rows)):
-            _cells(sheet, values)
+        _write_shaded_row(sheet, list(rows[0]))
+        for row in rows:
+            _write_shaded_row(sheet, list(row.values()))
         sheet.row += 1
         sheet.text(f'Copy these three cells into an empty row of the sheet "{layout.SETTINGS}".', _SPAN)
-        _cells(sheet, [join_key(("population", axis_of(fit), "rows")) + "{sheet}", None, "Tests"])
+        _write_shaded_row(sheet, [join_key(("population", axis_of(fit), "rows")) + "{sheet}", None, "Tests"])
 
 
 def write_cells_to_paste(book: Book, fit: Fit) -> None:
     sheet = book.sheet(TO_PASTE, [28, *[11] * (len(VARIABLE) - 1)])
-    sheet.title("Cells for a problem's workbook", "Take one of the two." * has_lognormals(fit), _SPAN)
+    sheet.title("Cells for a problem's workbook", "Take one of the two." if has_lognormals(fit) else "", _SPAN)
     if has_lognormals(fit):
         sheet.heading("As a lognormal, with the uncertainty that comes from the number of tests", _SPAN)
         _write_entry(sheet, fit, with_tests=True)

@@ -23,14 +23,18 @@ if TYPE_CHECKING:
 
 
 def problem_workbook(source: Source) -> bytes:
+    """Return a workbook that has only the input."""
     book = Book(str(source.document.get("title", "")))
     write_inputs(book, source, layout.PROBLEM_MARK)
     return book.close()
 
 
 class _Writer:
+    """Adds sheets to a report's workbook, in the order of the calls. It begins with the summary."""
+
     def __init__(self, report: Report) -> None:
-        self._report, self.book = report, Book(report.title)
+        self._report = report
+        self.book = Book(report.title)
         self.charts = ChartData(self.book)
         self._section(report.sections[0], report.title, report.description)
 
@@ -43,10 +47,11 @@ class _Writer:
         sheet.finish(1.6 if section is self._report.sections[0] else 1.2)
 
     def notice(self, name: str, text: str) -> None:
+        """Add a sheet that has only this text."""
         self._section(Section(name, name, [Paragraph(text)]), name)
 
     def optional(self, name: str, write: Callable[[], None]) -> None:
-        """A sheet that cannot be made says so, and what was begun of it is hidden."""
+        """Add the sheet that `write` makes. If that fails, hide what was begun, and add a notice with the reason."""
         if not (reason := or_reason(write, "This sheet")):
             return
         # The what-if sheet is nothing without the formulas behind it.
@@ -56,15 +61,12 @@ class _Writer:
         self.notice(name, reason)
 
     def sections(self) -> None:
-        """All but the summary, which stands first."""
+        """Add all the sections after the summary."""
         for section in self._report.sections[1:]:
             self._section(section, section.title)
 
-    def listings(self, sheets: dict[str, Callable[[], None]]) -> None:
-        for name, write in sheets.items():
-            self.optional(name, write)
-
     def close(self, source: Source | None) -> bytes:
+        """Add the input, if there is a `source`, and the data of the charts. Return the file."""
         if source:
             first = len(self.book.sheets)
             write_inputs(self.book, source, layout.REPORT_MARK)
@@ -77,6 +79,7 @@ class _Writer:
 
 
 def sections_workbook(report: Report, source: Source | None) -> bytes:
+    """Return a workbook with the sections of a report, and with the input if there is a `source`."""
     writer = _Writer(report)
     writer.sections()
     return writer.close(source)
@@ -85,6 +88,7 @@ def sections_workbook(report: Report, source: Source | None) -> bytes:
 def fit_workbook(report: Report, fit: "Fit") -> bytes:
     from calibrate.report.xlsx.fit import SPECIMENS, TO_PASTE, write_cells_to_paste, write_specimens
 
+    # The section lists only some of the specimens, so a sheet with all of them takes its place.
     writer = _Writer(replace(report, sections=[section for section in report.sections if section.name != SPECIMENS]))
     writer.sections()
     writer.optional(SPECIMENS, partial(write_specimens, writer.book, fit))
@@ -93,41 +97,41 @@ def fit_workbook(report: Report, fit: "Fit") -> bytes:
 
 
 def plain_workbook(report: Report) -> bytes:
-    """Of a report that has nothing but its sections."""
+    return sections_workbook(report, None)
+
+
+def findings_workbook(
+    report: Report, findings: Findings, source: Source, lists_designs: bool, rows_file: str | None
+) -> bytes:
+    """Return the workbook of `run` or `assess`. `rows_file` names the file that lists the designs, if they are many."""
     writer = _Writer(report)
+    book = writer.book
+    what_if = findings.what_if
+    if isinstance(what_if, WhatIf) and lists_designs:
+        writer.optional(FRONT, partial(write_what_if, book, findings, what_if, writer.charts))
+    elif what_if:
+        writer.notice(FRONT, what_if if isinstance(what_if, str) else "--summary leaves it out.")
     writer.sections()
-    return writer.close(None)
-
-
-def findings_workbook(report: Report, findings: Findings, source: Source, rows: bool, beside: str | None) -> bytes:
-    """`rows` is whether it lists the designs, and `beside` the file that does if they are too many."""
-    writer, live = _Writer(report), findings.what_if
-    book, sheets = writer.book, dict[str, Callable[[], None]]()
-    if isinstance(live, WhatIf) and rows:
-        writer.optional(FRONT, partial(write_what_if, book, findings, live, writer.charts))
-    elif live:
-        writer.notice(FRONT, live if isinstance(live, str) else "--summary leaves it out.")
-    writer.sections()
-    if beside:
-        sheets["Designs"] = partial(designs.note_beside, book, beside)
-    elif rows:
-        sheets["Designs"] = partial(designs.write_designs, book, findings)
-        sheets["Design points"] = partial(designs.write_alphas, book, findings)
-    if findings.modes and (rows or findings.basis.population.size == 1) and not beside:
-        sheets["Modes"] = partial(designs.write_modes, book, findings, findings.modes)
-    if isinstance(live, WhatIf) and rows:
-        sheets[DESIGNS] = partial(write_what_if_designs, book, findings, live)
-    writer.listings(sheets)
+    if rows_file:
+        writer.optional("Designs", partial(designs.write_file_notice, book, rows_file))
+    elif lists_designs:
+        writer.optional("Designs", partial(designs.write_designs, book, findings))
+        writer.optional("Design points", partial(designs.write_design_points, book, findings))
+    if findings.modes and (lists_designs or findings.basis.population.size == 1) and not rows_file:
+        writer.optional("Modes", partial(designs.write_modes, book, findings, findings.modes))
+    if isinstance(what_if, WhatIf) and lists_designs:
+        writer.optional(DESIGNS, partial(write_what_if_designs, book, findings, what_if))
     return writer.close(source)
 
 
 def design_values_workbook(
-    report: Report, findings: DesignValueFindings, source: Source, rows: bool, beside: str | None
+    report: Report, findings: DesignValueFindings, source: Source, lists_designs: bool, rows_file: str | None
 ) -> bytes:
+    """Return the workbook of `calibrate factors`. The arguments are as for `findings_workbook`."""
     writer = _Writer(report)
     writer.sections()
-    if beside:
-        designs.note_beside(writer.book, beside)
-    elif rows:
+    if rows_file:
+        designs.write_file_notice(writer.book, rows_file)
+    elif lists_designs:
         writer.optional("Designs", partial(designs.write_sized_cases, writer.book, findings))
     return writer.close(source)
