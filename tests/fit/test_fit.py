@@ -144,12 +144,14 @@ def test_the_pile_example_against_quadrature():
     scale = 0.25 * 6**0.5 / np.pi
     live = stats.gumbel_r(1 - np.euler_gamma * scale, scale).isf(stats.norm.sf(np.clip(u, -8, 30)))
     loads, logs = np.maximum((2.1 + 0.21 * u)[:, None] + live, 1e-9), np.log(RATIOS)
-    manual = (ROOT / "docs" / "fit.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "guides" / "piles.md").read_text("utf-8")
+    rows = [line.split()[:4] for line in manual.splitlines()]
     for count in (8, 13, 1000):
         phi = calibrate.run(example("pile_tests"), {"variables.R.tests": count}).factors.loc["phi", "calibrated"]
         t = (np.log(loads * phi / 4.25) - logs.mean()) / (logs.std(ddof=1) * (1 + 1 / count) ** 0.5)
         pf = weights @ stats.t(count - 1).cdf(t) @ weights / (2 * np.pi)
-        assert stats.norm.isf(pf) == pytest.approx(3, abs=2e-3) and f"| {count:,} | {phi:.2f} |" in manual
+        assert stats.norm.isf(pf) == pytest.approx(3, abs=2e-3)
+        assert [f"variables.R.tests={count}", "1.250", "1.750", f"{phi:.3f}"] in rows
 
 
 def test_a_missing_label_or_remark_is_not_filled_from_above():
