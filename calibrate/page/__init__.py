@@ -3,6 +3,9 @@
 The server keeps all the state, and the browser only shows it. A request changes the `Meeting`'s settings, and puts a
 question to its `Worker`. Both post what there is to show in the `PageState`, for which the browser is always waiting.
 
+A *meeting* is the work on one open problem. A *field* is a part of the problem that can be typed into, and a *change*
+is what was typed. A factor is *held* if a calibration must keep its value. A *pin* is a result kept under a name.
+
 | Module | Job |
 |---|---|
 | `server`, `guard`, `routes` | the web server, who may use it, and its requests |

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from calibrate.errors import InputError
 from calibrate.library import built_in
@@ -14,7 +13,8 @@ from calibrate.problem.by_label import name_and_label
 from calibrate.problem.document import Document, Key, toml_value, with_value
 from calibrate.problem.factors import FactorKeys
 from calibrate.problem.library_use import entry_named, with_entries_applied
-from calibrate.problem.table import Column, Table, number_in
+from calibrate.problem.raw import RawKeys, RawValue
+from calibrate.problem.table import Cell, Column, Table, number_in
 from calibrate.studies.scenarios import without_key
 
 #: 1,250 may be 1.25 or 1250. No other number with one comma and no point can be read in two ways.
@@ -25,7 +25,8 @@ _KEPT_BESIDE_AN_ENTRY = ("nominal", "alpha", "unit", "companion")
 
 @dataclass(frozen=True)
 class Change:
-    #: With the text that the problem had there.
+    """A text that was typed into a field. The field still has the text that the problem had there."""
+
     field: Field
     text: str
 
@@ -34,29 +35,40 @@ class Change:
 
 
 def typed_number(text: str) -> float:
-    """With a decimal point, or a decimal comma."""
+    """Read a number that was typed with a decimal point or a decimal comma. Anything else is bad input."""
     text = text.strip()
     if _THOUSANDS.fullmatch(text):
         raise InputError(f"{text} can be read in two ways. Write {text.replace(',', '.')} or {text.replace(',', '')}.")
-    if (number := number_in(text if "." in text else text.replace(",", "."))) is None:
+    number = number_in(text if "." in text else text.replace(",", "."))
+    if number is None:
         raise InputError(f'This must be a number, not "{text[:40]}".' if text else "Type a number.")
     return number
 
 
-def _typed_value(text: str) -> Any:
-    return typed_number(text) if re.fullmatch(r"[\d.,+-]+%?|[+-]?\d+,\d+[eE][+-]?\d+", text) else toml_value(text)
+def _typed_value(text: str) -> RawValue:
+    """Read a number with either decimal mark, or else any value of TOML."""
+    is_meant_as_number = re.fullmatch(r"[\d.,+-]+%?|[+-]?\d+,\d+[eE][+-]?\d+", text)
+    return typed_number(text) if is_meant_as_number else toml_value(text)
 
 
-def _with_cell_changes(keys: Any, table: Table, changes: Sequence[Change]) -> dict[str, Any]:
-    """The keys of an axis, of which `table` is the table, after changes to its cells."""
-    keys = dict(keys) if isinstance(keys, dict) else {"values": keys}
-    changed: dict[str, list[Any]] = {}
+def _changed_columns(table: Table, changes: Sequence[Change]) -> dict[str, list[Cell]]:
+    """Return all the cells of each column that a change reaches. A table without weights has a weight of 1 each."""
+    changed: dict[str, list[Cell]] = {}
     for change in changes:
-        row, name = int(change.field.key[2]) - 1, change.field.key[3]
+        _, _, row_number, name = change.field.key
         column = table.columns.get(name) or Column.of([1.0] * len(table))
         is_label = column.text is not None and not column.is_numeric and name != WEIGHT
-        cells = changed.setdefault(name, column.cells())
-        cells[row] = None if not change.text else change.text if is_label else typed_number(change.text)
+        cell: Cell = None
+        if change.text:
+            cell = change.text if is_label else typed_number(change.text)
+        changed.setdefault(name, column.cells())[int(row_number) - 1] = cell
+    return changed
+
+
+def _with_cell_changes(axis: RawValue, table: Table, changes: Sequence[Change]) -> RawKeys:
+    """Return the keys of an axis after changes to the cells of its `table`. An even range becomes a list of values."""
+    keys = dict(axis) if isinstance(axis, dict) else {"values": axis}
+    changed = _changed_columns(table, changes)
     if "rows" in keys:
         columns = {name: Column.of(cells) for name, cells in changed.items()}
         return keys | {"rows": replace(table, columns=table.columns | columns)}
@@ -68,42 +80,51 @@ def _with_cell_changes(keys: Any, table: Table, changes: Sequence[Change]) -> di
 
 
 def _without(document: Document, key: Key) -> Document:
+    """Return a copy without a key, whether or not the document has it."""
     return without_key(with_value(document, key, ""), key)
 
 
-def factor_keys(document: Document, key: str) -> dict[str, Any]:
-    """A copy, as a table."""
+def factor_keys(document: Document, key: str) -> RawKeys:
+    """Return a copy of a factor's keys. A factor that is written as a bare number is fixed."""
     keys = document["factors"][key]
     return dict(keys) if isinstance(keys, dict) else {"value": keys, "fixed": True}
 
 
 def _with_bound(document: Document, model: Model, change: Change) -> Document:
-    """A factor's `min`, `max`, `step` or `groups`; or one label's."""
+    """Change the `min`, `max`, `step` or `groups` of a factor, or of one of its labels."""
     _, name, part = change.field.key
     key, label = name_and_label(name) or (name, None)
-    keys, value = factor_keys(document, key), typed_number(change.text) if change.text else None
+    keys = factor_keys(document, key)
+    value = typed_number(change.text) if change.text else None
     if label is None:
         keys[part] = value
     else:
         stated = FactorKeys.model_validate(keys)
-        labels = (each.label for each in model.factors.entries if each.key == key)
-        by_label = {each: stated_for(stated, part, each) for each in labels} | {label: value}
-        keys[part] = {each: figure for each, figure in by_label.items() if figure is not None} or None
-    return with_value(document, ("factors", key), {part: kept for part, kept in keys.items() if kept is not None})
+        labels = [factor.label for factor in model.factors.entries if factor.key == key]
+        by_label = {other: stated_for(stated, part, other) for other in labels} | {label: value}
+        keys[part] = _without_none(by_label) or None
+    return with_value(document, ("factors", key), _without_none(keys))
+
+
+def _without_none(keys: RawKeys) -> RawKeys:
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _with_library_entry(document: Document, variable: str, name: str) -> Document:
-    held = document.get("library", {})
-    entry, own = entry_named(name, built_in() | held), document["variables"][variable]
+    """Let a variable take the statistics of the library entry `name` in the place of its own."""
+    library = document.get("library", {})
+    entry = entry_named(name, built_in() | library)
+    own = document["variables"][variable]
     kept = {key: own[key] for key in _KEPT_BESIDE_AN_ENTRY if key in own}
     if "fractile" in own and entry.keys().isdisjoint(["fractile", "nominal", "bias"]):
         kept["fractile"] = own["fractile"]
     variables = document["variables"] | {variable: {"use": name, **kept}}
-    return document | {"variables": variables, "library": held | {name: dict(entry)}}
+    return document | {"variables": variables, "library": library | {name: dict(entry)}}
 
 
 def _with_key_changed(document: Document, change: Change) -> Document:
-    key, text = change.field.key, change.text
+    key = change.field.key
+    text = change.text
     if not text:
         return _without(document, key)
     if key[0] == "variables" and key[2] == "companion" and "companion" not in document["variables"][key[1]]:
@@ -114,6 +135,7 @@ def _with_key_changed(document: Document, change: Change) -> Document:
 
 
 def _with_constraints(document: Document, model: Model, changes: Sequence[Change]) -> Document:
+    """Replace or add constraints by their numbers. One whose text is empty is removed."""
     by_number = dict(enumerate(model.problem.calibration.constraints, 1))
     by_number |= {int(change.field.key[2]): change.text for change in changes}
     texts = [by_number[number] for number in sorted(by_number) if by_number[number]]
@@ -121,7 +143,7 @@ def _with_constraints(document: Document, model: Model, changes: Sequence[Change
 
 
 def with_changes(document: Document, model: Model, changes: Sequence[Change]) -> Document:
-    """A copy of the document of `model`, with each text typed into its field."""
+    """Return a copy of the document of `model`, with each text typed into its field."""
     by_axis: dict[str, list[Change]] = {}
     of_constraints = []
     for change in changes:

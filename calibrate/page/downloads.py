@@ -14,8 +14,9 @@ from calibrate.report.xlsx.workbook import problem_workbook
 from calibrate.results import Result
 from calibrate.workbench import Workbench
 
-#: Each is the end of a file's name, so a download never has the name of the problem's own file.
-REPORTS, PROBLEMS = ("report.xlsx", "report.html"), ("problem.toml", "problem.xlsx")
+#: The kinds of download. Each is the end of a file's name, so none has the name of the problem's own file.
+REPORTS = ("report.xlsx", "report.html")
+PROBLEMS = ("problem.toml", "problem.xlsx")
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,16 @@ def problem_file(kind: str, stem: str, source: Source) -> Download:
 
 
 def report_file(kind: str, stem: str, source: Source, workbench: Workbench, answer: Answer) -> Download:
-    """It proposes the factors on view. A workbook whose designs go to a file beside it comes with that in a ZIP."""
-    result = Result(workbench.findings(Detail(what_if=kind.endswith(".xlsx")), answer.is_rounded), source)
+    """Write the report of the factors on view. A workbook that has its designs in a second file comes as a ZIP."""
+    findings = workbench.findings(Detail(what_if=kind.endswith(".xlsx")), answer.is_rounded)
+    result = Result(findings, source)
     workbench.require_running()
     with tempfile.TemporaryDirectory() as folder:
         paths = result.save(Path(folder, kind))
         if len(paths) == 1:
             return Download(f"{stem}-{kind}", paths[0].read_bytes())
-        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
             for path in paths:
                 archive.write(path, path.name)
     return Download(f"{stem}-report.zip", packed.getvalue())

@@ -1,10 +1,9 @@
 """The parts of a problem that the page can change, each as a box with its text."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from calibrate.distributions.families import FAMILIES
 from calibrate.model.factors import stated_for
@@ -16,14 +15,18 @@ from calibrate.problem.variables import Statistics, Variable
 from calibrate.reliability.methods.registry import METHODS
 from calibrate.report.content.notation import symbol
 
-#: Of each table of the population, this many rows can be changed on the page. So many constraints can be added.
-MOST_ROWS, _SPARE_CONSTRAINTS = 200, 8
+#: Of each table of the population, this many rows can be changed on the page.
+MOST_ROWS = 200
+#: This many constraints can be added.
+_SPARE_CONSTRAINTS = 8
 WEIGHT = "weight"
 CONSTRAINTS = ("calibration", "constraints")
 
 
 @dataclass(frozen=True)
 class Field:
+    """One box of the page. A saved meeting stores these attributes by their names."""
+
     #: Its key in the problem. That of a cell is population, the axis, the row's number from 1, and the column. That
     #: of a constraint ends in its number.
     key: Key
@@ -55,12 +58,16 @@ class FieldGroup:
 
 @dataclass(frozen=True)
 class Form:
+    """All the fields of one problem."""
+
+    #: The targets, the floor, the penalty and the method.
     aims: list[Field]
     variables: list[FieldGroup]
     #: By the name of the axis.
     tables: dict[str, FieldGroup]
-    #: The factors' bounds and steps, and then the groups of formulas.
+    #: The factors' bounds and steps.
     bounds: list[FieldGroup]
+    #: The checks, the limit states, the definitions and the constraints.
     formulas: list[FieldGroup]
 
     @cached_property
@@ -70,8 +77,8 @@ class Form:
         return {field.name: field for field in (*self.aims, *grouped)}
 
 
-def _spelt(value: Any, is_nested: bool = False) -> str:
-    """As it would be typed: TOML, but with no quotation marks around a whole text."""
+def _spelt(value: object, is_nested: bool = False) -> str:
+    """Spell a value as it would be typed: as TOML, but with no quotation marks around a whole text."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{join_key([key])} = {_spelt(item, True)}" for key, item in value.items()) + " }"
     if isinstance(value, bool) or (is_nested and isinstance(value, str | list)):
@@ -80,7 +87,8 @@ def _spelt(value: Any, is_nested: bool = False) -> str:
 
 
 def _aims(document: Document, model: Model) -> Iterator[Field]:
-    given, keys = document.get("calibration", {}), model.problem.calibration
+    given = document.get("calibration", {})
+    keys = model.problem.calibration
     yield Field(("calibration", "target"), "Target", "Target", _spelt(given.get("target")), is_optional=True)
     for name, target in given.get("targets", {}).items():
         yield Field(("calibration", "targets", name), f"Target for {name}", f"Target for {name}", _spelt(target))
@@ -107,85 +115,91 @@ def _variables(model: Model) -> Iterator[FieldGroup]:
 
 
 def _cells(model: Model, axis: str) -> FieldGroup:
-    table, keys = model.population.tables[axis], model.problem.population[axis]
+    """Return a field for each cell in the first rows of an axis's table, which always gets a column of weights."""
+    keys = model.problem.population[axis]
     if keys.sample:
         return FieldGroup(axis, f"A sample of {keys.sample:,} points. Change its ranges in the file.", [])
-    texts = {name: list(map(label_of, column.cells()[:MOST_ROWS])) for name, column in table.columns.items()}
+    table = model.population.tables[axis]
     count = min(len(table), MOST_ROWS)
+    texts = {name: list(map(label_of, column.cells()[:count])) for name, column in table.columns.items()}
     texts.setdefault(WEIGHT, ["1"] * count)
-    naming = model.population.key_column(axis)
-    row_names = texts[model.population.column_sources[naming][1]] if naming else [""] * count
-    rows = [
-        [
-            Field(
-                ("population", axis, str(row + 1), name),
-                f"{name} of {axis} {row_names[row]} (row {row + 1})",
-                name,
-                cells[row],
-                is_optional=name != WEIGHT and keys.rows is not None,
-            )
-            for name, cells in texts.items()
-        ]
-        for row in range(count)
-    ]
-    cut = f" These are the first {count} of its {len(table):,} rows; change the others in the file."
-    return FieldGroup(axis, keys.description + cut * (count < len(table)), rows, keys.source)
+    row_names = [""] * count
+    if naming_column := model.population.key_column(axis):
+        _, header = model.population.column_sources[naming_column]
+        row_names = texts[header]
+
+    def cell(row: int, name: str) -> Field:
+        key = ("population", axis, str(row + 1), name)
+        label = f"{name} of {axis} {row_names[row]} (row {row + 1})"
+        return Field(key, label, name, texts[name][row], is_optional=name != WEIGHT and keys.rows is not None)
+
+    rows = [[cell(row, name) for name in texts] for row in range(count)]
+    note = keys.description
+    if count < len(table):
+        note += f" These are the first {count} of its {len(table):,} rows; change the others in the file."
+    return FieldGroup(axis, note, rows, keys.source)
 
 
 def _bounds(model: Model) -> Iterator[FieldGroup]:
-    """For each factor and label, and before the labels of a factor their `groups`."""
+    """Yield the bounds and the step of each factor and label. A factor's `groups` come before its first label."""
+    seen: set[str] = set()
     for factor in model.factors.entries:
         keys = model.problem.factors[factor.key]
-        if keys.by and factor is next(each for each in model.factors.entries if each.key == factor.key):
-            key, label = ("factors", factor.key, "groups"), f"{symbol(factor.key)}: groups"
-            field = Field(key, label, "groups", label_of(keys.groups), is_optional=True)
-            yield FieldGroup(factor.key, "The most different values", [[field]])
-        row = [
-            Field(
-                ("factors", factor.name, part),
-                f"{symbol(factor.name)}: {part}",
-                part,
-                label_of(stated_for(keys, part, factor.label)),
-                is_optional=True,
-            )
-            for part in ("min", "max", "step")
-        ]
+        if keys.by and factor.key not in seen:
+            seen.add(factor.key)
+            key = ("factors", factor.key, "groups")
+            groups = Field(key, f"{symbol(factor.key)}: groups", "groups", label_of(keys.groups), is_optional=True)
+            yield FieldGroup(factor.key, "The most different values", [[groups]])
+        row = []
+        for part in ("min", "max", "step"):
+            key = ("factors", factor.name, part)
+            text = label_of(stated_for(keys, part, factor.label))
+            row.append(Field(key, f"{symbol(factor.name)}: {part}", part, text, is_optional=True))
         yield FieldGroup(factor.name, "" if keys.by else keys.description, [row])
 
 
-def _formula_group(title: str, kind: str, holder: Key, formulas: dict[str, Any], note: str = "") -> FieldGroup:
+def _formula_group(title: str, kind: str, section: Key, formulas: Mapping[str, object], note: str = "") -> FieldGroup:
+    """Return a row for each of the `formulas` of a section. `kind` is what one of them is called."""
     rows = [
-        [Field((*holder, name), f"{kind} {name}", name, label_of(formula), is_formula=True)]
+        [Field((*section, name), f"{kind} {name}", name, label_of(formula), is_formula=True)]
         for name, formula in formulas.items()
     ]
     return FieldGroup(title, note, rows)
 
 
+def _constraint(number: int, text: str) -> Field:
+    key = (*CONSTRAINTS, str(number))
+    return Field(key, f"Constraint {number}", str(number), text, is_optional=True, is_formula=True)
+
+
 def _formulas(model: Model) -> Iterator[FieldGroup]:
     problem = model.problem
-    for name, keys in problem.parameters.items() if problem.design else ():
-        assert problem.design is not None
-        holder, of_size = (*problem.design.key_of(name), "checks"), f" of {name}" * (len(problem.parameters) > 1)
-        yield _formula_group(
-            f"Checks{of_size}", f"Check{of_size}", holder, keys.checks, "A variable is its nominal value."
-        )
-    yield _formula_group(
-        "Limit states", "Limit state", ("limit_states",), problem.limit_states, "Failure is 0 or less."
-    )
+    if problem.design:
+        for name, keys in problem.parameters.items():
+            section = (*problem.design.key_of(name), "checks")
+            of_size = f" of {name}" if len(problem.parameters) > 1 else ""
+            note = "A variable is its nominal value."
+            yield _formula_group(f"Checks{of_size}", f"Check{of_size}", section, keys.checks, note)
+    note = "Failure is 0 or less."
+    yield _formula_group("Limit states", "Limit state", ("limit_states",), problem.limit_states, note)
     if problem.define:
         yield _formula_group("Definitions", "Definition", ("define",), problem.define)
     if model.factors.entries:
         texts = [*problem.calibration.constraints, *[""] * _SPARE_CONSTRAINTS]
-        rows = [
-            [Field((*CONSTRAINTS, str(number)), f"Constraint {number}", str(number), text, (), True, True)]
-            for number, text in enumerate(texts, 1)
-        ]
+        rows = [[_constraint(number, text)] for number, text in enumerate(texts, 1)]
         yield FieldGroup("Constraints", "Such as mean_beta >= 3.8. Empty a box to remove its constraint.", rows)
 
 
 def form_of(document: Document, model: Model) -> Form:
+    """Return the fields of a problem, given as its document and the model that was built from it."""
     # An axis that a variable's data has added is not in the document, and one of sites may have lost some rows.
-    own_axes = document.get("population", {}).keys() - {model.hazard and model.hazard.axis}
-    tables = {axis: _cells(model, axis) for axis in model.population.tables if axis in own_axes}
-    aims, variables = list(_aims(document, model)), list(_variables(model))
-    return Form(aims, variables, tables, list(_bounds(model)), list(_formulas(model)))
+    own_axes = set(document.get("population", {}))
+    if model.hazard:
+        own_axes.discard(model.hazard.axis)
+    return Form(
+        aims=list(_aims(document, model)),
+        variables=list(_variables(model)),
+        tables={axis: _cells(model, axis) for axis in model.population.tables if axis in own_axes},
+        bounds=list(_bounds(model)),
+        formulas=list(_formulas(model)),
+    )

@@ -23,11 +23,14 @@ class Guard:
     """Lets a request through if its path begins with the token, and its Host and any Origin are this server."""
 
     def __init__(self, app: ASGIApp, token: str, port: int) -> None:
-        self._app, self._token = app, token.encode()
+        self._app = app
+        self._token = token.encode()
         # A browser leaves out the usual port.
-        self._hosts = {name + f":{port}" * (port != 80) for name in ("127.0.0.1", "localhost")}
+        suffix = "" if port == 80 else f":{port}"
+        self._hosts = {f"127.0.0.1{suffix}", f"localhost{suffix}"}
 
     def _refusal(self, scope: Scope) -> str | None:
+        """Return the reason why a request is refused, or None if it may pass."""
         headers = Headers(scope=scope)
         hosts = [host.lower() for host in headers.getlist("host")]
         if len(hosts) != 1 or hosts[0] not in self._hosts:
@@ -46,4 +49,5 @@ class Guard:
             await send(message)
 
         refusal = self._refusal(scope)
-        await (PlainTextResponse(refusal, 403) if refusal else self._app)(scope, receive, send_with_headers)
+        respond = PlainTextResponse(refusal, 403) if refusal else self._app
+        await respond(scope, receive, send_with_headers)

@@ -6,16 +6,17 @@ code's, since the material, and a target of "current", are measured against that
 
 from collections.abc import Mapping
 
-from calibrate.model.factors import stated_for
+from calibrate.model.factors import Factor, stated_for
 from calibrate.model.model import Model
 from calibrate.page.changes import factor_keys
 from calibrate.problem.document import Document
 
 
 def stated_holds(model: Model) -> dict[str, float]:
-    """What `held` gives, by the name of each factor and label."""
+    """Return the values that the problem gives under `held`, by the name of each factor and label."""
     values = {
-        each.name: stated_for(model.problem.factors[each.key], "held", each.label) for each in model.factors.entries
+        factor.name: stated_for(model.problem.factors[factor.key], "held", factor.label)
+        for factor in model.factors.entries
     }
     return {name: value for name, value in values.items() if value is not None}
 
@@ -28,24 +29,31 @@ def without_holds(document: Document) -> Document:
     return document | {"factors": factors}
 
 
+def _is_held_only_by_bounds(factor: Factor, value: float) -> bool:
+    return factor.free and factor.low == value == factor.high
+
+
 def with_holds(document: Document, model: Model, held: Mapping[str, float]) -> Document:
-    """The factors in `held` keep those values, and all others are free. The document of `model` has no `held`."""
+    """Return a copy in which the factors in `held` keep those values, and all others are free.
+
+    `document` is that of `model`, and has no key `held`.
+    """
     changed = {}
     for key, stated in model.problem.factors.items():
-        entries = [each for each in model.factors.entries if each.key == key]
-        # Bounds that meet hold a factor by themselves.
-        values = {
-            each: held[each.name]
-            for each in entries
-            if each.name in held and not (each.free and each.low == held[each.name] == each.high)
-        }
-        fixed = [each for each, value in values.items() if value == each.value]
-        moved = {each.label: value for each, value in values.items() if value != each.value}
-        if not moved and fixed == [each for each in entries if not each.free]:
+        labels = [factor for factor in model.factors.entries if factor.key == key]
+        to_hold = [
+            factor
+            for factor in labels
+            if factor.name in held and not _is_held_only_by_bounds(factor, held[factor.name])
+        ]
+        fixed = [factor for factor in to_hold if held[factor.name] == factor.value]
+        moved = {factor.label: held[factor.name] for factor in to_hold if held[factor.name] != factor.value}
+        is_as_stated = not moved and fixed == [factor for factor in labels if not factor.free]
+        if is_as_stated:
             continue
         keys = {part: value for part, value in factor_keys(document, key).items() if part != "fixed"}
         if fixed:
-            keys["fixed"] = [each.label for each in fixed] if stated.by else True
+            keys["fixed"] = [factor.label for factor in fixed] if stated.by else True
         if moved:
             keys["held"] = moved if stated.by else moved[""]
         changed[key] = keys

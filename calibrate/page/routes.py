@@ -24,19 +24,21 @@ from calibrate.page.wording import reason_of
 from calibrate.report.html.page import asset, chart_library
 
 T = TypeVar("T")
-#: The seconds for which a request for news is kept waiting, and the most bytes of an action.
-_PATIENCE, _MOST_ACTION_BYTES = 20, 20_000
+#: In seconds: how long a request for news is kept waiting.
+_LONGEST_WAIT = 20
+_MOST_ACTION_BYTES = 20_000
 _MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 
 
 class _Json(JSONResponse):
-    def render(self, content: Any) -> bytes:
-        """In ASCII, which can spell even the broken character of a file's name."""
+    def render(self, content: object) -> bytes:
+        """Write JSON in ASCII, which can spell even the broken character of a file's name."""
         return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
 
 
 @cache
 def _files() -> dict[str, bytes]:
+    """Return the content of every file that is served, by its name."""
     static = {file.name: file.read_bytes() for file in resources.files(__package__).joinpath("static").iterdir()}
     return static | {"report.css": asset("report.css").encode(), "plotly.js": chart_library().encode()}
 
@@ -45,21 +47,27 @@ def _loader(request: Request) -> ProblemLoader:
     return request.app.state.loader
 
 
-async def _body(request: Request, most: int, excess: str) -> bytes:
-    """The rest of a body that is too long is read and dropped, since a browser would otherwise not hear why."""
-    body, length = bytearray(), 0
+async def _body(request: Request, most: int, refusal: str) -> bytes:
+    """Return a request's body, or refuse it if it has more than `most` bytes.
+
+    The rest of such a body is read and dropped, since a browser would otherwise not hear why.
+    """
+    body = bytearray()
+    length = 0
     async for chunk in request.stream():
         length += len(chunk)
         if length <= most:
             body += chunk
     if length > most:
-        raise HTTPException(413, excess)
+        raise HTTPException(413, refusal)
     return bytes(body)
 
 
 async def _texts(request: Request, names: tuple[str, ...]) -> list[str]:
+    """Return the texts with these `names` from the JSON object that is a request's body."""
     try:
         given = json.loads(await _body(request, _MOST_ACTION_BYTES, "This is too long."))
+        # This refuses a value that is no text, or a text that is not valid Unicode.
         return [str.encode(given[name]).decode() for name in names]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise HTTPException(400, f"The request needs a JSON object with the texts: {', '.join(names)}.") from None
@@ -73,16 +81,17 @@ def _file(request: Request) -> Response:
 
 
 async def _news(request: Request) -> Response:
-    return _Json(await _loader(request).state.since(request.path_params["version"], _PATIENCE))
+    return _Json(await _loader(request).state.since(request.path_params["version"], _LONGEST_WAIT))
 
 
 async def _stop(request: Request) -> Response:
-    """It needs no thread and no lock, so nothing that waits can delay it."""
+    """Stop all work. This needs no thread and no lock, so nothing that waits can delay it."""
     return _Json({"question": _loader(request).stop()})
 
 
 async def _act(request: Request) -> Response:
-    if (action := request.path_params["action"]) not in ACTIONS:
+    action = request.path_params["action"]
+    if action not in ACTIONS:
         raise HTTPException(404)
     texts = await _texts(request, ACTIONS[action])
     return _Json({"question": await run_in_threadpool(_loader(request).meeting.act, action, *texts)})
@@ -104,10 +113,11 @@ async def _open_meeting(request: Request) -> Response:
 
 
 async def _open_upload(request: Request) -> Response:
-    """The body has the files one after the other. The query has each `name`, and the `size` of all but the last."""
-    excess = f'An upload can have {UPLOAD_MEGABYTES} MB. Open a larger file with "calibrate serve FILE".'
-    content = await _body(request, UPLOAD_MEGABYTES * 10**6, excess)
-    names, sizes = request.query_params.getlist("name") or [""], request.query_params.getlist("size")
+    """Open files that follow each other in the body. The query has each `name`, and each `size` but the last."""
+    too_large = f'An upload can have {UPLOAD_MEGABYTES} MB. Open a larger file with "calibrate serve FILE".'
+    content = await _body(request, UPLOAD_MEGABYTES * 10**6, too_large)
+    names = request.query_params.getlist("name") or [""]
+    sizes = request.query_params.getlist("size")
     if len(sizes) != len(set(names)) - 1 or not all(size.isdecimal() and len(size) < 10 for size in sizes):
         raise HTTPException(400, "Each file needs a name of its own, and all but the last a size.")
     ends = pairwise([0, *accumulate(map(int, sizes)), len(content)])
@@ -117,7 +127,7 @@ async def _open_upload(request: Request) -> Response:
 
 
 async def _result(future: Future[T]) -> T:
-    """It waits without a thread. The worker finishes its task even if the browser has gone."""
+    """Wait for a task without taking up a thread. The worker finishes it even if the browser has gone."""
     return await asyncio.shield(asyncio.wrap_future(future))
 
 
@@ -126,12 +136,14 @@ async def _section(request: Request) -> Response:
 
 
 async def _design(request: Request) -> Response:
-    number, set_name = (request.query_params.get(key, "").strip() for key in ("number", "set"))
+    number = request.query_params.get("number", "").strip()
+    set_name = request.query_params.get("set", "").strip()
     return _Json(await _result(_loader(request).meeting.design(number, set_name)))
 
 
 async def _download(request: Request) -> Response:
-    kind, meeting = request.path_params["kind"], _loader(request).meeting
+    kind = request.path_params["kind"]
+    meeting = _loader(request).meeting
     if kind in downloads.PROBLEMS:
         download = await run_in_threadpool(meeting.problem_file, kind)
     elif kind in downloads.REPORTS:
@@ -142,7 +154,7 @@ async def _download(request: Request) -> Response:
     return Response(download.content, headers=headers, media_type="application/octet-stream")
 
 
-def _explained(_: Request, error: Exception) -> Response:
+def _error_response(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return _Json({"error": error.detail}, error.status_code)
     if isinstance(error, ClientDisconnect):
@@ -151,6 +163,7 @@ def _explained(_: Request, error: Exception) -> Response:
 
 
 def application(loader: ProblemLoader, token: str) -> Starlette:
+    """Return the web application, all of whose paths begin with the `token`."""
     routes = [
         Route("/", _file),
         Route("/static/{name}", _file),
@@ -165,8 +178,8 @@ def application(loader: ProblemLoader, token: str) -> Starlette:
         Route("/design", _design),
         Route("/download/{kind}", _download),
     ]
-    explained = (InputError, NoAnswerError, HTTPException, MemoryError, ClientDisconnect)
-    handlers: dict[Any, Any] = dict.fromkeys(explained, _explained)
+    expected_errors = (InputError, NoAnswerError, HTTPException, MemoryError, ClientDisconnect)
+    handlers: dict[Any, Any] = dict.fromkeys(expected_errors, _error_response)
     app = Starlette(routes=[Mount(f"/{token}", routes=routes)], exception_handlers=handlers)
     app.state.loader = loader
     return app

@@ -29,7 +29,7 @@ def _listener(port: int) -> socket.socket:
 
 
 class PageServer(uvicorn.Server):
-    """It takes connections at `address` from the moment that it is made, and answers them in `serve_page`."""
+    """A server that takes connections at `address` as soon as it is made, and answers them in `serve_page`."""
 
     def __init__(self, file: Path | None, port: int, examples: Mapping[str, Path]) -> None:
         self._listener = _listener(port)
@@ -38,14 +38,25 @@ class PageServer(uvicorn.Server):
         except BaseException:
             self._listener.close()
             raise
-        token, port = secrets.token_urlsafe(24), self._listener.getsockname()[1]
+        token = secrets.token_urlsafe(24)
+        # The system has chosen a port if 0 was asked for.
+        _, port = self._listener.getsockname()
         self.address = f"http://{_HOST}:{port}/{token}/"
         app = Guard(application(self._loader, token), token, port)
-        quiet = {"log_config": None, "access_log": False, "server_header": False, "proxy_headers": False}
-        super().__init__(uvicorn.Config(app, lifespan="off", ws="none", timeout_graceful_shutdown=3, **quiet))  # type: ignore[arg-type]
+        config = uvicorn.Config(
+            app,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=3,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+        )
+        super().__init__(config)
 
     def serve_page(self) -> None:
-        """Until Ctrl-C, or until `should_exit` is set."""
+        """Answer requests until Ctrl-C, or until `should_exit` is set."""
         self.run([self._listener])
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -21,6 +21,7 @@ from calibrate.workbench import checked_model
 
 
 def _model_of(source: Source) -> Model:
+    """Build the model, and raise `InputError` for any fault that a field may have."""
     model = checked_model(source)
     with source.naming_cells():
         # These read the floor and the constraints, whose faults belong at their fields too.
@@ -30,34 +31,36 @@ def _model_of(source: Source) -> Model:
 
 
 @dataclass(frozen=True)
-class Original:
+class OriginalProblem:
     """A whole problem that is known to be good input, as a file or a pin has it. It never changes."""
 
     source: Source
     model: Model
-    #: Two originals with the same are the same problem.
+    #: A digest of the problem as it was read. Two originals with the same digest are the same problem.
     identity: str
-    #: The factors that it held at other values than the current ones. Its document no longer does.
-    holds: Mapping[str, float]
+    #: The values that it gave under `held`. They are taken out of its document, so that the page can release them.
+    held_values: Mapping[str, float]
     #: In words, the changes that an earlier meeting made to it.
     earlier_changes: Sequence[str] = ()
 
     @classmethod
-    def of(cls, source: Source, earlier_changes: Sequence[str] = ()) -> Original:
-        model, identity = _model_of(source), fingerprint([source.document, source.cautions])
-        if holds := stated_holds(model):
+    def of(cls, source: Source, earlier_changes: Sequence[str] = ()) -> OriginalProblem:
+        model = _model_of(source)
+        identity = fingerprint([source.document, source.cautions])
+        held_values = stated_holds(model)
+        if held_values:
             source = replace(source, document=without_holds(source.document))
             model = _model_of(source)
-        return cls(source, model, identity, holds, tuple(earlier_changes))
+        return cls(source, model, identity, held_values, tuple(earlier_changes))
 
     @cached_property
     def form(self) -> Form:
         return form_of(self.source.document, self.model)
 
-    def changed(self, changes: Sequence[Change] = ()) -> Assumed:
-        """Raises `InputError` if the changes make it bad input."""
+    def edited(self, changes: Sequence[Change] = ()) -> EditedProblem:
+        """Return the problem with these changes. Raises `InputError` if they make it bad input."""
         if not changes:
-            return Assumed(self, (), self.source, self.model)
+            return EditedProblem(self, (), self.source, self.model)
         document = with_changes(self.source.document, self.model, changes)
         document = with_departures_marked(self.source.document, document, "in the meeting")
         source = replace(self.source, document=document)
@@ -65,14 +68,14 @@ class Original:
             # A fault in a value that was typed here is not in a cell of the workbook.
             key = change.field.key
             source = source.without_cells_of(key[:2] if key[0] == "population" or "constraints" in key else key)
-        return Assumed(self, tuple(changes), source, _model_of(source))
+        return EditedProblem(self, tuple(changes), source, _model_of(source))
 
 
 @dataclass(frozen=True)
-class Assumed:
+class EditedProblem:
     """An original with the changes that were typed on the page."""
 
-    original: Original
+    original: OriginalProblem
     changes: tuple[Change, ...]
     source: Source
     model: Model
@@ -92,35 +95,46 @@ def is_held_by_bounds(factor: Factor) -> bool:
 
 @dataclass(frozen=True)
 class Settings:
-    assumed: Assumed
-    #: As `OnView.shown`. It is also the name of the set of factors.
+    """All that was chosen on the page, and so all that decides the result on view."""
+
+    edited: EditedProblem
+    #: The set of factors on view: "trial" for those set by hand, "calibrated" or "rounded".
     shown: str = "trial"
     #: The factors that were set by hand. A calibration keeps those that are held.
     values: Mapping[str, float] = field(default_factory=dict)
     #: Whether a factor is held, where that was chosen on the page.
-    holds: Mapping[str, bool] = field(default_factory=dict)
+    hold_choices: Mapping[str, bool] = field(default_factory=dict)
 
-    def _as_stated(self, factor: Factor) -> float | None:
-        """The value at which the problem itself holds a factor, if it does."""
-        if factor.name in self.assumed.original.holds:
-            return self.assumed.original.holds[factor.name]
-        return factor.low if is_held_by_bounds(factor) else None if factor.free else factor.value
+    def with_value(self, name: str, value: float) -> Settings:
+        return replace(self, values={**self.values, name: value})
+
+    def with_hold(self, name: str, is_held: bool) -> Settings:
+        return replace(self, hold_choices={**self.hold_choices, name: is_held})
+
+    def _stated_hold(self, factor: Factor) -> float | None:
+        """Return the value at which the problem itself holds a factor, or None if it leaves the factor free."""
+        if factor.name in self.edited.original.held_values:
+            return self.edited.original.held_values[factor.name]
+        if is_held_by_bounds(factor):
+            return factor.low
+        return None if factor.free else factor.value
 
     @cached_property
     def factors(self) -> dict[str, float]:
-        """As set by hand; or else as the problem holds them; or else as the current code has them."""
-        stated = {each: self._as_stated(each) for each in self.assumed.model.factors.entries}
-        return {
-            each.name: self.values.get(each.name, each.value if value is None else value)
-            for each, value in stated.items()
-        }
+        """The value of every factor: as set by hand, or else as the problem holds it, or else the current code's."""
+        values = {}
+        for factor in self.edited.model.factors.entries:
+            stated = self._stated_hold(factor)
+            values[factor.name] = self.values.get(factor.name, factor.value if stated is None else stated)
+        return values
 
     @cached_property
     def held(self) -> dict[str, float]:
+        """The values of the factors that a calibration must keep."""
         return {
-            each.name: self.factors[each.name]
-            for each in self.assumed.model.factors.entries
-            if is_held_by_bounds(each) or self.holds.get(each.name, self._as_stated(each) is not None)
+            factor.name: self.factors[factor.name]
+            for factor in self.edited.model.factors.entries
+            if is_held_by_bounds(factor) or self.hold_choices.get(factor.name, self._stated_hold(factor) is not None)
         }
 
     @property
@@ -137,23 +151,24 @@ class Settings:
 
     @property
     def is_moved(self) -> bool:
-        return any(self.factors[factor.name] != factor.value for factor in self.assumed.model.factors.entries)
+        """Whether any factor differs from the current code's."""
+        return any(self.factors[factor.name] != factor.value for factor in self.edited.model.factors.entries)
 
     @cached_property
     def source(self) -> Source:
         """The problem that `calibrate run` would take."""
-        assumed = self.assumed
-        return replace(assumed.source, document=with_holds(assumed.source.document, assumed.model, self.held))
+        edited = self.edited
+        return replace(edited.source, document=with_holds(edited.source.document, edited.model, self.held))
 
     @cached_property
-    def job(self) -> str:
-        """Settings that agree in this need the same work. One calibration gives its rounded factors too."""
-        return fingerprint([self.assumed.fingerprint, self.is_trial, self.factors if self.is_trial else self.held])
+    def job_key(self) -> str:
+        """A digest that is the same for settings that need the same work, as a calibration and its rounding do."""
+        return fingerprint([self.edited.fingerprint, self.is_trial, self.factors if self.is_trial else self.held])
 
     def hold_words(self) -> dict[str, str]:
-        """By factor: that it is held, unless it is fixed in the problem; or that such a one is free."""
+        """Describe each factor that is held or free otherwise than `fixed` in the problem says, by its name."""
         words = {}
-        for factor in self.assumed.model.factors.entries:
+        for factor in self.edited.model.factors.entries:
             if factor.name in self.held and (factor.free or self.held[factor.name] != factor.value):
                 words[factor.name] = f"{symbol(factor.name)}: held at {self.held[factor.name]:g}"
             elif factor.name not in self.held and not factor.free:
@@ -161,5 +176,5 @@ class Settings:
         return words
 
     def change_words(self) -> list[str]:
-        """All that sets its problem apart, in this meeting and in earlier ones, but for the holds."""
-        return [*self.assumed.original.earlier_changes, *map(str, self.assumed.changes)]
+        """Describe each change to the problem, in earlier meetings and in this one. Holds are not among them."""
+        return [*self.edited.original.earlier_changes, *map(str, self.edited.changes)]

@@ -16,17 +16,19 @@ _NAMES_OF_BOXES = {
     r"\bcalibration\.constraints\b": "Constraints",
     r"\breliability\.method(?! =)\b": "Method",
 }
+#: A mention of a set of factors in a warning.
 _SETS = re.compile(r"\b[Tt]he (current|trial|calibrated|rounded)(?= factors| and the)")
 
 
 def in_page_words(message: str) -> str:
+    """Return a message with the names beside the page's boxes in the place of the problem's keys."""
     for key, name in _NAMES_OF_BOXES.items():
         message = re.sub(key, name, message)
     return message
 
 
 def reason_of(error: BaseException) -> str:
-    """Why something failed, for the room. A fault of the program also goes to the terminal."""
+    """Say why something failed, in words for the page. A fault of the program also goes to the terminal."""
     if isinstance(error, InputError | NoAnswerError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -35,11 +37,13 @@ def reason_of(error: BaseException) -> str:
     return f"calibrate itself has failed ({type(error).__name__}: {error}). The terminal has the details."
 
 
-def ordered(warnings: Sequence[Caution], on_view: str) -> list[Caution]:
-    """Those about the set of factors `on_view` come first, and those that are only about another set come last."""
+def in_order_of_interest(warnings: Sequence[Caution], on_view: str) -> list[Caution]:
+    """Sort warnings: first those about the set of factors `on_view`, and last those only about another set."""
 
     def rank(caution: Caution) -> int:
         sets = _SETS.findall(caution.message)
-        return 0 if on_view in sets else 2 if sets else 1
+        if on_view in sets:
+            return 0
+        return 2 if sets else 1
 
     return [Caution(caution.code, in_page_words(caution.message)) for caution in sorted(warnings, key=rank)]
