@@ -6,83 +6,132 @@ import { act, state } from "./server.js";
 // By the name of its field: a box, and the function that shows a text in it.
 const controls = new Map();
 
+const isLibraryChoice = (name) => name.startsWith("variables.") && name.endsWith(".use");
+
+// Returns a field's box: a list of the library's entries, a list of its choices, or a box for text.
 function inputOf({ name, choices, text }) {
   const option = (value, words = value) => element("option", { value }, words);
-  if (name.startsWith("variables.") && name.endsWith(".use")) {
+  if (isLibraryChoice(name)) {
+    // The problem's present entry comes first, even if it is none of the built-in ones.
     const entries = Object.entries({ [text]: text ? "as in the file" : "", ...state.library });
-    return element("select", { className: "library" }, ...entries.map(([key, about]) => option(key, key ? `${key} (${about})` : "none")));
+    const options = entries.map(([key, about]) => option(key, key ? `${key} (${about})` : "none"));
+    return element("select", { className: "library" }, ...options);
   }
   if (choices.length) return element("select", {}, ...choices.map((choice) => option(choice)));
-  return element("input", { size: Math.min(Math.max(text.length, 3), 24), autocomplete: "off", spellcheck: false });
+  const size = Math.min(Math.max(text.length, 3), 24);
+  return element("input", { size, autocomplete: "off", spellcheck: false });
 }
 
-// Gives the field's box, and the place for its fault.
+// Makes a field's box and the place for its fault, and connects them to the server.
 function controlOf(field) {
-  const { name, label, optional } = field, input = inputOf(field);
+  const { name, label, optional } = field;
+  const input = inputOf(field);
   input.ariaLabel = label;
   if (optional && !name.startsWith("population.")) input.placeholder = "none";
   const fault = faultOf(input);
-  controls.set(name, { input, show: editable(input, fault, (typed) => act("change", { name, text: typed })) });
-  return [input, fault];
+  const show = editable(input, fault, (text) => act("change", { name, text }));
+  controls.set(name, { input, show });
+  return { input, fault };
 }
 
-function labelled(field, faults) {
-  const [input, fault] = controlOf(field);
-  faults.push(fault);
-  return element("label", {}, element("span", {}, field.caption), input);
+// Returns a field's box with its caption, and the place for its fault.
+function captionedControlOf(field) {
+  const { input, fault } = controlOf(field);
+  return { label: element("label", {}, element("span", {}, field.caption), input), fault };
 }
 
-function aimOf(field) {
-  const faults = [];
-  return element("div", {}, labelled(field, faults), ...faults);
+// A field on a line of its own.
+function lineOf(field) {
+  const { label, fault } = captionedControlOf(field);
+  return element("div", {}, label, fault);
 }
 
-// A variable with its statistics, or a factor with its bounds. `showForm` fills in its note and its source.
+// A variable with its statistics, or a factor with its bounds. `showGroups` fills in its note and its source.
 function rowOf({ title_html, rows: [fields] }) {
-  const faults = [];
-  const title = element("div", {}, element("h3", { innerHTML: title_html }), element("span", { className: "hint note" }));
-  const boxes = element("div", { className: "statistics" }, ...fields.map((field) => labelled(field, faults)));
-  return element("div", { className: "variable" }, title, element("div", {}, boxes, element("p", { className: "hint source" }), ...faults));
+  const parts = fields.map(captionedControlOf);
+  const note = element("span", { className: "hint note" });
+  const title = element("div", {}, element("h3", { innerHTML: title_html }), note);
+  const boxes = element("div", { className: "statistics" }, ...parts.map(({ label }) => label));
+  const source = element("p", { className: "hint source" });
+  const body = element("div", {}, boxes, source, ...parts.map(({ fault }) => fault));
+  return element("div", { className: "variable" }, title, body);
 }
 
 function formulasOf({ title_html, note, rows }) {
-  const heading = element("div", { className: "heads" }, element("h3", { innerHTML: title_html }), element("span", {}, note));
-  return element("section", {}, heading, ...rows.map(([field]) => aimOf(field)));
+  const title = element("h3", { innerHTML: title_html });
+  const heading = element("div", { className: "heads" }, title, element("span", {}, note));
+  return element("section", {}, heading, ...rows.map(([field]) => lineOf(field)));
 }
 
+// A table of the population. Under each row of boxes is a row for their faults.
 function tableOf({ title_html, rows }) {
   const headers = (rows[0] ?? []).map(({ caption }) => element("th", { scope: "col" }, caption));
   const lines = rows.flatMap((fields) => {
     const cells = fields.map(controlOf);
-    const faults = element("td", { colSpan: fields.length }, ...cells.map(([, fault]) => fault));
-    return [element("tr", {}, ...cells.map(([input]) => element("td", {}, input))), element("tr", {}, faults)];
+    const boxes = cells.map(({ input }) => element("td", {}, input));
+    const faults = element("td", { colSpan: fields.length }, ...cells.map(({ fault }) => fault));
+    return [element("tr", {}, ...boxes), element("tr", {}, faults)];
   });
-  const table = element("table", {}, element("thead", {}, element("tr", {}, ...headers)), element("tbody", {}, ...lines));
-  const heading = [element("h3", { innerHTML: title_html }), element("p", { className: "hint note" })];
-  return element("section", {}, ...heading, element("div", { className: "cells" }, table), element("p", { className: "hint source" }));
+  const head = element("thead", {}, element("tr", {}, ...headers));
+  const table = element("table", {}, head, element("tbody", {}, ...lines));
+  return element(
+    "section",
+    {},
+    element("h3", { innerHTML: title_html }),
+    element("p", { className: "hint note" }),
+    element("div", { className: "cells" }, table),
+    element("p", { className: "hint source" }),
+  );
 }
 
-// An element is made again only if its boxes are other ones, so that the focus and any typing stay.
-function showGroups(id, groups, make, unstatedSource = "") {
-  const root = byId(id), before = new Map([...root.children].map((child) => [child.layout, child]));
+// By the element of a group: the signature for which it was made.
+const signatures = new WeakMap();
+
+// Returns a text that is the same for two groups if they need the same boxes, whatever stands in those.
+function signatureOf(group) {
+  const fields = group.rows.flat().map(({ name, choices, text }) => {
+    const addedEntry = name.endsWith(".use") && !state.library[text] && text;
+    return [name, choices, addedEntry];
+  });
+  return JSON.stringify([state.problem.opening, group.title_html, fields]);
+}
+
+// Gives `root` these children, and moves none that is in its place. A box that is replaced hands on its focus.
+function setChildren(root, children) {
+  const focusedLabel = document.activeElement.ariaLabel;
+  const hadFocus = root.contains(document.activeElement);
+  for (const child of [...root.children]) {
+    if (!children.includes(child)) child.remove();
+  }
+  children.forEach((child, index) => {
+    if (root.children[index] !== child) root.insertBefore(child, root.children[index] ?? null);
+  });
+  if (hadFocus && !root.contains(document.activeElement)) {
+    const boxes = [...root.querySelectorAll("input, select")];
+    boxes.find((box) => box.ariaLabel === focusedLabel)?.focus();
+  }
+}
+
+// Shows an element for each group. `make` is called only if its boxes are new, so that the focus and any typing stay.
+function showGroups(id, groups, make, withoutSource = "") {
+  const root = byId(id);
+  const existing = new Map([...root.children].map((child) => [signatures.get(child), child]));
   const children = groups.map((group) => {
-    const fields = group.rows.flat().map(({ name, choices, text }) => [name, choices, name.endsWith(".use") && !state.library[text] && text]);
-    const layout = JSON.stringify([state.problem.opening, group.title_html, fields]);
-    const child = before.get(layout) ?? Object.assign(make(group), { layout });
+    const signature = signatureOf(group);
+    const child = existing.get(signature) ?? make(group);
+    signatures.set(child, signature);
+    const sourceText = group.source ? `Source: ${group.source}` : withoutSource;
     for (const note of child.querySelectorAll(".note")) note.textContent = group.note;
-    for (const source of child.querySelectorAll(".source")) source.textContent = group.source ? `Source: ${group.source}` : unstatedSource;
+    for (const source of child.querySelectorAll(".source")) source.textContent = sourceText;
     return child;
   });
-  const focused = document.activeElement.ariaLabel, hadFocus = root.contains(document.activeElement);
-  for (const child of [...root.children]) if (!children.includes(child)) child.remove();
-  children.forEach((child, place) => root.children[place] === child || root.insertBefore(child, root.children[place] ?? null));
-  if (hadFocus && !root.contains(document.activeElement)) [...root.querySelectorAll("input, select")].find((box) => box.ariaLabel === focused)?.focus();
+  setChildren(root, children);
 }
 
 export function showForm() {
   const { aims, variables, tables, bounds, formulas } = state.form;
   const aimGroups = aims.map((aim) => ({ rows: [[aim]] }));
-  showGroups("aims", aimGroups, ({ rows: [[aim]] }) => aimOf(aim));
+  showGroups("aims", aimGroups, ({ rows: [[aim]] }) => lineOf(aim));
   showGroups("variables", variables, rowOf, "Source: not stated");
   showGroups("tables", tables, tableOf);
   showGroups("bounds", bounds, rowOf);
@@ -98,23 +147,30 @@ export function showForm() {
   }
 }
 
-let listed = "";
+function changeItemOf({ name, words }) {
+  const takeBack = async () => {
+    byId("changes-fault").textContent = await act("revert", { name });
+    // This button is gone, and the keyboard should not have to start from the top.
+    if (document.activeElement === document.body) (byId("changes").querySelector("button") ?? byId("undo")).focus();
+  };
+  const takeBackButton = button("Take back", { ariaLabel: `Take back ${words}` }, takeBack);
+  return element("li", {}, element("span", {}, words), takeBackButton);
+}
+
+// The changes that the list shows, as JSON.
+let listedChanges = "";
 
 export function showChanges() {
   const { changes, earlier_changes, can_undo } = state.controls;
   byId("undo").disabled = !can_undo;
-  if (listed === JSON.stringify([changes, earlier_changes])) return;
-  listed = JSON.stringify([changes, earlier_changes]);
-  const items = changes.map(({ name, words }) => {
-    const takeBack = async () => {
-      byId("changes-fault").textContent = await act("revert", { name });
-      // This button is gone, and the keyboard should not have to start from the top.
-      if (document.activeElement === document.body) (byId("changes").querySelector("button") ?? byId("undo")).focus();
-    };
-    return element("li", {}, element("span", {}, words), button("Take back", { ariaLabel: `Take back ${words}` }, takeBack));
-  });
-  const earlier = earlier_changes.map((words) => element("li", { className: "hint" }, `In an earlier meeting: ${words}`));
-  byId("changes").replaceChildren(...(items.length || earlier.length ? [...items, ...earlier] : [element("li", { className: "hint" }, "None.")]));
+  const wanted = JSON.stringify([changes, earlier_changes]);
+  if (wanted === listedChanges) return;
+  listedChanges = wanted;
+  const hint = (words) => element("li", { className: "hint" }, words);
+  const earlier = earlier_changes.map((words) => hint(`In an earlier meeting: ${words}`));
+  const items = [...changes.map(changeItemOf), ...earlier];
+  if (!items.length) items.push(hint("None."));
+  byId("changes").replaceChildren(...items);
   byId("changes-fault").textContent = "";
 }
 

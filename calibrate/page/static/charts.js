@@ -1,13 +1,18 @@
 // The report's sections, with their charts at the size of the page's text.
+//
+// A chart is an element with Plotly's figure as JSON in `data-figure`, and with `data-drawn`. Once Plotly has drawn it,
+// it also has the properties `data` and `layout`.
 
 import { byId, element } from "./dom.js";
 
 const OPTIONS = { displayModeBar: false };
 
+// Scales a figure to the font and the size of the element `chart`.
 function atTextSize({ data, layout }, chart) {
   const size = parseFloat(getComputedStyle(chart).fontSize);
   const scale = size / layout.font.size;
-  layout.font.size = layout.hoverlabel.font.size = size;
+  layout.font.size = size;
+  layout.hoverlabel.font.size = size;
   for (const side in layout.margin) layout.margin[side] *= scale;
   for (const trace of data.filter((each) => each.type === "scatter")) {
     trace.line.width *= scale;
@@ -38,77 +43,102 @@ async function draw(chart) {
   await Plotly.react(chart, data, layout, OPTIONS);
   if (!isNew) return;
   resizing.observe(chart);
-  chart.on("plotly_click", ({ points: [{ customdata: row, data: trace }] }) => {
-    if (!(row >= 0)) return;
-    byId("large").close();
-    document.dispatchEvent(new CustomEvent("design", { detail: { number: row + 1, set: trace.meta } }));
-  });
+  chart.on("plotly_click", openClickedDesign);
 }
 
-// The chart that fills the screen: the element that holds its section, and its place among the charts there.
+// A point of a chart may name the row of a design, and its trace the set of factors.
+function openClickedDesign({ points: [point] }) {
+  const row = point.customdata;
+  if (!(row >= 0)) return;
+  byId("large").close();
+  document.dispatchEvent(new CustomEvent("design", { detail: { number: row + 1, set: point.data.meta } }));
+}
+
+// The chart that fills the screen: the element that holds its section, and its index among the charts there.
 let large = null;
 
-// It follows its chart as the result changes.
+// Shows a copy of that chart in the dialog. This is called again whenever the result changes.
 function showLarge() {
-  const chart = large?.root.querySelectorAll(".chart")[large.place];
+  const chart = large?.root.querySelectorAll(".chart")[large.index];
   if (!chart) return byId("large").close();
   const figure = chart.closest("figure");
-  const parts = [figure.querySelector("figcaption"), chart.parentElement.querySelector("h4"), figure.querySelector(".key")];
+  const caption = figure.querySelector("figcaption");
+  const title = chart.parentElement.querySelector("h4");
+  const legend = figure.querySelector(".key");
   const copy = element("div", { className: "chart", role: "img", ariaLabel: chart.ariaLabel });
   copy.dataset.figure = chart.dataset.figure;
-  showSection(byId("large-chart"), `<figure>${[...parts, copy].map((part) => part?.outerHTML ?? "").join("")}</figure>`);
+  const html = [caption, title, legend, copy].map((part) => part?.outerHTML ?? "").join("");
+  showSection(byId("large-chart"), `<figure>${html}</figure>`);
 }
 
 function offerEnlarging(root) {
-  root.querySelectorAll(".chart").forEach((chart, place) => {
+  root.querySelectorAll(".chart").forEach((chart, index) => {
     const onclick = () => {
-      large = { root, place };
+      large = { root, index };
       byId("large").showModal();
       showLarge();
     };
-    chart.before(element("button", { className: "enlarge", ariaLabel: `Enlarge ${chart.ariaLabel}`, title: "Fill the screen", onclick }, "⤢"));
+    const ariaLabel = `Enlarge ${chart.ariaLabel}`;
+    chart.before(element("button", { className: "enlarge", ariaLabel, title: "Fill the screen", onclick }, "⤢"));
   });
 }
 
 byId("close-large").addEventListener("click", () => byId("large").close());
-byId("large").addEventListener("close", () => byId("large").open || (large = null));
+byId("large").addEventListener("close", () => {
+  // This event comes late, and another chart may have been enlarged by then.
+  if (!byId("large").open) large = null;
+});
 
-// One chart at a time, so that a slider still answers while they are drawn.
+// The elements whose charts are being drawn.
+const beingDrawn = new WeakSet();
+
+// Draws the charts in `root` that need it. It takes one at a time, so that a slider still answers meanwhile.
 async function drawAll(root) {
-  if (root.isDrawing) return;
-  root.isDrawing = true;
+  if (beingDrawn.has(root)) return;
+  beingDrawn.add(root);
   try {
-    // It goes round, or the last charts would never follow a slider that is being dragged.
+    // The charts take turns, or the last ones would never follow a slider that is being dragged.
     for (let turn = 0; root.querySelector(".chart[data-drawn=false]") && root.clientWidth; turn++) {
       await new Promise((resolve) => setTimeout(resolve));
-      const charts = root.querySelectorAll(".chart"), chart = charts[turn % charts.length];
+      const charts = root.querySelectorAll(".chart");
+      const chart = charts[turn % charts.length];
       if (chart?.dataset.drawn === "false" && root.clientWidth) await draw(chart);
     }
   } finally {
-    root.isDrawing = false;
+    beingDrawn.delete(root);
   }
 }
 
-// Puts a section into `root`. A chart keeps its element, since redrawing is much quicker than drawing.
-export function showSection(root, html) {
-  if (root.shownHtml !== html) {
-    root.shownHtml = html;
-    const section = element("template", { innerHTML: html }).content;
-    const before = [...root.querySelectorAll(".chart")], after = [...section.querySelectorAll(".chart")];
-    after.forEach((chart, index) => {
-      const kept = before[index];
-      if (before.length === after.length && kept.ariaLabel === chart.ariaLabel) {
-        kept.dataset.figure = chart.dataset.figure;
-        chart.replaceWith(kept);
-        chart = kept;
-      }
+// Replaces the content of `root`. A chart keeps its element, since redrawing is much quicker than drawing.
+function replaceSection(root, html) {
+  const section = element("template", { innerHTML: html }).content;
+  const oldCharts = [...root.querySelectorAll(".chart")];
+  const newCharts = [...section.querySelectorAll(".chart")];
+  newCharts.forEach((chart, index) => {
+    const old = oldCharts[index];
+    if (oldCharts.length === newCharts.length && old.ariaLabel === chart.ariaLabel) {
+      old.dataset.figure = chart.dataset.figure;
+      old.dataset.drawn = "false";
+      chart.replaceWith(old);
+    } else {
       chart.dataset.drawn = "false";
-    });
-    root.replaceChildren(section);
-    for (const chart of before.filter((each) => !each.isConnected)) {
-      resizing.unobserve(chart);
-      Plotly.purge(chart);
     }
+  });
+  root.replaceChildren(section);
+  for (const chart of oldCharts.filter((old) => !old.isConnected)) {
+    resizing.unobserve(chart);
+    Plotly.purge(chart);
+  }
+}
+
+// By element: the HTML that it was last given.
+const shownHtml = new WeakMap();
+
+// Shows the HTML of a section in `root`, and draws its charts.
+export function showSection(root, html) {
+  if (shownHtml.get(root) !== html) {
+    shownHtml.set(root, html);
+    replaceSection(root, html);
     if (root !== byId("large-chart")) offerEnlarging(root);
     if (root === large?.root) showLarge();
   }

@@ -1,38 +1,45 @@
+// Making elements, and boxes whose text goes to the server.
+//
 // Users' text enters the page only as text. The keys that end in "html" were escaped by the server.
 
 export const byId = (id) => document.getElementById(id);
 
-// A child is an element or a text.
+// Makes an element with these properties. A child is an element or a text.
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
 }
 
-// A screen reader announces a live region again whenever it is written to.
+// Writes a text only if it is new, since a screen reader announces a live region whenever it is written to.
 export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
 let faultCount = 0;
 
-// A place for the reason why the text in `input` was refused.
+// Makes a place for the reason why the text in `input` was refused.
 export function faultOf(input) {
   const fault = element("p", { className: "fault", id: `fault-${faultCount++}`, role: "alert" });
   input.setAttribute("aria-describedby", fault.id);
   return fault;
 }
 
-// A double click must not act twice: its second click would land on the button that has moved up.
+// Makes a button that ignores the second click of a double click, which would land on the button that has moved up.
 export function button(words, properties, action) {
-  return element("button", { ...properties, onclick: (event) => event.detail > 1 || action() }, words);
+  const onclick = (event) => {
+    if (event.detail <= 1) action();
+  };
+  return element("button", { ...properties, onclick }, words);
 }
 
 // The boxes that show something other than what is in use, each with the function that puts it back.
 const differing = new Map();
 
 export function differingBoxes() {
-  for (const input of differing.keys()) if (!input.isConnected) differing.delete(input);
+  for (const input of differing.keys()) {
+    if (!input.isConnected) differing.delete(input);
+  }
   return [...differing.keys()];
 }
 
@@ -40,10 +47,16 @@ export function restoreBoxes() {
   for (const restore of [...differing.values()]) restore();
 }
 
-// A box whose text goes to `submit`, which gives the reason if it is refused. What was typed then stays, until
-// it is corrected or Escape is pressed. Returns a function that shows the server's text, unless that would lose any.
+// Sends the text of the box `input` to `submit`, which gives the reason if it is refused, and otherwise "".
+// A refused text stays in the box, with its reason in `fault`, until it is corrected or Escape is pressed.
+//
+// Returns `show(text, overTyping)`, which puts the server's text into the box. Typing stays, unless `overTyping`.
 export function editable(input, fault, submit) {
-  let accepted = "", isTyped = false, unanswered = 0;
+  // The text that the server has in use.
+  let accepted = "";
+  // Whether the box holds typing that the server has not accepted, and how many texts are on their way there.
+  let isTyped = false;
+  let unanswered = 0;
   const explain = (reason) => {
     fault.textContent = reason && `${reason}\nThis is not in use. Correct it, or press Escape.`;
     input.ariaInvalid = String(Boolean(reason));
@@ -69,7 +82,9 @@ export function editable(input, fault, submit) {
     isTyped = true;
     noteDifference();
   });
-  input.addEventListener("keydown", (event) => event.key === "Escape" && show(accepted, true));
+  input.addEventListener("keydown", (event) => {
+    if (event.key === "Escape") show(accepted, true);
+  });
   input.addEventListener("change", async () => {
     const text = input.value;
     unanswered++;
@@ -83,6 +98,8 @@ export function editable(input, fault, submit) {
     show(accepted);
   });
   // A text that was typed and then put back as it was gives no change.
-  input.addEventListener("blur", () => input.value === accepted && show(accepted, true));
+  input.addEventListener("blur", () => {
+    if (input.value === accepted) show(accepted, true);
+  });
   return show;
 }

@@ -3,9 +3,12 @@
 import { byId, editable, element, faultOf } from "./dom.js";
 import { act, state } from "./server.js";
 
+// By the name of each factor: its element, and the function that shows its state.
 let rows = new Map();
-let layout = "";
+// The names and the sliders for which the rows were made, as JSON.
+let rowsMadeFor = "";
 
+// Spells a value with at least two decimals.
 function spelt(value) {
   return Number(value.toFixed(2)) === value ? value.toFixed(2) : String(value);
 }
@@ -16,8 +19,13 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
   const hold = element("input", { type: "checkbox", ariaLabel: `Hold ${name}` });
   const fault = faultOf(box);
   const holdFault = faultOf(hold);
-  let lastMove = null, unansweredHolds = 0;
-  const showInBox = editable(box, fault, (text) => (lastMove = act("move", { name, text })));
+  // The request for the text that was last typed, and how many clicks on the checkbox are on their way.
+  let lastMove = null;
+  let unansweredHolds = 0;
+  const showInBox = editable(box, fault, (text) => {
+    lastMove = act("move", { name, text });
+    return lastMove;
+  });
 
   // A slider is quicker than the server, so only its newest place is sent.
   let isSending = false;
@@ -25,7 +33,8 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
     showInBox(spelt(slider.valueAsNumber), true);
     if (isSending) return;
     isSending = true;
-    for (let sent = null; sent !== slider.value; ) {
+    let sent = null;
+    while (sent !== slider.value) {
       sent = slider.value;
       fault.textContent = await act("move", { name, text: sent });
     }
@@ -45,8 +54,9 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
   const mark = element("span", { className: "current-mark", title: `The current code has ${current}` });
   mark.style.setProperty("--share", (current - low) / (high - low));
   const symbol = element("span", { className: "symbol", innerHTML: symbol_html, title: name });
-  const row = element("div", { className: "factor" }, symbol, element("span", { className: "track" }, mark, slider));
-  row.append(element("span", { className: "box" }, box), hold, fault, holdFault);
+  const track = element("span", { className: "track" }, mark, slider);
+  const boxFrame = element("span", { className: "box" }, box);
+  const row = element("div", { className: "factor" }, symbol, track, boxFrame, hold, fault, holdFault);
   const show = (value, isHeld, isCalibrated) => {
     if (!unansweredHolds) hold.checked = isHeld;
     row.classList.toggle("calibrated", isCalibrated);
@@ -59,16 +69,18 @@ function rowOf({ name, symbol_html, current, low, high, notch }) {
 
 export function showFactors() {
   const { controls, answer, problem } = state;
-  const wanted = JSON.stringify([problem.opening, controls.factors.map((f) => [f.name, f.current, f.low, f.high, f.notch])]);
-  if (wanted !== layout) {
-    layout = wanted;
+  const sliders = controls.factors.map(({ name, current, low, high, notch }) => [name, current, low, high, notch]);
+  const wanted = JSON.stringify([problem.opening, sliders]);
+  if (wanted !== rowsMadeFor) {
+    rowsMadeFor = wanted;
     rows = new Map(controls.factors.map((factor) => [factor.name, rowOf(factor)]));
     byId("factors").replaceChildren(...[...rows.values()].map(({ row }) => row));
     byId("factor-panel").hidden = !rows.size;
   }
   for (const { name, value, held } of controls.factors) {
     const isCalibrated = controls.shown !== "trial" && !held;
-    rows.get(name).show(isCalibrated ? (answer?.factors[name] ?? value) : value, held, isCalibrated);
+    const shownValue = isCalibrated ? (answer?.factors[name] ?? value) : value;
+    rows.get(name).show(shownValue, held, isCalibrated);
   }
   byId("calibrate").ariaPressed = String(controls.shown === "calibrated");
   byId("round").ariaPressed = String(controls.shown === "rounded");
@@ -77,5 +89,7 @@ export function showFactors() {
 }
 
 for (const action of ["calibrate", "round", "reset"]) {
-  byId(action).addEventListener("click", async () => (byId("factors-fault").textContent = await act(action)));
+  byId(action).addEventListener("click", async () => {
+    byId("factors-fault").textContent = await act(action);
+  });
 }

@@ -5,18 +5,25 @@ import { request, state, stop } from "./server.js";
 
 const opener = byId("opener");
 
-// While a problem is being opened, this ends its request.
-let opening = null;
+// The AbortController of the request that is opening a problem, while there is one.
+let openingRequest = null;
 
-// Gives "" once it is open, or the reason why it is not.
+// Asks the server to open a problem. Gives "" once it is open, or the reason why it is not.
 async function open(address, body) {
-  opening?.abort();
-  const controller = (opening = new AbortController());
+  openingRequest?.abort();
+  const controller = new AbortController();
+  openingRequest = controller;
   byId("opener-fault").textContent = "";
   byId("opener-work").hidden = false;
-  const reason = await request(address, { method: "POST", body, signal: controller.signal }).then(() => "", (error) => error.message);
-  if (opening !== controller) return reason;
-  opening = null;
+  let reason = "";
+  try {
+    await request(address, { method: "POST", body, signal: controller.signal });
+  } catch (error) {
+    reason = error.message;
+  }
+  // A later request has taken over the dialog.
+  if (openingRequest !== controller) return reason;
+  openingRequest = null;
   byId("opener-work").hidden = true;
   byId("opener-fault").textContent = reason;
   if (!reason) opener.close();
@@ -27,7 +34,7 @@ export const openMeeting = (name) => open("open/meeting", JSON.stringify({ name 
 
 let openedCount = null;
 
-// Another window may have opened a problem.
+// Closes the dialog once another problem is open, even if another window has opened it.
 export function followOpening() {
   if (openedCount !== state.problem.opening) opener.close();
   openedCount = state.problem.opening;
@@ -39,6 +46,7 @@ export function showSavedMeetings() {
   byId("saved-part").hidden = !buttons.length;
 }
 
+// Fills the dialog with what can be opened, and shows it while no problem is open.
 export function showOffer() {
   const { examples, file, upload_megabytes } = state.offer;
   const buttons = Object.entries(examples).map(([name, title]) => {
@@ -56,21 +64,24 @@ async function download(kind) {
   const read = async (response) => [response.headers.get("Content-Disposition"), await response.blob()];
   const [disposition, content] = await request(`download/${kind}`, {}, read);
   const href = URL.createObjectURL(content);
-  element("a", { href, download: decodeURIComponent(disposition.split("''")[1]) }).click();
+  // The header ends in filename*=UTF-8''NAME.
+  const fileName = decodeURIComponent(disposition.split("''")[1]);
+  element("a", { href, download: fileName }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
 // `onFault` gets the reason why a download was not made, or "" when another begins.
 export function offerDownloads(onFault) {
-  // They take turns, so that they leave a connection free for Stop. It ends those that wait, too.
-  let last = Promise.resolve(), stops = 0;
+  // Downloads take turns, so that they leave a connection free for Stop. Stop also ends those that still wait.
+  let queue = Promise.resolve();
+  let stops = 0;
   byId("stop").addEventListener("click", () => stops++);
   for (const choice of byId("downloads").children) {
     choice.addEventListener("click", () => {
       const stopsBefore = stops;
       byId("downloads").hidePopover();
       onFault("");
-      last = last
+      queue = queue
         .then(() => stops === stopsBefore && download(choice.dataset.kind))
         .catch((error) => onFault(`The download was not made. ${error.message}`));
     });
@@ -81,12 +92,14 @@ byId("show-opener").addEventListener("click", () => opener.showModal());
 byId("close-opener").addEventListener("click", () => opener.close());
 byId("open-file").addEventListener("click", () => open("open/file"));
 byId("stop-opening").addEventListener("click", () => {
-  opening?.abort();
+  openingRequest?.abort();
   stop();
 });
 byId("upload").addEventListener("change", async ({ target }) => {
   const files = [...target.files];
-  const query = [...files.map(({ name }) => ["name", name]), ...files.slice(0, -1).map(({ size }) => ["size", size])];
-  if (files.length) await open(`open/upload?${new URLSearchParams(query)}`, new Blob(files));
+  // The files are sent one after the other, and the server parts them by their sizes.
+  const names = files.map(({ name }) => ["name", name]);
+  const sizes = files.slice(0, -1).map(({ size }) => ["size", size]);
+  if (files.length) await open(`open/upload?${new URLSearchParams([...names, ...sizes])}`, new Blob(files));
   target.value = "";
 });

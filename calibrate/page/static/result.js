@@ -19,7 +19,8 @@ export function showAnswer() {
   if (!is_estimate) byId("details").replaceChildren(...details_html.map((innerHTML) => element("li", { innerHTML })));
   byId("details").style.visibility = is_estimate ? "hidden" : "";
   const items = warnings.map(({ code, message }) => element("li", {}, `${message} [${code}]`));
-  if (is_estimate) items.push(element("li", { className: "pending" }, "The warnings about β come with the confirmed result."));
+  if (is_estimate)
+    items.push(element("li", { className: "pending" }, "The warnings about β come with the confirmed result."));
   else if (state.answer && !items.length) items.push(element("li", { className: "pending" }, "No warnings."));
   byId("warnings").replaceChildren(...items);
   byId("warning-count").hidden = !warnings.length;
@@ -36,31 +37,42 @@ function standingWords() {
   }[standing()];
 }
 
+// Names the boxes whose text is not in use, and marks their tabs.
 function showDifferences() {
   const boxes = differingBoxes();
   byId("differences").hidden = !boxes.length;
-  setText(byId("differing"), `The result does not use what stands in: ${boxes.map((box) => box.ariaLabel).join("; ")}.`);
+  const labels = boxes.map((box) => box.ariaLabel).join("; ");
+  setText(byId("differing"), `The result does not use what stands in: ${labels}.`);
   for (const tab of document.querySelectorAll("[role=tab]")) {
-    tab.classList.toggle("differs", boxes.some((box) => byId(tab.getAttribute("aria-controls")).contains(box)));
+    const panel = byId(tab.getAttribute("aria-controls"));
+    const differs = boxes.some((box) => panel.contains(box));
+    tab.classList.toggle("differs", differs);
   }
 }
 
 // The question whose work has been told to stop, and has not yet come to a step at which it can.
 let stopping = null;
 
+// Shows how far the answer can be trusted, and the work that is going on.
 export function showStanding() {
-  const { controls, isLost } = state;
-  // What became of an earlier question no longer matters.
-  const work = (state.work?.question ?? controls.question) === controls.question ? state.work : null;
-  const isWorking = Boolean(work?.stage) && !isLost;
   if (standing() !== document.body.dataset.standing) byId("pin-fault").textContent = "";
   document.body.dataset.standing = standing();
+  byId("pin").ariaDisabled = String(standing() !== "confirmed");
   showDifferences();
+  // What became of an earlier question no longer matters.
+  const newest = state.controls.question;
+  const work = (state.work?.question ?? newest) === newest ? state.work : null;
   setText(byId("standing"), standingWords() + (work?.stopped ? ". Stopped" : ""));
   setText(byId("large-standing"), `${state.answer?.subject ?? ""} · ${standingWords()}`);
+  showWork(work);
+}
+
+function showWork(work) {
+  const { controls, isLost } = state;
+  const isWorking = Boolean(work?.stage) && !isLost;
   setText(byId("failure"), work?.error ? `There is no result for these inputs.\n${work.error}` : "");
   byId("work").hidden = !isWorking;
-  // One button does both, so that it keeps the focus.
+  // One button stops the work and resumes it, so that it keeps the focus.
   byId("stop").hidden = !isWorking && !work?.stopped;
   byId("stop").value = isWorking ? "stop" : "resume";
   setText(byId("stop"), isWorking ? "Stop" : "Go on");
@@ -68,7 +80,6 @@ export function showStanding() {
   byId("stage").textContent = stopping === controls.question ? "Stopping" : (work?.stage ?? "");
   if (work?.total) byId("progress").value = work.done / work.total;
   else byId("progress").removeAttribute("value");
-  byId("pin").ariaDisabled = String(standing() !== "confirmed");
 }
 
 byId("stop").addEventListener("click", () => {
@@ -80,7 +91,9 @@ byId("stop").addEventListener("click", () => {
 // The box would otherwise lose the focus first, and so send what is to be taken back.
 byId("restore-boxes").addEventListener("mousedown", (event) => event.preventDefault());
 byId("restore-boxes").addEventListener("click", restoreBoxes);
-byId("warning-count").addEventListener("click", ({ target }) => (target.ariaExpanded = String(target.ariaExpanded !== "true")));
+byId("warning-count").addEventListener("click", ({ target }) => {
+  target.ariaExpanded = String(target.ariaExpanded !== "true");
+});
 byId("pin-form").addEventListener("submit", async (event) => {
   event.preventDefault();
   const name = byId("pin-name").value;

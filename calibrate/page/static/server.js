@@ -2,15 +2,20 @@
 
 import { differingBoxes } from "./dom.js";
 
+// It gets the server's parts by their names. `page/views.py` makes `form`, `controls`, `answer` and `pins`; `work` is
+// the worker's; and the loader and the meeting post the rest. `problem.opening` counts the problems that were opened.
 export const state = {
   // Actions that the server has not yet taken, and whether it can be reached.
   unanswered: 0,
   isLost: false,
 };
 
+// The function that shows the state. It takes the names of the parts that have changed.
 let listener = () => {};
+// The end of the queue of actions.
 let lastAction = Promise.resolve();
-let waitingForNews = [];
+// These functions are called once, at the next news from the server.
+const waitingForNews = [];
 
 const BROKEN = "The connection to the server was broken.";
 
@@ -25,12 +30,13 @@ export async function request(address, options = {}, read = (response) => respon
   throw new Error(reason.error);
 }
 
-// It does not wait for the actions before it.
+// Stops the server's work at once, without waiting in the queue of actions.
 export function stop() {
   return request("do/stop", { method: "POST", body: "{}" }).catch(() => {});
 }
 
-// Actions reach the server in their order. Gives "" once the page shows the action, or the reason why it was refused.
+// Sends one of the `ACTIONS` of `page/meeting.py`, after all the earlier ones.
+// Gives "" once the page shows the action, or the reason why it was refused.
 export function act(action, texts = {}) {
   state.unanswered++;
   listener([]);
@@ -49,10 +55,16 @@ export function act(action, texts = {}) {
       listener([]);
     }
   };
-  return (lastAction = lastAction.then(send));
+  lastAction = lastAction.then(send);
+  return lastAction;
 }
 
-// How far the answer can be trusted: "none", "differs", "stale", "estimate" or "confirmed".
+// Returns how far the answer can be trusted:
+//   "none"       there is no answer yet
+//   "differs"    a box holds a text that is not in use
+//   "stale"      it is for earlier inputs
+//   "estimate"   it is from the approximation of β
+//   "confirmed"  it is from the problem's own method
 export function standing() {
   const { answer, controls, notice, unanswered } = state;
   if (!answer) return "none";
@@ -61,13 +73,17 @@ export function standing() {
   return answer.is_estimate ? "estimate" : "confirmed";
 }
 
+const visibilityChange = () =>
+  new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+
 // Calls `onNews` with the names of the parts that have changed, for as long as the page is open.
 export async function listen(onNews) {
   listener = onNews;
   document.addEventListener("boxes", () => onNews([]));
-  for (let version = 0; ; ) {
+  let version = 0;
+  while (true) {
     // A browser has only six connections to a server, so a window that nobody sees must not keep one.
-    while (document.hidden && version) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+    while (document.hidden && version) await visibilityChange();
     const news = await request(`news/${version}`).catch(() => null);
     state.isLost = !news;
     if (news) {
