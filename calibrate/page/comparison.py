@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from calibrate.page.pins import Pin, PinResult
 from calibrate.page.settings import OriginalProblem
 from calibrate.report.content.beta_charts import levels_for, weight_below
-from calibrate.report.content.blocks import Block, Chart, Heading, Number, Paragraph, Section, Series, Table
+from calibrate.report.content.blocks import Block, Cell, Chart, Heading, Number, Paragraph, Section, Series, Table
 from calibrate.report.content.notation import symbol
 from calibrate.report.tables import all_figures
 
@@ -28,7 +28,7 @@ def _method_words(pin: Pin) -> str:
     return "failed" if pin.result else "…"
 
 
-def _rows(pins: Sequence[Pin], file_problem: OriginalProblem) -> Iterator[list[object]]:
+def _rows(pins: Sequence[Pin], file_problem: OriginalProblem) -> Iterator[list[Cell | float]]:
     """Yield the rows of the table, each with its title and then a cell for each pin."""
     yield ["Factors", *map(_set_words, pins)]
     for name in dict.fromkeys(name for pin in pins for name in pin.factors):
