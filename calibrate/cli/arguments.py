@@ -2,26 +2,25 @@
 
 import argparse
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from calibrate.cli.streams import printable
 from calibrate.files.text import readable
 
-JOBS = {
+#: What each command does, in the order of the help.
+_COMMANDS = {
     "run": "calibrate the free factors",
     "assess": "find β under the factors as given",
     "factors": "size each design to the target, and read factors from its design points",
     "study": "run the scenarios and the sweep",
     "fit": "find bias, COV and distribution from a table of tests, or return levels from records of loads",
-}
-_TEMPLATES = {
     "new": "write a problem to start from, as a workbook or as TOML",
     "convert": "turn a problem in TOML into a workbook, or back",
+    "plan": "add rows to the table of a program's runs, where runs would help most",
+    "serve": "open a page on which to move the factors and the assumptions, and calibrate again",
+    "library": "list or search the published statistics that a variable can use",
 }
-_SERVE = "open a page on which to move the factors and the assumptions, and calibrate again"
-_PLAN = "add rows to the table of a program's runs, where runs would help most"
-_CHANGE = "replace or add a value, as in calibration.target=4.3"
-_LIBRARY = "list or search the published statistics that a variable can use"
+_HELP_OF_SET = "replace or add a value, as in calibration.target=4.3"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +29,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+    """Looks the release up only when it is asked for, which argparse's own action cannot."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version
 
         print(f"calibrate {version('code-calibrate')}")
@@ -67,9 +68,8 @@ def _program_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("to make the runs of a model that is another program").add_argument
     about = "the command that makes one run of the model NAME; may be repeated"
     add("--program", nargs=2, action="append", metavar=("NAME", "COMMAND"), help=about)
-    add(
-        "--tolerance", type=float, metavar="ERROR", help="the standard error in β at which the runs end (default: 0.01)"
-    )
+    about = "the standard error in β at which the runs end (default: 0.01)"
+    add("--tolerance", type=float, metavar="ERROR", help=about)
     add("--budget", type=int, metavar="N", help="the most new runs (default: 200)")
     add("--workers", type=int, metavar="N", help="how many runs at once (default: one for each core)")
     add("--timeout", type=float, metavar="SECONDS", help="a run that takes longer has failed (default: no limit)")
@@ -79,18 +79,16 @@ def _plan_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", type=Path, metavar="FILE", help="a problem that has [models]")
     add("--count", type=int, default=20, metavar="N", help="how many rows (default: 20)")
-    add("--set", action="append", type=readable, metavar="KEY=VALUE", help=_CHANGE)
+    add("--set", action="append", type=readable, metavar="KEY=VALUE", help=_HELP_OF_SET)
     add("--json", choices=["-"], help="say what was added as JSON, on standard output")
 
 
 def _job_options(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    what = (
-        "a CSV file or workbook of tests or records"
-        if name == "fit"
-        else "a problem as TOML or a workbook, or a report"
-    )
-    add("file", type=Path, metavar="FILE", help=what)
+    if name == "fit":
+        add("file", type=Path, metavar="FILE", help="a CSV file or workbook of tests or records")
+    else:
+        add("file", type=Path, metavar="FILE", help="a problem as TOML or a workbook, or a report")
     where = "a workbook (.xlsx) or a page (.html); may be repeated (default: reports/STEM.xlsx, unless --json is given)"
     add("-o", "--output", type=Path, action="append", metavar="REPORT", help=where)
     add("--json", metavar="PATH", help="write JSON there; - is standard output")
@@ -100,7 +98,7 @@ def _job_options(name: str, command: argparse.ArgumentParser) -> None:
     if name == "fit":
         _fit_options(command)
     else:
-        add("--set", action="append", type=readable, metavar="KEY=VALUE", help=_CHANGE)
+        add("--set", action="append", type=readable, metavar="KEY=VALUE", help=_HELP_OF_SET)
         add("--summary", action="store_true", help="leave out the rows per design")
     if name == "assess":
         add("--what-if", action="store_true", help='take the factors typed into the sheet "What if" of FILE')
@@ -111,26 +109,34 @@ def _job_options(name: str, command: argparse.ArgumentParser) -> None:
     if name == "study":
         add("--workers", type=int, metavar="N", help="how many processes (default: one for each core)")
         add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster there")
+    # The job reads these even where its command lacks the option.
     command.set_defaults(set=[], summary=False, what_if=False, plots=None, plot_format="png")
 
 
-def _template_options(name: str, command: argparse.ArgumentParser) -> None:
+def _new_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    if name == "new":
-        add("file", type=Path, nargs="?", metavar="FILE", help=".xlsx or .toml; without it, the examples are listed")
-        add("--example", default="beams", metavar="NAME", help="the example to copy (default: beams)")
-        about = "write the example's tables as CSV files beside the .toml file (default: write them into it)"
-        add("--keep-tables", action="store_true", help=about)
-    else:
-        add("file", type=Path, metavar="FILE", help="a problem, or a report")
-        add("target", type=Path, nargs="?", metavar="NEW_FILE", help="default: FILE with the other ending")
+    add("file", type=Path, nargs="?", metavar="FILE", help=".xlsx or .toml; without it, the examples are listed")
+    add("--example", default="beams", metavar="NAME", help="the example to copy (default: beams)")
+    about = "write the example's tables as CSV files beside the .toml file (default: write them into it)"
+    add("--keep-tables", action="store_true", help=about)
+
+
+def _convert_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE", help="a problem, or a report")
+    add("target", type=Path, nargs="?", metavar="NEW_FILE", help="default: FILE with the other ending")
+
+
+def _library_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("words", nargs="*", type=readable, metavar="WORD", help="show in full the entries that have these words")
+    add("--file", action="append", type=Path, default=[], help="a library of your own, to list too")
 
 
 def _serve_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add(
-        "file", type=Path, nargs="?", metavar="FILE", help="a problem or a report; without it, the page offers examples"
-    )
+    about = "a problem or a report; without it, the page offers examples"
+    add("file", type=Path, nargs="?", metavar="FILE", help=about)
     add("--port", type=int, default=0, metavar="N", help="default: 0, which is any free one")
     add("--no-browser", action="store_true", help="only print the page's address")
 
@@ -142,15 +148,16 @@ def command_line() -> argparse.ArgumentParser:
         epilog="Exit status: 0 done; 2 bad input; 3 no answer that can be trusted.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the release")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, job in (JOBS | _TEMPLATES).items():
-        command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", allow_abbrev=False)
-        (_job_options if name in JOBS else _template_options)(name, command)
-    _plan_options(commands.add_parser("plan", help=_PLAN, description=f"{_PLAN.capitalize()}.", allow_abbrev=False))
-    _serve_options(commands.add_parser("serve", help=_SERVE, description=f"{_SERVE.capitalize()}.", allow_abbrev=False))
-    library = commands.add_parser("library", help=_LIBRARY, description=f"{_LIBRARY.capitalize()}.", allow_abbrev=False)
-    library.add_argument(
-        "words", nargs="*", type=readable, metavar="WORD", help="show in full the entries that have these words"
-    )
-    library.add_argument("--file", action="append", type=Path, default=[], help="a library of your own, to list too")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {
+        name: subparsers.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.", allow_abbrev=False)
+        for name, about in _COMMANDS.items()
+    }
+    for name in ("run", "assess", "factors", "study", "fit"):
+        _job_options(name, commands[name])
+    _new_options(commands["new"])
+    _convert_options(commands["convert"])
+    _plan_options(commands["plan"])
+    _serve_options(commands["serve"])
+    _library_options(commands["library"])
     return parser

@@ -8,6 +8,7 @@ from calibrate.executors import Progress
 from calibrate.model.data.rows import as_option
 from calibrate.results import FitResult, LoadFitResult
 
+#: The options that only a fit of tests takes, those that only a fit of loads takes, and those of both.
 _OF_TESTS = ("measured", "predicted")
 _OF_LOADS = ("values", "wide", "date", "year_starts", "zero_is_absent")
 _OF_BOTH = (
@@ -26,6 +27,7 @@ _OF_BOTH = (
 
 
 def fit_result(options: Namespace, progress: Progress) -> FitResult | LoadFitResult:
+    """Fit loads if --values or --wide is given, and otherwise tests. An option of the other kind is refused."""
     chosen = {key: getattr(options, key) for key in (*_OF_TESTS, *_OF_LOADS, *_OF_BOTH)}
     given = {key: value for key, value in chosen.items() if value not in (None, False)}
     is_of_loads = "values" in given or "wide" in given

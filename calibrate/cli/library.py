@@ -13,7 +13,8 @@ def show_library(words: list[str], files: list[Path]) -> int:
     entries = matching(everything, words)
     if not entries:
         raise InputError(unknown("library entry", " ".join(words), everything))
-    width, lines = max(map(len, entries)), []
+    width = max(map(len, entries))
+    lines = []
     for name, keys in entries.items():
         if words:
             texts = [keys.get("description"), statistics_in_words(keys), keys.get("valid_for"), keys.get("source")]

@@ -15,18 +15,18 @@ _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def printable(text: str) -> str:
-    """Control characters in a user's text must not reach the terminal."""
+    """Put spaces in the place of control characters, which must not get from a user's text to the terminal."""
     return _CONTROLS.sub(" ", text)
 
 
 def _discard(stream: TextIO) -> None:
-    """Python flushes its streams as it ends, and would fail on this one again."""
+    """Point a stream that has failed at the null device. Python flushes it as it ends, and would fail again."""
     with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 class Stream:
-    """A stream whose failure does not stop the job. It is kept in `failure`, and later text is dropped."""
+    """A stream whose failure does not stop the job. The error is kept in `failure`, and later text is dropped."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self.is_closed = stream is None
@@ -56,7 +56,7 @@ class Stream:
             self._stream.flush()
 
     def write_whole(self, text: str) -> None:
-        """An unbuffered stream may take only the start of a text, and `write` would not say so."""
+        """Write all of a text. An unbuffered stream may take only its start, and `write` would not say so."""
         if not hasattr(self._stream, "buffer"):
             self.write(text)
             return
@@ -64,11 +64,12 @@ class Stream:
             self._stream.flush()
             rest = memoryview(text.encode())
             while rest:
-                rest = rest[self._stream.buffer.write(rest) or 0 :]
+                taken = self._stream.buffer.write(rest) or 0
+                rest = rest[taken:]
             self._stream.flush()
 
     def require_written(self) -> None:
-        """For standard output. A pipe whose reader has left raises `BrokenPipeError`."""
+        """Raise `InputError` if standard output has failed, or `BrokenPipeError` if its reader has left."""
         self.flush()
         if isinstance(self.failure, BrokenPipeError):
             raise self.failure
@@ -79,14 +80,15 @@ class Stream:
 
 @contextmanager
 def guarded_streams() -> Iterator[Stream]:
-    """Guards both streams while a command runs, and gives standard output."""
+    """Make a `Stream` of both standard streams while a command runs, and give that of standard output."""
     for descriptor in (1, 2):
         try:
             os.fstat(descriptor)
         except OSError:
             # The next file to be opened would take this number, and a solver's log would go into it.
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-    output, errors = Stream(sys.stdout), Stream(sys.stderr)
+    output = Stream(sys.stdout)
+    errors = Stream(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
         try:
             yield output

@@ -1,8 +1,10 @@
 """A problem saved in another form: `calibrate new` and `calibrate convert`."""
 
+from argparse import Namespace
 from importlib import resources
 from pathlib import Path
 
+from calibrate.cli.streams import printable
 from calibrate.errors import InputError, unknown
 from calibrate.files.access import read_bytes
 from calibrate.files.load import load
@@ -11,7 +13,25 @@ from calibrate.files.writing import write_files
 from calibrate.problem.validation import validated
 
 
+def write_template(options: Namespace) -> int:
+    """Do `calibrate new` or `calibrate convert`, and return the exit status."""
+    if options.file is None:
+        print('Write one of these with "calibrate new FILE --example NAME":', *examples(), sep="\n  ")
+        return 0
+    if options.command == "new":
+        written = new(options.example, options.file, options.keep_tables)
+    else:
+        other_ending = ".toml" if options.file.suffix.lower() in (".xlsx", ".xlsm") else ".xlsx"
+        target = options.target or options.file.parent / (options.file.stem + other_ending)
+        convert(options.file, target)
+        written = [target]
+    for path in written:
+        print(printable(f"Wrote {path}"))
+    return 0
+
+
 def examples() -> dict[str, Path]:
+    """Return the file of each example that comes with the package, by its name."""
     paths = sorted(Path(str(path)) for path in resources.files("calibrate.examples").iterdir())
     return {path.stem: path for path in paths if path.suffix == ".toml"}
 

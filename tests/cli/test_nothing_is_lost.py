@@ -55,7 +55,7 @@ def test_progress_on_a_broken_standard_error_does_not_lose_the_job(capsys, monke
         def isatty(self):
             return False
 
-    monkeypatch.setattr("calibrate.cli.terminal._PATIENCE", 0)
+    monkeypatch.setattr("calibrate.cli.progress._QUIET_SECONDS", 0)
     monkeypatch.setattr(sys, "stderr", Broken())
     status, out, _ = command(capsys, "assess", "beams.toml", "--json", "-")
     assert status == 0 and json.loads(out)["current"]
