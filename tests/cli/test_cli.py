@@ -116,7 +116,7 @@ def test_a_failure_leaves_no_file(arguments, expected, words, tmp_path, capsys):
 )
 def test_a_bad_output_is_refused_before_the_work(arguments, tmp_path, capsys, monkeypatch):
     (tmp_path / "link.json").symlink_to("beams.toml")
-    monkeypatch.setattr(api, "run", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr(api, "run_in_detail", lambda *_, **__: pytest.fail("the work began"))
     assert command(capsys, "run", "beams.toml", *arguments)[0] == 2
     assert (tmp_path / "beams.toml").read_bytes() == example("beams").read_bytes()
 
