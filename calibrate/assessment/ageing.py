@@ -18,7 +18,7 @@ from calibrate.assessment.limit_states import limit_state_of
 from calibrate.cancellation import checkpoint
 from calibrate.model.cases import Case, Exposure
 from calibrate.model.model import Model
-from calibrate.reliability.conditional import any_of_independent, in_last_year, year_pairs
+from calibrate.reliability.conditional import Beta, any_of_independent, in_last_year, year_pairs
 from calibrate.reliability.events import ByPeriod, Leaf
 from calibrate.reliability.form.search import form
 from calibrate.reliability.methods.method import Effort, Hints
@@ -88,10 +88,10 @@ class AgeSearch:
         states = {index: self._by_age(case, ends, ages[index]) for index, case in cases.items()}
         beta = self._system_beta(states, whole_history)
         no_slope = np.zeros(())
-        by_end = beta[:, year_end], no_slope, no_slope
-        before = beta[:, year_start], no_slope, no_slope
+        by_end = Beta(beta[:, year_end], no_slope, no_slope)
+        before = Beta(beta[:, year_start], no_slope, no_slope)
         # A year that adds no failure has an infinite β. One without an answer is chosen, so that the method says why.
-        worst = in_last_year(by_end, before)[0].argmin(axis=1)
+        worst = in_last_year(by_end, before).value.argmin(axis=1)
         needs_every_year = self.model.evidence is not None and not whole_history
         by_period = tuple(ByPeriod(ends, g) for g in states.values()) if needs_every_year else ()
         return Exposures(up_to(year_end[worst]), up_to(year_start[worst]), by_period)

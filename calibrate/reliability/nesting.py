@@ -25,20 +25,27 @@ class Nesting:
 
 
 def nesting_of(history: History, window: float, merge: bool = True, names: Sequence[str] = ()) -> Nesting:
-    """Within `window` years, of the loads that the history's limit states use.
+    """Return how the loads that the history's limit states use nest within `window` years.
 
+    With `merge`, the load with the shortest interval is replaced by its extreme, as `Nesting.merged` describes.
     Loads with equal intervals are in the order of the variables' `names`, or without those in the order of their axes.
     """
-    size, sides = history.size, sides_of(history)
+    size = history.size
+    sides = sides_of(history)
     if names:
         sides = {axis: sides[axis] for axis in sorted(sides, key=lambda axis: names[axis])}
     intervals = np.array([np.broadcast_to(history.intervals[axis], size) for axis in sides]).reshape(-1, size)
-    order = np.argsort(-intervals, axis=0, kind="stable")
-    axes, intervals = np.array(list(sides), int)[order], np.take_along_axis(intervals, order, 0)
-    windows = np.minimum(np.vstack([np.full(size, window), intervals]), window)[:-1]
-    counts = np.maximum(windows / intervals, 1)
+    longest_first = np.argsort(-intervals, axis=0, kind="stable")
+    axes = np.array(list(sides), int)[longest_first]
+    intervals = np.take_along_axis(intervals, longest_first, 0)
+
+    # The first level fills the window, and each other level fills one interval of the level above.
+    years_to_fill = np.minimum(np.vstack([np.full(size, window), intervals]), window)[:-1]
+    counts = np.maximum(years_to_fill / intervals, 1)
     counts = np.where(np.isclose(counts, counts.round(), rtol=1e-9), counts.round(), counts)
-    marginals, merged = list(history.joint.marginals), {}
+
+    marginals = list(history.joint.marginals)
+    merged = {}
     for axis, side in sides.items():
         is_merged = merge & (axes[-1] == axis) & (side != 0)
         merged[axis] = np.where(is_merged, side * counts[-1], 1)

@@ -1,4 +1,7 @@
-"""The seam to the limit states, and a limit state as the methods see it: in standard normal space."""
+"""What a limit state must provide, and a limit state as the methods see it: in standard normal space.
+
+A point u has independent standard normal components. Correlating them gives y, and each y gives its variable's value x.
+"""
 
 from __future__ import annotations
 
@@ -172,10 +175,11 @@ class LimitStateInU:
         return _full(self._signed(g), shape), by_u, _full(self._signed(by_size), shape)
 
     def importance(self, u: Array, alpha: Array) -> Array:
-        """The unit vector along ∂g/∂y at the design point `u`, from `alpha`, which lies along ∂g/∂u.
+        """Return each variable's own sensitivity factor: the unit vector along ∂g/∂y at the design point `u`.
 
-        At a correlation of ±1, `alpha` has lost how the two variables share their part, so the gradient is
-        asked again. At a corner it is not that of the surface, and the shortest solution stands.
+        It is solved for from `alpha`, which lies along ∂g/∂u. At a correlation of ±1 there are many solutions, so the
+        gradient of g is evaluated again. At a corner that gradient is not the surface's normal, and the shortest
+        solution is returned. All three arrays have the shape (variables, designs).
         """
         shortest = self.joint.importance(alpha)
         if self.joint.roots is None or np.linalg.eigvalsh(self.joint.roots).min() > 1e-4:
@@ -224,7 +228,7 @@ class LimitStateInU:
 
     def pieces(self) -> list[list[LimitStateInU]] | None:
         pieces = self.state.pieces()
-        return None if pieces is None else self._standard(pieces)
+        return None if pieces is None else self._pieces_in_u(pieces)
 
     def intersected(self) -> list[LimitStateInU]:
         """The smooth functions of which an intersection is the largest. Empty for any other limit state."""
@@ -232,9 +236,10 @@ class LimitStateInU:
         return [piece[0] for piece in pieces or []]
 
     def edges(self) -> list[list[LimitStateInU]]:
-        return self._standard(self.state.edges())
+        return self._pieces_in_u(self.state.edges())
 
-    def _standard(self, pieces: Sequence[Sequence[LimitState]]) -> list[list[LimitStateInU]]:
+    def _pieces_in_u(self, pieces: Sequence[Sequence[LimitState]]) -> list[list[LimitStateInU]]:
+        """Return the pieces in standard normal space. `sign` applies to each one's surface, not to its conditions."""
         return [
             [
                 replace(self, state=piece[0], is_intersection=False, subtracted_axis=None),

@@ -18,7 +18,7 @@ from calibrate.reliability.convolution.terms import Term
 
 @dataclass(frozen=True)
 class Lattice:
-    """`mass` at `start` + k × `step`, and `beyond` past the end."""
+    """A discrete distribution, with the probability `mass[k]` at `start` + k × `step`, and `beyond` past the end."""
 
     start: float
     step: float
@@ -38,7 +38,9 @@ class Lattice:
 
         After each term, the sum so far gives way to the largest of that term's count of repetitions.
         """
-        step, start, mass, beyond = span / cells, sum(lows), np.ones(1), 0.0
+        step = span / cells
+        start = sum(lows)
+        mass, beyond = np.ones(1), 0.0
         for term, repetitions, low in zip(terms, counts, lows, strict=True):
             checkpoint()
             count = int(min(cells, (term.values.max() - low) / step + 2))
@@ -49,17 +51,25 @@ class Lattice:
             mass = np.convolve(mass, -np.diff(above, prepend=1.0))
             beyond, mass = beyond + mass[cells:].sum(), mass[:cells]
             if repetitions != 1:
+                # The largest of n repetitions is above a node with the probability 1 − (1 − p)ⁿ.
                 above = np.minimum(np.cumsum(np.append(mass[1:], beyond)[::-1])[::-1], 1)
                 above = -np.expm1(repetitions * np.log1p(-above))
                 mass, beyond = -np.diff(above, prepend=1.0), above[-1]
         return cls(start, step, mass, beyond)
 
-    def reaches(self, threshold: Term) -> float:
-        """P(sum ≥ threshold). The smoother of the two is the one that is integrated."""
+    def probability_above(self, threshold: Term) -> float:
+        """Return P(sum ≥ threshold).
+
+        It is the mean over the lattice of P(threshold ≤ sum), or else the mean over the threshold's nodes of
+        P(sum ≥ threshold). The first needs a threshold whose distribution changes little within one cell.
+        """
         levels = self.start + self.step * np.arange(len(self.mass))
-        if np.abs(np.diff(threshold.values)).max() * len(threshold.u) > 64 * self.step or len(levels) == 1:
+        is_constant = len(levels) == 1
+        threshold_is_wide = np.abs(np.diff(threshold.values)).max() * len(threshold.u) > 64 * self.step
+        if threshold_is_wide or is_constant:
             parts = self.mass * self._not_above(threshold, levels)
-            if len(levels) == 1 or parts.max() < 0.05 * parts.sum() or self.mass.max() > 0.05:
+            # This fails where a few nodes give most of it. But a sum with much mass at one node suits the second less.
+            if is_constant or parts.max() < 0.05 * parts.sum() or self.mass.max() > 0.05:
                 return float(parts.sum() + self.beyond)
         above = np.cumsum(np.append(self.mass, self.beyond)[::-1])[::-1]
         edges = np.append(levels, levels[-1] + self.step) - self.step / 2

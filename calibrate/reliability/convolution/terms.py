@@ -44,7 +44,7 @@ class Term:
         return np.exp(log_density(self.u)) * (self.u[1] - self.u[0] if self._kept is None else np.gradient(self.u))
 
     @property
-    def bulk(self) -> float:
+    def central_range(self) -> float:
         """Its range within one standard deviation. A heavy tail can exceed that by any number of decades."""
         return float(np.ptp(self.values[np.abs(self.u) <= 1]))
 

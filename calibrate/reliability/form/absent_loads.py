@@ -14,8 +14,10 @@ from calibrate.reliability.points import Points
 from calibrate.reliability.space import LimitStateInU
 
 _FARTHEST, _HALVINGS = 8.0, 24
-#: How far past its onset a load is tried, and by how much the β² that it promises may exceed the known one.
-_PAST_ONSET, _SLACK = np.array([0.03, 0.08, 0.15, 0.25, 0.4, 0.6, 1, 1.5, 2.2, 3]), 0.15
+#: How far past its onset a load is tried, in standard deviations.
+_PAST_ONSET = np.array([0.03, 0.08, 0.15, 0.25, 0.4, 0.6, 1, 1.5, 2.2, 3])
+#: A search is made even if the estimate of β² with the load exceeds the known β² by this much.
+_ALLOWED_EXCESS = 0.15
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,12 @@ def endings_of(g: LimitStateInU) -> list[Onset]:
         marginal, u = g.joint.marginals[axis], g.origin()
         at_median, far_out = (marginal.transform(np.full(1, side * distance))[0] for distance in (0, _FARTHEST))
         if (ends := (at_median != 0) & (at_median * far_out <= 0)).any():
-            u[axis] = side * _first(marginal, side, lambda value, at_median=at_median: value * at_median <= 0)  # type: ignore[misc]
+            u[axis] = side * _first_distance(marginal, side, lambda value, at_median=at_median: value * at_median <= 0)  # type: ignore[misc]
             endings.append(Onset(axis, side, u[axis], np.zeros(g.size), ends & (g.value(u) < g.value(g.origin()))))
     return endings
 
 
-def _first(marginal: Marginal, side: int, holds: Callable[[Array], Array]) -> Array:
+def _first_distance(marginal: Marginal, side: int, holds: Callable[[Array], Array]) -> Array:
     """The least distance from the median, on this side, at which something `holds` of the load's value."""
 
     def is_beyond(distance: Array) -> Array:
@@ -64,15 +66,16 @@ def _onset(marginal: Marginal, axis: int, side: int, size: int) -> Onset | None:
 
     if not (sets_in := (value(np.zeros(1)) == 0) & (value(np.full(1, _FARTHEST)) != 0)).any():
         return None
-    present = _first(marginal, side, lambda value: value != 0)
+    present = _first_distance(marginal, side, lambda value: value != 0)
     is_jump = sets_in & (np.abs(value(present)) > 0.7 * np.abs(value(present + 0.5)))
     return Onset(axis, side, *(np.broadcast_to(part, size) for part in (side * present, value(present), is_jump)))
 
 
 def promising_starts(g: LimitStateInU, points: Points, onset: Onset) -> tuple[Array, Array]:
-    """The designs whose point lacks the load, and might come nearer with it; and a start for each.
+    """Return the designs whose point lacks the load and might come nearer with it, and a start for each.
 
-    The other variables are taken to give way along their tangent plane, as far as the load relieves them.
+    The load is tried at several distances t past the median. It lowers g, so that by the tangent plane the other
+    variables need only the distance r = β + g/|∇g|. The start is where the estimate r² + t² of β² is least.
     """
     is_absent = onset.side * points.u[onset.axis] < np.abs(onset.u)
     rows = np.flatnonzero(is_absent & points.found & (np.abs(onset.u) < points.beta))
@@ -81,13 +84,13 @@ def promising_starts(g: LimitStateInU, points: Points, onset: Onset) -> tuple[Ar
         return rows, u
     tried = np.repeat(u[:, None], len(_PAST_ONSET), axis=1)
     tried[onset.axis] = onset.u[rows] + onset.side * _PAST_ONSET[:, None]
-    rest = np.fmax(beta + g.value(tried) / np.linalg.norm(g.gradient(u)[1], axis=0), 0)
-    squared = rest**2 + tried[onset.axis] ** 2
+    others_distance = np.fmax(beta + g.value(tried) / np.linalg.norm(g.gradient(u)[1], axis=0), 0)
+    squared = others_distance**2 + tried[onset.axis] ** 2
     best = squared.argmin(axis=0), np.arange(len(rows))
-    starts = u * rest[best] / beta
+    starts = u * others_distance[best] / beta
     starts[onset.axis] = tried[onset.axis][best]
-    # The surface may curve, so the further the others give way, the less the promise says.
-    is_promising = squared[best] < beta**2 + _SLACK + 0.25 * (beta - rest[best]) ** 2
+    # The surface may curve, so the further the other variables move, the more the estimate may be too high.
+    is_promising = squared[best] < beta**2 + _ALLOWED_EXCESS + 0.25 * (beta - others_distance[best]) ** 2
     return rows[is_promising], starts[:, is_promising]
 
 
@@ -99,10 +102,10 @@ def held_at(g: LimitStateInU, axis: int, value: Array) -> LimitStateInU:
     return replace(g, joint=replace(g.joint, marginals=tuple(marginals), intermittent=intermittent))
 
 
-def with_jump(rest: Points, jump: Onset, rows: Array) -> Points:
+def with_jump(of_others: Points, jump: Onset, rows: Array) -> Points:
     """The design points of the designs `rows`, from those of the other variables while the load is held."""
-    u = rest.u
+    u = of_others.u
     u[jump.axis] = jump.u[rows]
     beta = np.sqrt(dot(u, u))
-    slope = rest.slope * np.where(rest.found, rest.beta, 0) / beta
-    return Points(np.where(rest.found, beta, np.inf), -u / beta, slope, np.ones(len(rows), bool))
+    slope = of_others.slope * np.where(of_others.found, of_others.beta, 0) / beta
+    return Points(np.where(of_others.found, beta, np.inf), -u / beta, slope, np.ones(len(rows), bool))

@@ -45,4 +45,4 @@ def form_of_cases(
         all_cases = replace(cases[0].take(np.concatenate(rows)), joint=joint)
         together = form(all_cases, np.repeat(wide, counts), tolerance, regions)
         found = [together.take(places) for places in np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])]
-    return [findings.among(g.size, chosen) for findings, g, chosen in zip(found, cases, rows, strict=True)]
+    return [findings.expanded_to(g.size, chosen) for findings, g, chosen in zip(found, cases, rows, strict=True)]

@@ -23,7 +23,7 @@ _ASIDE = 0.3
 #: How far inside the sphere of radius β a failing point must lie to disprove β.
 MARGIN = 2e-3
 #: A region of failure counts while the square of its distance is within this of β². Beyond, it adds under 0.1% to Pf.
-COUNTS = 14.0
+RELEVANT_SQUARED_GAP = 14.0
 
 
 @dataclass
@@ -48,17 +48,25 @@ class _Prober:
     """The probes along the axes, which show each variable's worse side. Arrays are by (axis, design)."""
 
     def __init__(self, g: LimitStateInU, points: Points, at_origin: Array, regions: bool) -> None:
-        self.g, self.axes, self.at_origin = g, np.array(g.axes), at_origin
-        self.beta, self.alpha = np.where(points.found, points.beta, 0), points.alpha[self.axes]
+        self.g = g
+        self.axes = np.array(g.axes)
+        self.at_origin = at_origin
+        self.beta = np.where(points.found, points.beta, 0)
+        self.alpha = points.alpha[self.axes]
         self._singles = [(axis,) for axis in g.axes]
-        radius = np.maximum(self.beta, np.sqrt(self.beta**2 + COUNTS) / 1.2) if regions else self.beta
-        self.far, self.between = np.minimum(_AXIS_REACH * radius, HORIZON), np.minimum(_PAIR_REACH * radius, HORIZON)
+        radius = np.maximum(self.beta, np.sqrt(self.beta**2 + RELEVANT_SQUARED_GAP) / 1.2) if regions else self.beta
         self.radius = radius
-        self.up, self.down = self.probe(self.far), self.probe(-self.far)
-        is_worse_up = (self.up < self.down) | np.isnan(self.down)
+        #: By design, how far from the origin the probes lie: along an axis, and between two axes.
+        self.axis_distance = np.minimum(_AXIS_REACH * radius, HORIZON)
+        self.pair_distance = np.minimum(_PAIR_REACH * radius, HORIZON)
+        #: g at the probes up and down each axis.
+        self.g_up = self.probe(self.axis_distance)
+        self.g_down = self.probe(-self.axis_distance)
+        is_worse_up = (self.g_up < self.g_down) | np.isnan(self.g_down)
+        #: The worse side, as 1 or −1; g at the probe on that side; and g on that side just inside the sphere of β.
         self.side = 2.0 * is_worse_up - 1
-        self.worst = np.where(is_worse_up, self.up, self.down)
-        self.inner = self.probe(self.side * np.maximum(self.beta - MARGIN, 0))
+        self.g_worse = np.where(is_worse_up, self.g_up, self.g_down)
+        self.g_inside = self.probe(self.side * np.maximum(self.beta - MARGIN, 0))
         #: How far a probe along each axis goes towards the tangent plane, per unit of its length.
         self.approach = -self.side * self.alpha
 
@@ -83,41 +91,48 @@ class _Prober:
     def turns_along_an_axis(self) -> Array:
         """The designs in which g does not simply fall towards one end of each axis."""
         noise = 1e-9 * np.abs(self.at_origin)
-        falls_both_ways = np.maximum(self.up, self.down) < self.at_origin - noise
-        rises_both_ways = np.minimum(self.up, self.down) > self.at_origin + noise
-        return (falls_both_ways | rises_both_ways | (self.inner < self.worst - noise)).any(axis=0)
+        falls_both_ways = np.maximum(self.g_up, self.g_down) < self.at_origin - noise
+        rises_both_ways = np.minimum(self.g_up, self.g_down) > self.at_origin + noise
+        return (falls_both_ways | rises_both_ways | (self.g_inside < self.g_worse - noise)).any(axis=0)
 
     def along_axes(self) -> tuple[Array, Array]:
         """Starts and their designs: where a probe fails inside the sphere of β, or short of the tangent plane."""
-        axis, rows = _where((self.inner <= 0) | ((self.worst <= 0) & (self.approach * _AXIS_REACH < 1)))
+        axis, rows = _where((self.g_inside <= 0) | ((self.g_worse <= 0) & (self.approach * _AXIS_REACH < 1)))
         return self._starts(rows, 1.2 * self.radius, axis), rows
 
     def between_pairs(self) -> tuple[Array, Array, Array]:
-        """Also the designs in which two variables do nothing alone but something together, as in x1*x2."""
+        """Probe between each pair of axes. Return starts and their designs, as `along_axes` does, and a mask.
+
+        The mask marks the designs in which a variable does nothing alone but something with another, as in x1*x2.
+        """
         first, second = np.array(list(combinations(range(len(self.axes)), 2))).T
-        reach = self.between / np.sqrt(2)
-        idle, hidden = (self.up == self.at_origin) & (self.down == self.at_origin), np.zeros(self.g.size, bool)
+        component = self.pair_distance / np.sqrt(2)
+        has_no_effect = (self.g_up == self.at_origin) & (self.g_down == self.at_origin)
         pairs = self.axes[np.column_stack([first, second])].tolist()
-        values = self.probe(self.side * reach, pairs + (self._singles if idle.any() else []))
-        between, alone = values[: len(pairs)], values[len(pairs) :]
-        pair, rows = _where(between <= 0)
+        values = self.probe(self.side * component, pairs + (self._singles if has_no_effect.any() else []))
+        g_of_pair, g_alone = values[: len(pairs)], values[len(pairs) :]
+
+        pair, rows = _where(g_of_pair <= 0)
         i, j = first[pair], second[pair]
-        new = (self.approach[i, rows] + self.approach[j, rows]) * _PAIR_REACH < np.sqrt(2)
-        for axis in np.flatnonzero(idle.any(axis=1)):
+        is_short_of_plane = (self.approach[i, rows] + self.approach[j, rows]) * _PAIR_REACH < np.sqrt(2)
+        rows, i, j = rows[is_short_of_plane], i[is_short_of_plane], j[is_short_of_plane]
+
+        acts_only_in_pair = np.zeros(self.g.size, bool)
+        for axis in np.flatnonzero(has_no_effect.any(axis=1)):
             differs = np.zeros(self.g.size, bool)
             for with_axis in np.flatnonzero((first == axis) | (second == axis)):
                 partner = first[with_axis] + second[with_axis] - axis
-                differs |= between[with_axis] != alone[partner]
-            hidden |= idle[axis] & differs
-        return self._starts(rows[new], reach, i[new], j[new]), rows[new], hidden
+                differs |= g_of_pair[with_axis] != g_alone[partner]
+            acts_only_in_pair |= has_no_effect[axis] & differs
+        return self._starts(rows, component, i, j), rows, acts_only_in_pair
 
     def among_the_rest(self) -> tuple[Array, Array]:
         """One probe with all the variables that the design point leaves aside, each as far as it matters."""
-        fall = np.clip(1 - self.worst / self.at_origin, 0, 1)
+        fall = np.clip(1 - self.g_worse / self.at_origin, 0, 1)
         fall *= np.abs(self.alpha) < _ASIDE
         # Where g is undefined along some axis, there is no such probe.
         weights = np.sqrt(np.fmax(fall / fall.sum(axis=0), 0))
-        u = self._point(weights * self.side * self.far)
+        u = self._point(weights * self.side * self.axis_distance)
         rows = np.flatnonzero((self.g.value(u) <= 0) & (dot(weights, self.approach) * _AXIS_REACH < 1))
         return u[:, rows] / _AXIS_REACH, rows
 
@@ -136,8 +151,8 @@ def _are_regular(functions: Sequence[LimitStateInU], points: Points, regions: bo
         prober = _Prober(function, points, its_origin, regions)
         is_regular &= ~prober.turns_along_an_axis()
         if len(function.axes) > 1:
-            _, _, hidden = prober.between_pairs()
-            is_regular &= ~hidden
+            _, _, acts_only_in_pair = prober.between_pairs()
+            is_regular &= ~acts_only_in_pair
     return is_regular
 
 
@@ -147,19 +162,20 @@ def screen(g: LimitStateInU, points: Points, at_origin: Array, regions: bool = F
     With `regions`, the probes reach every region that counts towards Pf, however small β is.
     """
     prober = _Prober(g, points, at_origin, regions)
-    halfway = g.value(0.5 * points.u)
-    inner = prober.inner
+    g_halfway = g.value(0.5 * points.u)
     irregular = prober.turns_along_an_axis()
     proposals = [prober.along_axes()]
     if len(g.axes) > 1:
-        starts, rows, hidden = prober.between_pairs()
+        starts, rows, acts_only_in_pair = prober.between_pairs()
         proposals.append((starts, rows))
-        irregular |= hidden
+        irregular |= acts_only_in_pair
     if functions := g.intersected():
         # The largest of several functions may turn where none of them does, and may hide a turn in one of them.
         irregular = np.where(g.sign > 0, ~_are_regular(functions, points, regions), irregular)
-    irregular |= ~(halfway > 0)
+    irregular |= ~(g_halfway > 0)
     if len(g.axes) > 3:
         proposals.append(prober.among_the_rest())
     starts, rows = (np.hstack(part) for part in zip(*proposals, strict=True))
-    return Screening(starts, rows, irregular, (inner <= 0).any(axis=0) | (halfway <= 0), np.isnan(inner.min(axis=0)))
+    disproved = (prober.g_inside <= 0).any(axis=0) | (g_halfway <= 0)
+    undefined = np.isnan(prober.g_inside.min(axis=0))
+    return Screening(starts, rows, irregular, disproved, undefined)

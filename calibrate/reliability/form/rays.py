@@ -32,6 +32,18 @@ class Survey:
     nearest_undefined: Array
 
 
+@dataclass(frozen=True)
+class _Rays:
+    """What g does along each ray of some designs."""
+
+    #: Of shape (rays, designs): a number by which the most promising ray comes first, and the radius to start from.
+    rank: Array
+    start_radius: Array
+    #: Of shape (designs,), as in `Survey`.
+    nearest_failure: Array
+    nearest_undefined: Array
+
+
 @cache
 def _directions(count: int) -> Array:
     """Unit vectors by (axis, ray): up each axis, down each, between pairs of few axes, and at random."""
@@ -55,7 +67,8 @@ def survey(g: LimitStateInU, known: Points, at_origin: Array) -> Survey:
     within_axes = _directions(len(g.axes))
     directions = np.zeros((g.dimension, within_axes.shape[1]))
     directions[list(g.axes)] = within_axes
-    starts, rows, nearest = [], [], np.empty((2, g.size))
+    starts, rows = [], []
+    nearest_failure, nearest_undefined = np.empty((2, g.size))
     for has_point in (True, False):
         group = np.flatnonzero(known.found == has_point)
         for block in blocks(len(group), 64):
@@ -64,11 +77,13 @@ def survey(g: LimitStateInU, known: Points, at_origin: Array) -> Survey:
                 radii = np.minimum(_SHARES[:, None] * known.beta[part], HORIZON)
             else:
                 radii = np.tile(_RADII[:, None], len(part))
-            score, radius, nearest[:, part] = _follow(g.take(part), directions, radii, at_origin[part])
-            ray, design = _choose(directions, score)
-            starts.append(directions[:, ray] * radius[ray, design])
+            rays = _follow(g.take(part), directions, radii, at_origin[part])
+            nearest_failure[part] = rays.nearest_failure
+            nearest_undefined[part] = rays.nearest_undefined
+            ray, design = _choose(directions, rays.rank)
+            starts.append(directions[:, ray] * rays.start_radius[ray, design])
             rows.append(part[design])
-    return Survey(np.hstack(starts), np.hstack(rows), *nearest)
+    return Survey(np.hstack(starts), np.hstack(rows), nearest_failure, nearest_undefined)
 
 
 def _on_shell(g: LimitStateInU, directions: Array, radius: Array) -> Array:
@@ -82,38 +97,41 @@ def _on_shell(g: LimitStateInU, directions: Array, radius: Array) -> Array:
     return np.vstack([g.along(reach, singles), g.along(-reach, singles), the_rest])
 
 
-def _follow(g: LimitStateInU, directions: Array, radii: Array, at_origin: Array) -> tuple[Array, Array, Array]:
-    """For each ray and design, a score (less is better) and the radius to start from; and a survey's distances.
-
-    `directions` has the shape (variables, rays), and `radii` (shells, designs). The distances are two rows by design:
-    to the nearest failing point, and to the nearest undefined one.
-    """
+def _follow(g: LimitStateInU, directions: Array, radii: Array, at_origin: Array) -> _Rays:
+    """Evaluate g along the `directions`, of shape (variables, rays), at the `radii`, of shape (shells, designs)."""
     values = np.array([_on_shell(g, directions, radius) for radius in radii]) / at_origin
-    undefined = np.where(np.isnan(values).any(axis=1), radii, np.inf).min(axis=0)
+    nearest_undefined = np.where(np.isnan(values).any(axis=1), radii, np.inf).min(axis=0)
+    # The origin becomes shell 0. Both arrays then have the shape (shells, rays, designs).
     values = np.concatenate([np.ones((1, *values.shape[1:])), np.nan_to_num(values, nan=1e300)])
     radii = np.broadcast_to(np.vstack([np.zeros(g.size), radii])[:, None], values.shape)
 
-    def at(array: Array, index: Array) -> Array:
-        return np.take_along_axis(array, index[None], 0)[0]
+    def at(array: Array, shell: Array) -> Array:
+        return np.take_along_axis(array, shell[None], 0)[0]
 
     fails = values < 0
-    crosses, outer, lowest = fails.any(axis=0), fails.argmax(axis=0), 1 + values[1:].argmin(axis=0)
-    before, after = at(values, outer - 1), at(values, outer)
-    crossing = at(radii, outer - 1) + (at(radii, outer) - at(radii, outer - 1)) * before / (before - after)
+    crosses = fails.any(axis=0)
+    first_failing = fails.argmax(axis=0)
+    g_safe, g_failing = at(values, first_failing - 1), at(values, first_failing)
+    safe_radius, failing_radius = at(radii, first_failing - 1), at(radii, first_failing)
+    crossing = safe_radius + (failing_radius - safe_radius) * g_safe / (g_safe - g_failing)
     # A ray that never fails ranks after all that do, by how low g gets on it.
-    score = np.where(crosses, crossing, 2 * HORIZON + np.minimum(at(values, lowest), 1e6))
-    radius = np.where(crosses, at(radii, outer), np.minimum(at(radii, lowest), 8))
-    return score, radius, np.array([np.where(crosses, at(radii, outer), np.inf).min(axis=0), undefined])
+    lowest = 1 + values[1:].argmin(axis=0)
+    return _Rays(
+        rank=np.where(crosses, crossing, 2 * HORIZON + np.minimum(at(values, lowest), 1e6)),
+        start_radius=np.where(crosses, failing_radius, np.minimum(at(radii, lowest), 8)),
+        nearest_failure=np.where(crosses, failing_radius, np.inf).min(axis=0),
+        nearest_undefined=nearest_undefined,
+    )
 
 
-def _choose(directions: Array, score: Array) -> tuple[Array, Array]:
-    """The best rays of each design that point different ways, and the design of each. `score` is by (ray, design)."""
+def _choose(directions: Array, rank: Array) -> tuple[Array, Array]:
+    """The best rays of each design that point different ways, and the design of each. `rank` is by (ray, design)."""
     close = directions.T @ directions > _APART
     rays, designs = [], []
     for _ in range(_STARTS):
-        best = score.argmin(axis=0)
-        left = np.flatnonzero(np.isfinite(score.min(axis=0)))
+        best = rank.argmin(axis=0)
+        left = np.flatnonzero(np.isfinite(rank.min(axis=0)))
         rays.append(best[left])
         designs.append(left)
-        score = np.where(close[:, best], np.inf, score)
+        rank = np.where(close[:, best], np.inf, rank)
     return np.hstack(rays), np.hstack(designs)

@@ -46,7 +46,8 @@ class Form:
     surprises: Array
     #: Whether the search and the probes left no doubt about the shape of the surface.
     regular: Array
-    #: The other points of the surface that searches ended at, by (variable, point), and the design of each.
+    #: Further points of the surface at which searches ended, of shape (variables, points), and the design of each.
+    #: They may repeat each other, and the design point.
     others: Array
     other_rows: Array
 
@@ -76,10 +77,10 @@ class Form:
             getattr(self, name)[rows] = getattr(other, name)
         kept = ~np.isin(self.other_rows, rows)
         self.others, self.other_rows = self.others[:, kept], self.other_rows[kept]
-        self.note(other.others, rows[other.other_rows])
+        self.add_others(other.others, rows[other.other_rows])
 
-    def among(self, size: int, rows: Array) -> Form:
-        """These as the designs `rows`, in order, among `size` designs of which the others cannot fail."""
+    def expanded_to(self, size: int, rows: Array) -> Form:
+        """Return a result for `size` designs, which has these at the rising `rows`. The other designs cannot fail."""
         if len(rows) == size:
             return self
         whole = Form.none(len(self.others), size)
@@ -87,18 +88,21 @@ class Form:
         whole.put(rows, self)
         return whole
 
-    def note(self, u: Array, rows: Array) -> None:
+    def add_others(self, u: Array, rows: Array) -> None:
         """Add the points `u` of the designs `rows` to the others."""
         self.others, self.other_rows = np.hstack([self.others, u]), np.hstack([self.other_rows, rows])
 
-    def meet(self, rows: Array, candidates: Points) -> None:
-        """Take the candidates that are nearer than the designs' points, and keep the losers among the others."""
+    def keep_nearest(self, rows: Array, candidates: Points) -> None:
+        """Give each of the designs `rows` its candidate point, if that is nearer than its design point.
+
+        Where the two points are distinct, both are added to `others`. A design may stand in `rows` several times.
+        """
         known = self.points.take(rows)
         gap = candidates.u - known.u
         apart = candidates.found & (dot(gap, gap) > _SAME**2)
         for points in (candidates, known):
             kept = np.flatnonzero(apart & points.found)
-            self.note(points.take(kept).u, rows[kept])
+            self.add_others(points.take(kept).u, rows[kept])
         self.points.improve(rows, candidates)
 
     def distinct_points(self, row: int) -> Array:
@@ -145,7 +149,11 @@ def form(
 
 
 def _nearest(g: LimitStateInU, at_origin: Array, wide: Array | bool, tolerance: float, regions: bool) -> Form:
-    """Along one axis, where g is a hazard's margin and that is enough; or else by the four steps."""
+    """Return FORM's result for a g that is `at_origin` ≥ 0 at the median point.
+
+    A `HazardMargin` needs only a search along one axis. Other limit states get `_global_search`, and so do the
+    designs in which that one search finds nothing or may have met an undefined point.
+    """
     margin = None if regions else HazardMargin.of(g)
     if margin is None:
         return _global_search(g, at_origin, wide, tolerance, regions)
@@ -176,8 +184,8 @@ def _global_search(g: LimitStateInU, at_origin: Array, wide: Array | bool, toler
         known = points.take(rows)
         again = _local_search(g.take(rows), screening.starts, tolerance, known)
         # Most of these searches end at the known point, and have nothing to add.
-        news = np.flatnonzero((again.beta != known.beta) | (again.alpha != known.alpha).any(axis=0))
-        result.meet(rows[news], again.take(news))
+        different = np.flatnonzero((again.beta != known.beta) | (again.alpha != known.alpha).any(axis=0))
+        result.keep_nearest(rows[different], again.take(different))
         screening.irregular[rows[~again.found]] = True
     result.undefined = screening.undefined
     doubtful = ~points.found | screening.irregular | screening.disproved | screening.undefined | (pieces is None)
@@ -185,8 +193,8 @@ def _global_search(g: LimitStateInU, at_origin: Array, wide: Array | bool, toler
     chosen = np.flatnonzero((doubtful | wide) & (at_origin > 0) & (points.beta > MARGIN))
     if len(chosen):
         before, result.surveyed[chosen] = points.beta.copy(), True
-        met = _search_widely(g, chosen, at_origin, result, tolerance)
-        nearest_failure[chosen] = np.minimum(nearest_failure[chosen], met)
+        nearest_on_rays = _search_widely(g, chosen, at_origin, result, tolerance)
+        nearest_failure[chosen] = np.minimum(nearest_failure[chosen], nearest_on_rays)
         result.surprises = ~doubtful & (points.beta < before - 1e-4)
 
     points.beta[points.beta > HORIZON] = np.inf
@@ -206,15 +214,15 @@ def _search_widely(g: LimitStateInU, chosen: Array, at_origin: Array, result: Fo
     survey = rays.survey(g.take(chosen), points.take(chosen), at_origin[chosen])
     rows = chosen[survey.rows]
     again = _local_search(g.take(rows), survey.starts, tolerance)
-    result.meet(rows, again)
+    result.keep_nearest(rows, again)
     _search_edges(g, chosen[survey.nearest_undefined < 1.3 * points.beta[chosen]], points)
     result.undefined[chosen] |= survey.nearest_undefined < points.beta[chosen]
     # Where a search leads nowhere, as on a step, the ray's own crossing still shows a sampler where to look.
     unexplained = survey.nearest_failure[survey.rows] < points.beta[rows]
-    if len(lost := np.flatnonzero(~again.found | unexplained)):
-        fails = lost[g.take(rows[lost]).value(survey.starts[:, lost]) <= 0]
+    if len(unsuccessful := np.flatnonzero(~again.found | unexplained)):
+        fails = unsuccessful[g.take(rows[unsuccessful]).value(survey.starts[:, unsuccessful]) <= 0]
         if len(fails):
-            result.note(_surface_point_towards(g.take(rows[fails]), survey.starts[:, fails]), rows[fails])
+            result.add_others(_surface_point_towards(g.take(rows[fails]), survey.starts[:, fails]), rows[fails])
     return survey.nearest_failure
 
 
@@ -275,51 +283,66 @@ def _quick_search(g: LimitStateInU, start: Array | None, tolerance: float, known
 
 
 def _search_pieces(g: LimitStateInU, pieces: list[list[LimitStateInU]], result: Form, tolerance: float) -> None:
-    """Improve `result` by the design point of each piece, on its own surface or at a corner."""
-    start, points = _beside_origin(g), result.points
-    everyone, least = np.arange(g.size), []
+    """Improve `result` by the design point of each piece, on its own surface or at a corner.
+
+    Each piece is first searched without its conditions. Where the point found breaks them, its β is a lower bound for
+    the piece. SQP then searches with the conditions, but only in the designs where that bound is below the best β.
+    """
+    start = _beside_origin(g)
+    points = result.points
+    all_rows = np.arange(g.size)
     # The local search of an intersection had all its functions as constraints, and so has tried their corners.
     has_tried_corners = points.found & (g.sign > 0) & bool(g.intersected())
+    bounds_at_corners = []
     for surface, *conditions in pieces:
-        free = hlrf.improved_hlrf(surface, start, tolerance)
-        applies = free.found & np.all([condition.value(free.u) < 0 for condition in conditions], axis=0)
-        # Its conditions can only push a piece's design point further out.
-        bound = np.where(free.found & (surface.at_origin() > 0), free.beta, 0)
-        least.append(np.where(applies, np.inf, bound))
+        unconstrained = hlrf.improved_hlrf(surface, start, tolerance)
+        keeps_conditions = np.all([condition.value(unconstrained.u) < 0 for condition in conditions], axis=0)
+        applies = unconstrained.found & keeps_conditions
+        lower_bound = np.where(unconstrained.found & (surface.at_origin() > 0), unconstrained.beta, 0)
+        bounds_at_corners.append(np.where(applies, np.inf, lower_bound))
         # A piece that is not searched at its corners, as it cannot be the nearest, may still add to Pf.
-        beyond = np.flatnonzero(~applies & (bound > points.beta))
-        result.note(free.take(beyond).u, beyond)
-        free.beta[~applies] = np.inf
-        result.meet(everyone, free)
-    for piece, bound in zip(pieces, least, strict=True):
-        rows = np.flatnonzero((bound < points.beta - 1e-6) & ~has_tried_corners)
+        beyond = np.flatnonzero(~applies & (lower_bound > points.beta))
+        result.add_others(unconstrained.take(beyond).u, beyond)
+        unconstrained.beta[~applies] = np.inf
+        result.keep_nearest(all_rows, unconstrained)
+    for piece, lower_bound in zip(pieces, bounds_at_corners, strict=True):
+        rows = np.flatnonzero((lower_bound < points.beta - 1e-6) & ~has_tried_corners)
         if len(rows):
-            result.meet(rows, sqp.nearest([f.take(rows) for f in piece], start[:, rows], g.take(rows)))
+            functions = [function.take(rows) for function in piece]
+            result.keep_nearest(rows, sqp.nearest(functions, start[:, rows], g.take(rows)))
 
 
 def _search_with_loads_present(g: LimitStateInU, result: Form, tolerance: float) -> None:
     """Improve `result` from starts at which loads act that are 0, and have no slope, at the median point."""
     onsets = absent_loads.onsets_of(g)
+    # First, start well past each load's onset.
     for onset in onsets:
         if len(rows := np.flatnonzero(np.abs(onset.u) < result.points.beta)):
             far_out = g.origin()[:, rows]
             far_out[onset.axis] = onset.u[rows] + onset.side * 1.5
-            result.meet(
-                rows, hlrf.improved_hlrf(g.take(rows), far_out, tolerance, result.points.take(rows), _FEW_STEPS)
-            )
-    # Just past its onset a load rises so steeply that the HL-RF steps would zigzag.
-    for onset in onsets * min(len(onsets), 2):
+            known = result.points.take(rows)
+            result.keep_nearest(rows, hlrf.improved_hlrf(g.take(rows), far_out, tolerance, known, _FEW_STEPS))
+
+    # Then add each load to the best point so far. With several loads this is done twice, as one may make room for
+    # another. It takes SQP, because just past its onset a load rises so steeply that the HL-RF steps would zigzag.
+    passes = min(len(onsets), 2)
+    for onset in onsets * passes:
         rows, starts = absent_loads.promising_starts(g, result.points, onset)
         if len(rows):
-            result.meet(rows, sqp.nearest([part := g.take(rows)], starts, part))
+            part = g.take(rows)
+            result.keep_nearest(rows, sqp.nearest([part], starts, part))
+
+    # Last, hold each load just past a jump of its value, and search among the other variables.
     for jump in onsets + absent_loads.endings_of(g):
         if len(rows := np.flatnonzero(jump.is_jump & (np.abs(jump.u) < result.points.beta))):
-            held, rest = absent_loads.held_at(g, jump.axis, jump.value).take(rows), Points.none(g.dimension, len(rows))
+            held = absent_loads.held_at(g, jump.axis, jump.value).take(rows)
+            of_others = Points.none(g.dimension, len(rows))
             at_origin = held.at_origin()
             if len(safe := np.flatnonzero(at_origin > 0)):
-                rest.put(safe, _global_search(held.take(safe), at_origin[safe], False, tolerance, False).points)
-            rest.beta[at_origin <= 0] = 0
-            result.meet(rows, absent_loads.with_jump(rest, jump, rows))
+                found = _global_search(held.take(safe), at_origin[safe], wide=False, tolerance=tolerance, regions=False)
+                of_others.put(safe, found.points)
+            of_others.beta[at_origin <= 0] = 0
+            result.keep_nearest(rows, absent_loads.with_jump(of_others, jump, rows))
 
 
 def _search_with_events(g: LimitStateInU, result: Form, tolerance: float) -> Array:
@@ -333,7 +356,7 @@ def _search_with_events(g: LimitStateInU, result: Form, tolerance: float) -> Arr
         if len(without):
             search = partial(_local_search, start=None, tolerance=tolerance)
             rows, points = table_corners.regions_with_event(g.take(without), axis, search)
-            result.meet(without[rows], points)
+            result.keep_nearest(without[rows], points)
             has_other_region[without[rows]] = True
     return has_other_region
 
@@ -346,5 +369,5 @@ def _search_edges(g: LimitStateInU, rows: Array, points: Points) -> None:
 
 
 def _beside_origin(g: LimitStateInU) -> Array:
-    """A piece may have no slope at the origin, or lie on a switch there."""
+    """Return a start near the origin for each design. At the origin a piece may have no slope, or meet another."""
     return g.origin() + 0.1 * np.cos(np.arange(1, g.dimension + 1))[:, None]

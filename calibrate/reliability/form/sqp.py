@@ -22,7 +22,10 @@ _LONGEST_STEP = 3.0
 
 
 def _linearise(functions: Sequence[LimitStateInU], u: Array) -> tuple[Array, Array, Array]:
-    """The values and ∂/∂(ln z) by (design, function), and between them the gradients by (design, function, axis)."""
+    """Return the functions' values, gradients and derivatives by ln z, at `u` of shape (designs, variables).
+
+    The gradients have the shape (designs, functions, variables), and the other two (designs, functions).
+    """
     values, gradients, by_size = zip(*(function.gradient(u.T) for function in functions), strict=True)
     return np.array(values).T, np.transpose(gradients, (2, 0, 1)), np.array(by_size).T
 
@@ -38,12 +41,12 @@ def _multipliers(matrix: Array, right: Array) -> Array:
     active = right > 0
     for _ in range(4 * count):
         system = np.where(active[:, :, None] & active[:, None, :], matrix, identity)
-        weights = np.linalg.solve(system, (right * active)[..., None])[..., 0]
-        wrong = np.where(active, weights < 0, np.einsum("mkl,ml->mk", matrix, weights) < right - 1e-12)
+        multipliers = np.linalg.solve(system, (right * active)[..., None])[..., 0]
+        wrong = np.where(active, multipliers < 0, np.einsum("mkl,ml->mk", matrix, multipliers) < right - 1e-12)
         if not wrong.any():
             break
         active[rows, wrong.argmax(axis=1)] ^= wrong.any(axis=1)
-    return np.maximum(weights, 0)
+    return np.maximum(multipliers, 0)
 
 
 def _damped_bfgs(hessian: Array, s: Array, y: Array) -> Array:
@@ -101,8 +104,8 @@ def _quadratic_step(hessian: Array, u: Array, normals: Array, distances: Array) 
     regular = hessian + 1e-8 * np.eye(u.shape[1])
     solved = np.linalg.solve(regular, np.concatenate([u[:, None], normals], 1).swapaxes(1, 2))
     products = normals @ solved
-    weights = _multipliers(products[..., 1:], distances - products[..., 0])
-    return -solved[..., 0] - np.einsum("mik,mk->mi", solved[..., 1:], weights), weights
+    multipliers = _multipliers(products[..., 1:], distances - products[..., 0])
+    return -solved[..., 0] - np.einsum("mik,mk->mi", solved[..., 1:], multipliers), multipliers
 
 
 def nearest(functions: Sequence[LimitStateInU], start: Array, whole: LimitStateInU) -> Points:
@@ -118,32 +121,35 @@ def nearest(functions: Sequence[LimitStateInU], start: Array, whole: LimitStateI
     penalty = np.zeros(values.shape)
     for _ in range(_ITERATIONS):
         norms = np.linalg.norm(gradients, axis=2)
-        flat = norms == 0
-        norms[flat] = 1
+        has_no_slope = norms == 0
+        norms[has_no_slope] = 1
         normals, distances = gradients / norms[..., None], values / norms
-        sound = np.isfinite(normals).all(axis=(1, 2)) & np.isfinite(distances).all(axis=1)
-        sound &= ~(flat & (values > 0)).any(axis=1)
-        normals[~sound], distances[~sound] = 0, 0
+        is_usable = np.isfinite(normals).all(axis=(1, 2)) & np.isfinite(distances).all(axis=1)
+        is_usable &= ~(has_no_slope & (values > 0)).any(axis=1)
+        normals[~is_usable], distances[~is_usable] = 0, 0
 
-        step, weights = _quadratic_step(hessian, u, normals, distances)
-        multipliers, radius = weights / norms, np.linalg.norm(u, axis=1)
+        step, plane_multipliers = _quadratic_step(hessian, u, normals, distances)
+        # The planes have unit normals. These are the Lagrange multipliers of the functions themselves.
+        multipliers = plane_multipliers / norms
+        radius = np.linalg.norm(u, axis=1)
 
-        # At a design point, u lies on its planes and is balanced by the pull of their normals (Kuhn and Tucker).
-        pull = np.einsum("mk,mki->mi", weights, normals)
-        residual = np.where(weights > 0, np.abs(distances), distances).max(axis=1)
-        settled = sound & (residual < _TOLERANCE) & (np.linalg.norm(u + pull, axis=1) < 20 * _TOLERANCE * (1 + radius))
+        # At a design point, u lies on each plane whose multiplier λ is above 0, and u + Σ λ n = 0 (Kuhn and Tucker).
+        combined_normal = np.einsum("mk,mki->mi", plane_multipliers, normals)
+        residual = np.where(plane_multipliers > 0, np.abs(distances), distances).max(axis=1)
+        is_stationary = np.linalg.norm(u + combined_normal, axis=1) < 20 * _TOLERANCE * (1 + radius)
+        settled = is_usable & (residual < _TOLERANCE) & is_stationary
         done = np.flatnonzero(settled & (radius > 0))
         if len(done):
-            touching = (distances[done] > -100 * _TOLERANCE) & ~flat[done]
+            touching = (distances[done] > -100 * _TOLERANCE) & ~has_no_slope[done]
             done = done[_fails_inside(whole.take(rows[done]), u[done], normals[done], touching)]
             slope = (multipliers[done] * by_size[done]).sum(axis=1) / radius[done]
-            corner = weights[done, 1:].max(axis=1, initial=0) > 1e-4
-            alpha = pull[done].T / np.linalg.norm(pull[done], axis=1)
+            corner = plane_multipliers[done, 1:].max(axis=1, initial=0) > 1e-4
+            alpha = combined_normal[done].T / np.linalg.norm(combined_normal[done], axis=1)
             points.put(rows[done], Points(radius[done], alpha, slope, corner))
 
         penalty = np.maximum(1.5 * multipliers, (penalty + 1.5 * multipliers) / 2)
         share = np.zeros(len(u))
-        going = np.flatnonzero(sound & ~settled & (radius < OUTERMOST))
+        going = np.flatnonzero(is_usable & ~settled & (radius < OUTERMOST))
         if len(going):
             merit = _merit(u, values, penalty)[going]
             share[going] = _line_search(
@@ -152,12 +158,14 @@ def nearest(functions: Sequence[LimitStateInU], start: Array, whole: LimitStateI
         keep = np.flatnonzero(share > 0)
         if not len(keep):
             break
-        functions, moved, before = [f.take(keep) for f in functions], (share[:, None] * step)[keep], gradients[keep]
-        rows, u, penalty = rows[keep], u[keep] + moved, penalty[keep]
+        functions = [function.take(keep) for function in functions]
+        rows, penalty, gradients_before = rows[keep], penalty[keep], gradients[keep]
+        move = (share[:, None] * step)[keep]
+        u = u[keep] + move
         values, gradients, by_size = _linearise(functions, u)
-        hessian = _damped_bfgs(
-            hessian[keep], moved, moved + np.einsum("mk,mki->mi", multipliers[keep], gradients - before)
-        )
+        # The Lagrangian is ½|u|² + Σ λ g.
+        gradient_change = move + np.einsum("mk,mki->mi", multipliers[keep], gradients - gradients_before)
+        hessian = _damped_bfgs(hessian[keep], move, gradient_change)
         # Far from the surface the multipliers, and so the curvature learnt, mean little.
         hessian[residual[keep] > 1] = identity
     return points

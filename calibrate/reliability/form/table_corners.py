@@ -21,19 +21,27 @@ from calibrate.reliability.space import LimitStateInU
 
 _REACH, _FIRST_STEP = 9, 0.5
 _NODES = np.arange(-_REACH, _REACH + _FIRST_STEP / 2, _FIRST_STEP)[:, None]
+#: A local search from the median point, which is passed in because `search` imports this module.
 Search = Callable[[LimitStateInU], Points]
 #: Each round tries these places, in steps of the round before, and its own steps are a quarter as long.
 _PLACES, _ROUNDS = np.linspace(-0.75, 0.75, 7)[:, None], 8
 
 
-def _least(function: Callable[[Array], Array], size: int, near: Array | None = None) -> tuple[Array, Array]:
-    """By design, the u at which a function of points of shape (places, designs) is least, and its value there."""
-    step, designs = _FIRST_STEP, np.arange(size)
+def _minimise_on_grids(function: Callable[[Array], Array], size: int, near: Array | None = None) -> tuple[Array, Array]:
+    """Return the u at which a function is least, and its value there, each of shape (designs,).
+
+    The function takes and returns arrays of shape (places, designs). The search starts from the best of `_NODES`, or
+    from `near`, and each round lays a finer grid around the best place so far.
+    """
+    step = _FIRST_STEP
+    designs = np.arange(size)
     u = _NODES + np.zeros(size) if near is None else near[None]
     for _ in range(_ROUNDS + 1):
         values = np.nan_to_num(function(u), nan=np.inf, posinf=np.inf)
         best = values.argmin(axis=0), designs
-        place, u, step = u[best], u[best] + step * _PLACES, step / 4
+        place = u[best]
+        u = place + step * _PLACES
+        step /= 4
     return place, values[best]
 
 
@@ -55,12 +63,13 @@ def nearest_under_hazard(margin: HazardMargin, sign: Array) -> Points:
     """The global design points, of g times `sign`. β is ∞ where it is not found within the nodes."""
     g = margin.g
 
-    def hazard_part(u: Array) -> Array:
+    def hazard_u(u: Array) -> Array:
+        """Return the hazard's u on the surface, given the other variable's. It is 0 if the median is past that."""
         return sign * np.maximum(-sign * special.ndtri(margin.failure_given(u)), 0)
 
-    place, squared = _least(lambda u: u**2 + hazard_part(u) ** 2, g.size)
+    place, squared = _minimise_on_grids(lambda u: u**2 + hazard_u(u) ** 2, g.size)
     u = g.origin()
-    u[margin.others], u[margin.axis] = place, np.clip(hazard_part(place[None])[0], -_REACH, _REACH)
+    u[margin.others], u[margin.axis] = place, np.clip(hazard_u(place[None])[0], -_REACH, _REACH)
     points = _points_at(replace(g, sign=sign), u, margin.axis)
     points.beta[~((squared > 1e-8) & (squared < _REACH**2) & margin.harms)] = np.inf
     return points
@@ -98,7 +107,7 @@ def nearest_along(g: LimitStateInU, axis: int, search: Search, near: Array | Non
 
     With `near`, which is a u of this axis by design, it is the nearest point around that one.
     """
-    place, squared = _least(partial(_squared_distance, g, axis, search), g.size, near)
+    place, squared = _minimise_on_grids(partial(_squared_distance, g, axis, search), g.size, near)
     u = np.nan_to_num(_others_at(g, axis, search, place[None]).u, posinf=0, neginf=0)
     u[axis] = place
     points = _points_at(g, u, axis)
@@ -108,11 +117,11 @@ def nearest_along(g: LimitStateInU, axis: int, search: Search, near: Array | Non
 
 
 def regions_with_event(g: LimitStateInU, axis: int, search: Search) -> tuple[Array, Points]:
-    """Each local design point at which the variable of this axis is not 0, and its design."""
+    """Find every local design point at which the variable of this axis is not 0. Return their designs, and them."""
     u = _NODES + np.zeros(g.size)
     squared = np.where(g.joint.marginals[axis].transform(u)[0] != 0, _squared_distance(g, axis, search, u), np.inf)
     around = np.pad(squared, ((1, 1), (0, 0)), constant_values=np.inf)
     places, rows = np.nonzero((squared < around[:-2]) & (squared <= around[2:]) & (squared < _REACH**2))
-    return rows, nearest_along(g.take(rows), axis, search, u[places, rows]) if len(rows) else Points.none(
-        g.dimension, 0
-    )
+    if not len(rows):
+        return rows, Points.none(g.dimension, 0)
+    return rows, nearest_along(g.take(rows), axis, search, u[places, rows])

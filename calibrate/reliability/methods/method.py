@@ -15,6 +15,7 @@ import numpy as np
 
 from calibrate.arrays import Array, Values, take
 from calibrate.reliability import conditional
+from calibrate.reliability.conditional import Beta
 from calibrate.reliability.events import AnyOf, Event, Given, History, LastYear, Leaf, WorstOf
 from calibrate.reliability.form.hlrf import TOLERANCE
 from calibrate.reliability.form.search import Form
@@ -130,12 +131,11 @@ class Estimate:
         flags = np.ones(size, bool), np.zeros(size, bool)
         return cls(points.beta.copy(), points.slope.copy(), np.zeros(size), form.status.copy(), *flags)
 
-    @property
-    def figures(self) -> conditional.Figures:
-        return self.beta, self.slope, self.error
+    def as_beta(self) -> Beta:
+        return Beta(self.beta, self.slope, self.error)
 
     def for_each_leaf(self, count: int) -> Estimate:
-        """The same, with itself as the estimate of each of `count` leaves."""
+        """Return this estimate with `count` parts that are copies of it, for leaves that have no β of their own."""
         return replace(self, parts=tuple(deepcopy(replace(self, parts=())) for _ in range(count)))
 
     def arrays(self) -> tuple[Array, ...]:
@@ -180,9 +180,12 @@ def worst_of(parts: tuple[Estimate, ...]) -> Estimate:
     return Estimate(beta, slope, error, status, smooth, strained, parts)
 
 
-def _combined(rule: Callable[..., conditional.Figures], first: Estimate, second: Estimate) -> Estimate:
-    """Two estimates by a rule of `conditional`. The parts of the first go with the second's, or else with itself."""
-    beta, slope, error = rule(first.figures, second.figures)
+def _combined(rule: Callable[[Beta, Beta], Beta], first: Estimate, second: Estimate) -> Estimate:
+    """Combine two estimates by a `rule` of `conditional`.
+
+    Each part of the first is combined with the same part of the second, or with the whole second if that has no parts.
+    """
+    beta, slope, error = rule(first.as_beta(), second.as_beta())
     status = np.where(np.isnan(beta), np.maximum(first.status, second.status), Status.OK).astype(first.status.dtype)
     status[np.isposinf(beta)], status[np.isneginf(beta)] = Status.CANNOT_FAIL, Status.CANNOT_SURVIVE
     seconds = second.parts or (second,) * len(first.parts)
@@ -221,7 +224,10 @@ class Method(ABC):
         return worst_of(tuple(self.estimate(part, hints) for part in event.parts))
 
     def of_history(self, event: History, hints: Hints) -> Estimate:
-        """Only a guide: the combinations, as if independent. Like the history's β, that is smooth where two cross."""
+        """Return only a guide to β, which takes Turkstra's combinations as independent events.
+
+        Unlike the least β of the combinations, and like the history's own, it is smooth where two of them cross.
+        """
         parts = tuple(self.of_leaf(leaf, hints) for leaf in event.leaves())
         guide = worst_of(parts)
         betas, slopes = np.array([part.beta for part in parts]), np.array([part.slope for part in parts])
@@ -235,5 +241,5 @@ class Method(ABC):
         )
 
     def of_given(self, event: Given, hints: Hints) -> Estimate:
-        """Only a guide, as failure and evidence meet at a corner."""
+        """Return only a guide to β. Failure and evidence meet at a corner, which a tangent plane describes badly."""
         return _combined(conditional.given, self.estimate(event.failure, hints), self.estimate(event.evidence, hints))

@@ -57,19 +57,19 @@ class Sampling(Method):
         return replace(_sampled(event.parts, hints), parts=bounded.parts, bounds=bounded.bounds)
 
     def of_history(self, event: History, hints: Hints) -> Estimate:
-        return _scored_by_mode(event, hints)
+        return _by_score_with_parts(event, hints)
 
     def of_last_year(self, event: LastYear, hints: Hints) -> Estimate:
-        return _scored_by_mode(event, hints)
+        return _by_score_with_parts(event, hints)
 
     def of_given(self, event: Given, hints: Hints) -> Estimate:
-        return _scored_by_mode(event, hints, _evidence_of(event, hints))
+        return _by_score_with_parts(event, hints, _evidence_of(event, hints))
 
     def of_worst(self, event: WorstOf, hints: Hints) -> Estimate:
         conditional = [part for part in event.parts if isinstance(part, Given)]
         if len(conditional) == len(event.parts) and len({part.evidence.case for part in conditional}) == 1:
             evidence = _evidence_of(conditional[0], hints)
-            return worst_of(tuple(_scored_by_mode(part, hints, evidence) for part in conditional))
+            return worst_of(tuple(_by_score_with_parts(part, hints, evidence) for part in conditional))
         if not hints.effort.governing_only or len(event.parts) == 1:
             return super().of_worst(event, hints)
         # Each design's worst part by FORM goes first. The others are then sampled only until they are clear of it.
@@ -86,11 +86,12 @@ class Sampling(Method):
 
 
 def _as_one(modes: Sequence[LimitStateInU], forms: Sequence[Form]) -> tuple[LimitStateInU, Form]:
+    """Return the limit state of the modes' series system, and FORM's result for it."""
     return (modes[0], forms[0]) if len(modes) == 1 else (least_of(modes, forms), united(forms))
 
 
 def _sampled(modes: Sequence[Leaf], hints: Hints) -> Estimate:
-    """The probability that any of the modes fails."""
+    """Estimate the probability that any of the modes fails: by lines, and from mixtures where those give no answer."""
     g, findings = _as_one([mode.g for mode in modes], [hints.forms[mode.case] for mode in modes])
     estimate = Estimate.of_form(findings)
     beta, error, slope = by_lines(g, findings, hints)
@@ -138,17 +139,25 @@ def _probability_of(estimate: Estimate) -> Probability:
     return Probability(special.ndtr(-estimate.beta), estimate.error * density, np.where(density == 0, 0, slope))
 
 
-def _scored_by_mode(event: History | LastYear | Given, hints: Hints, evidence: Estimate | None = None) -> Estimate:
-    """With a part for each leaf of the failure, which has the estimate of that leaf's limit state alone."""
-    whole, modes, parts = _scored(event, hints, evidence), event.modes(), list[Estimate]()
+def _by_score_with_parts(event: History | LastYear | Given, hints: Hints, evidence: Estimate | None = None) -> Estimate:
+    """Estimate the event as `_by_score` does, and give it a part for each leaf of its failure.
+
+    A part is the estimate of that leaf's limit state alone. With `Effort.governing_only` it is that of the whole.
+    """
+    whole = _by_score(event, hints, evidence)
+    modes = event.modes()
+    parts: list[Estimate] = []
     for mode in modes:
-        alone = whole if len(modes) == 1 or hints.effort.governing_only else _scored(mode, hints, evidence)
+        alone = whole if len(modes) == 1 or hints.effort.governing_only else _by_score(mode, hints, evidence)
         parts += alone.for_each_leaf(len(list(failure_in(mode).leaves()))).parts
     return replace(whole, parts=() if isinstance(failure_in(event), Leaf) else tuple(parts))
 
 
-def _scored(event: History | LastYear | Given, hints: Hints, evidence: Estimate | None) -> Estimate:
-    """Where the draws give no slope it is that of FORM's guide, unless evidence makes that too crude."""
+def _by_score(event: History | LastYear | Given, hints: Hints, evidence: Estimate | None) -> Estimate:
+    """Estimate the event by importance sampling of a `Score`, given the `evidence` if there is any.
+
+    Where the draws give no slope, FORM's guide gives it. Under evidence that is too crude, and the slope stays NaN.
+    """
     estimate = replace(FirstOrder().estimate(event, hints), parts=())
     estimate.smooth[:] = False
     failure = event.failure if isinstance(event, Given) else event
@@ -162,17 +171,18 @@ def _scored(event: History | LastYear | Given, hints: Hints, evidence: Estimate 
     may_fail = np.isfinite(nearest) | (isinstance(failure_in(event), History) & np.isposinf(nearest))
     if len(rows := np.flatnonzero(may_fail & (estimate.status != Status.UNDEFINED) & ~is_impossible)):
         with np.errstate(all="ignore"):
-            figures = conditional_beta(failure.take(rows), hints.take(failure, rows), condition.take(rows))
-        beta, error, slope, without_lines = figures
+            sampled = conditional_beta(failure.take(rows), hints.take(failure, rows), condition.take(rows))
+        beta, slope = sampled.beta, sampled.slope
         if not isinstance(failure, LastYear):
             # That no failure was met proves nothing, unless FORM too finds none.
             beta[np.isposinf(beta) & np.isfinite(estimate.beta[rows])] = np.nan
         if isinstance(failure, History):
             # The draws miss the slope where the shortest load has next to no effect. The guide is never that far off.
             slope[~(np.abs(slope - estimate.slope[rows]) < np.abs(estimate.slope[rows]) / 2)] = np.nan
-        estimate.beta[rows], estimate.error[rows] = beta, error
+        estimate.beta[rows], estimate.error[rows] = beta, sampled.error
         estimate.slope[rows] = np.where(np.isfinite(slope), slope, estimate.slope[rows])
-        estimate.smooth[rows] = (without_lines < _SMOOTH_SHARE) & (evidence is None or evidence.smooth[rows])
+        is_by_lines = sampled.share_without_lines < _SMOOTH_SHARE
+        estimate.smooth[rows] = is_by_lines & (evidence is None or evidence.smooth[rows])
         estimate.status[rows] = np.select(
             [np.isnan(beta), np.isposinf(beta)], [Status.TOO_NOISY, Status.CANNOT_FAIL], Status.OK
         )

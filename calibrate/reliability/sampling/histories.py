@@ -144,7 +144,7 @@ class _YearByYear(_HistoryScore):
         return len(self.ages) * self.slots.largest_count
 
     @property
-    def width(self) -> int:
+    def columns(self) -> int:
         return len(self.ages)
 
     def values(self, u: Array, random: np.random.Generator) -> Array:

@@ -34,7 +34,7 @@ _EMPTY_CHUNKS = 128
 _HOPELESS = 2.0
 #: Nothing is tried on a budget of fewer chunks than this.
 _LEAST_BUDGET = 12
-#: A block has at most so many designs; so many designs times the score's width; and so many times its cost.
+#: A block has at most so many designs; so many designs times the score's columns; and so many times its cost.
 _MOST_DESIGNS, _MOST_COLUMNS, _MOST_COST = 16, 64, 1 << 20
 
 #: From a score's means of shape (components, replicates, designs), and the places of those designs in the block, to
@@ -60,7 +60,7 @@ class Score(ABC):
         return 1.0
 
     @property
-    def width(self) -> int:
+    def columns(self) -> int:
         """How many values of the limit state one point has in one array, as one for each year."""
         return 1
 
@@ -132,7 +132,7 @@ def pilot_chunks(axes: list[int]) -> int:
 
 def design_blocks(score: Score, hints: Hints) -> Iterator[Array]:
     """The designs in blocks that are small enough for the cache, and for the work to be cancelled between two."""
-    count = min(_MOST_DESIGNS, _MOST_COLUMNS // score.width, _MOST_COST // score.cost)
+    count = min(_MOST_DESIGNS, _MOST_COLUMNS // score.columns, _MOST_COST // score.cost)
     designs = np.arange(len(hints.designs))
     return (designs[block] for block in blocks(len(designs), max(int(count), 1)))
 
@@ -201,11 +201,18 @@ def _fit(score: Score, mixture: Mixture, axes: list[int], hints: Hints, budget: 
 def _sampled(
     score: Score, mixture: Mixture, axes: list[int], goal: Goal, places: Array, hints: Hints, budget: int
 ) -> Array:
-    """The goal's figures for the designs at `places` in the block, each from as many chunks as its error needs."""
+    """Return the goal's figures for the designs at `places` in the block, each from as many chunks as its error needs.
+
+    The stages are weighted as `stopping` describes. A stage counts only if its draws are worth enough equal ones.
+    """
     size = len(places)
-    sums, squares = np.zeros((score.components, SOBOL_REPLICATES, size)), np.zeros(size)
-    figures, undecided = np.zeros((goal.figures, size)), np.ones(size)
-    rows, done = np.arange(size), 0
+    sums = np.zeros((score.components, SOBOL_REPLICATES, size))
+    # With the sums of the last component, the sum of its squares gives the effective sample size.
+    squares = np.zeros(size)
+    figures = np.zeros((goal.figures, size))
+    undecided = np.ones(size)
+    rows = np.arange(size)
+    done = 0
     first_stage = score.least_chunks // 2 if hints.effort.is_rough else score.least_chunks
     for chunks in _stages(first_stage, budget):
         part, current = score.take(rows), mixture.take(rows)
@@ -241,5 +248,6 @@ def _stages(first: int, last: int) -> Iterator[int]:
     chunks = first
     while chunks < last:
         yield chunks
-        chunks += max(1 << chunks.bit_length() >> 2, 1)
+        largest_power_of_two = 2 ** chunks.bit_length() // 2
+        chunks += max(largest_power_of_two // 2, 1)
     yield last

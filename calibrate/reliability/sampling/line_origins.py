@@ -40,7 +40,7 @@ class LineOriginDensity:
     curvature: Array
     log_determinant: Array
     #: The variance in the widest direction. It is NaN where there is no curvature.
-    width: Array
+    largest_variance: Array
 
     @classmethod
     def around(cls, g: LimitStateInU, beta: Array, alpha: Array, others: Array, other_rows: Array) -> LineOriginDensity:
@@ -60,18 +60,18 @@ class LineOriginDensity:
             root[rows] = _composed(directions, np.sqrt(variances[rows]))
         # Tails that are a little too wide keep the weights bounded, and so the stated error honest.
         # α keeps its variance of 1, as it is no part of an origin.
-        spare = 1 + 1 / np.sqrt(max(len(axes) - 1, 1))
-        root = np.sqrt(spare) * root - (np.sqrt(spare) - 1) * np.einsum("im,jm->mij", alpha, alpha)
+        variance_factor = 1 + 1 / np.sqrt(max(len(axes) - 1, 1))
+        root = np.sqrt(variance_factor) * root - (np.sqrt(variance_factor) - 1) * np.einsum("im,jm->mij", alpha, alpha)
         return cls(
-            alpha,
-            beta,
-            gradient_norm,
-            centre,
-            root.transpose(1, 2, 0),
-            (np.log(variances).sum(axis=1) + (len(axes) - 1) * np.log(spare)) / 2,
-            curvature.transpose(1, 2, 0),
-            np.log(trusted).sum(axis=1),
-            np.where(known, variances.max(axis=1), np.nan),
+            alpha=alpha,
+            beta=beta,
+            gradient_norm=gradient_norm,
+            centre=centre,
+            root=root.transpose(1, 2, 0),
+            log_root_determinant=(np.log(variances).sum(axis=1) + (len(axes) - 1) * np.log(variance_factor)) / 2,
+            curvature=curvature.transpose(1, 2, 0),
+            log_determinant=np.log(trusted).sum(axis=1),
+            largest_variance=np.where(known, variances.max(axis=1), np.nan),
         )
 
     def take(self, rows: Array | slice) -> LineOriginDensity:

@@ -16,7 +16,7 @@ from scipy import special
 from calibrate.arrays import Array, blocks, compact, dot
 from calibrate.cancellation import checkpoint
 from calibrate.distributions.families import log_density
-from calibrate.reliability.form.probes import COUNTS
+from calibrate.reliability.form.probes import RELEVANT_SQUARED_GAP
 from calibrate.reliability.form.search import Form
 from calibrate.reliability.methods.method import Hints
 from calibrate.reliability.sampling.crossings import cross_once, crossings
@@ -54,9 +54,11 @@ def _other_regions(form: Form) -> tuple[Array, Array]:
     """The other design points that count, each once, and the design of each."""
     others, rows = form.others, form.other_rows
     gap = others - form.points.u[:, rows]
-    counts = np.flatnonzero((dot(others, others) < form.points.beta[rows] ** 2 + COUNTS) & (dot(gap, gap) > 0.1))
-    counts = counts[np.lexsort((dot(others, others)[counts], rows[counts]))]
-    others, rows = others[:, counts], rows[counts]
+    relevant = np.flatnonzero(
+        (dot(others, others) < form.points.beta[rows] ** 2 + RELEVANT_SQUARED_GAP) & (dot(gap, gap) > 0.1)
+    )
+    relevant = relevant[np.lexsort((dot(others, others)[relevant], rows[relevant]))]
+    others, rows = others[:, relevant], rows[relevant]
     step = np.diff(others, axis=1, prepend=np.inf)
     first = (dot(step, step) > 0.1) | (np.diff(rows, prepend=-1) != 0)
     return others[:, first], rows[first]
@@ -72,17 +74,24 @@ def _suits_lines(form: Form) -> Array:
 
 
 def _sampled(g: LimitStateInU, form: Form, hints: Hints, ceiling: Array) -> Array:
-    """β, its error and its slope, as three rows."""
+    """Return β, its error and its slope as three rows, from stages that are weighted as `stopping` describes.
+
+    Each stage after the first doubles the lines. A design stops early once its β is clearly above its `ceiling`.
+    """
     # The side without the median point is the one that is counted, as 1 − p would lose the digits of a small p.
     sign = np.where(form.points.beta < 0, -1.0, 1.0)
     g = replace(g, sign=compact(sign))
     density = LineOriginDensity.around(g, sign * form.points.beta, sign * form.points.alpha, *_other_regions(form))
-    names, effort = tuple(hints.variables[axis] for axis in g.axes), hints.effort
+    names = tuple(hints.variables[axis] for axis in g.axes)
+    effort = hints.effort
     tolerance = min(effort.error / 20, 1e-3)
-    sums, slope = np.zeros((2, REPLICATES, g.size)), form.points.slope.copy()
-    beta, error, undecided = np.zeros(g.size), np.zeros(g.size), np.ones(g.size)
+    sums = np.zeros((2, REPLICATES, g.size))
+    beta, error = np.zeros((2, g.size))
+    slope = form.points.slope.copy()
+    undecided = np.ones(g.size)
     first_lines = _FEWEST_LINES if np.isfinite(ceiling).any() else _FIRST_LINES
-    rows, count, stage = np.flatnonzero(np.isfinite(density.width)), 0, 0
+    rows = np.flatnonzero(np.isfinite(density.largest_variance))
+    count = stage = 0
     while len(rows) and count < min(_MOST_LINES, effort.most_draws // 4):
         normal = stratified(effort.seed, names, count or first_lines, stage)
         count += normal.shape[1]
@@ -98,7 +107,7 @@ def _sampled(g: LimitStateInU, form: Form, hints: Hints, ceiling: Array) -> Arra
                         slope[part] = sample.relative_slope()
         stage_beta, stage_error = _estimate(sums[..., rows], density.beta[rows])
         stage_error = np.hypot(stage_error, tolerance / 2)
-        usual_error = _usual_error(density.width[rows], count)
+        usual_error = _usual_error(density.largest_variance[rows], count)
         cautious_error = np.maximum(stage_error, usual_error)
         passed_on = share_passed_on(cautious_error, effort.error)
         passed_on[sign[rows] * stage_beta - 5 * cautious_error > ceiling[rows]] = 0
@@ -106,24 +115,30 @@ def _sampled(g: LimitStateInU, form: Form, hints: Hints, ceiling: Array) -> Arra
         beta[rows] += share * stage_beta
         error[rows] += share * np.maximum(stage_error, _LEAST_STATED * usual_error)
         undecided[rows] *= passed_on
-        rows, stage = rows[passed_on > 0], stage + 1
+        rows = rows[passed_on > 0]
+        stage += 1
     beta[undecided != 0] = np.nan
     if hints.slopes:
+        # dβ/d(ln z) is −d(ln Pf)/d(ln z) times Φ(−β)/φ(β).
         slope *= sign * np.exp(special.log_ndtr(-beta) - log_density(beta))
     return np.array([sign * beta, error, slope])
 
 
-def _usual_error(width: Array, count: int) -> Array:
-    """The error to expect of `count` lines whose origins have the variance `width` in their widest direction.
+def _usual_error(largest_variance: Array, count: int) -> Array:
+    """Return the error to expect of `count` lines, from the variance of their origins in the widest direction.
 
     Few lines say little of their own error where the density is wide, as rare ones then weigh much. The
     factor is fitted to sums of skewed loads with known answers.
     """
-    return 0.04 * np.maximum(np.sqrt(width) - 1, 0) / np.sqrt(count)
+    return 0.04 * np.maximum(np.sqrt(largest_variance) - 1, 0) / np.sqrt(count)
 
 
 def _estimate(sums: Array, form_beta: Array) -> tuple[Array, Array]:
-    """β and its standard error, from the sums by (lines or control, replicate, design)."""
+    """Return β and its standard error, from the sums of `_LineSample.sums`.
+
+    It is a ratio estimator: Pf over FORM's Pf is the lines' sum over the control's sum. Its relative error comes from
+    the scatter of the difference between the two, each over its own mean, among the replicates.
+    """
     lines, control = sums / sums[1].mean(axis=0)
     ratio = lines.mean(axis=0)
     relative_error = (lines / ratio - control).std(axis=0, ddof=1) / np.sqrt(REPLICATES)
@@ -163,7 +178,9 @@ class _LineSample:
         )
 
     def is_valid(self) -> Array:
-        return cross_once(self.g, self.origins, self.alpha, self.distance, np.sqrt(self.density.beta**2 + COUNTS))
+        return cross_once(
+            self.g, self.origins, self.alpha, self.distance, np.sqrt(self.density.beta**2 + RELEVANT_SQUARED_GAP)
+        )
 
     def relative_slope(self) -> Array:
         """−d(ln Pf)/d(ln z), from how fast each crossing moves out."""

@@ -48,7 +48,7 @@ class Mixture:
     anchor_shares: Array
     anchors: Array
     #: The standard deviation of the wide density, and the distance of the nearest anchor. Of shape (designs,).
-    width: Array
+    wide_std: Array
     radius: Array
 
     @classmethod
@@ -74,7 +74,7 @@ class Mixture:
             log_determinants=np.zeros(shares.shape),
             anchor_shares=anchor_shares,
             anchors=anchors,
-            width=np.sqrt(1 + radius**2 / dimension),
+            wide_std=np.sqrt(1 + radius**2 / dimension),
             radius=radius,
         )
 
@@ -104,7 +104,7 @@ class Mixture:
         """
         shares, means = self._components()
         picked = (choice >= shares.cumsum(axis=1)[:, :-1, None]).sum(axis=1)[:, None]
-        offsets = np.where(picked == shares.shape[1] - 1, self.width[:, None, None], 1.0) * normal
+        offsets = np.where(picked == shares.shape[1] - 1, self.wide_std[:, None, None], 1.0) * normal
         for region in range(self.shares.shape[1]):
             columns = np.flatnonzero((picked == region).any(axis=(0, 1)))
             shaped = self.roots[:, region] @ normal[:, columns]
@@ -127,7 +127,7 @@ class Mixture:
         # The logarithm of each component's density over the standard normal one.
         terms = means @ points - (means**2).sum(axis=2)[..., None] / 2
         terms[:, :regions] = self._log_densities(points, along) + squares[:, None] / 2
-        terms[:, -1] = (1 - self.width[:, None] ** -2) / 2 * squares - dimension * np.log(self.width[:, None])
+        terms[:, -1] = (1 - self.wide_std[:, None] ** -2) / 2 * squares - dimension * np.log(self.wide_std[:, None])
         terms += np.log(shares)[..., None]
         largest = terms.max(axis=1)
         return -largest - np.log(np.exp(terms - largest[:, None]).sum(axis=1))
@@ -152,24 +152,25 @@ class Mixture:
         Every design needs some weight. A component that few points belong to stays much as it is.
         """
         dimension = points.shape[1]
+        # Each point's weight is divided among the regions, in proportion to their densities there.
         terms = self._log_densities(points) + np.log(self.shares)[..., None]
-        parts = np.exp(terms - terms.max(axis=1, keepdims=True))
-        parts *= (weights / weights.max(axis=1, keepdims=True) / parts.sum(axis=1))[:, None]
-        parts[parts < 1e-9] = 0
-        mass = parts.sum(axis=2)
-        parts /= np.where(mass > 0, mass, 1)[..., None]
-        counts = effective_count(parts)[..., None]
+        memberships = np.exp(terms - terms.max(axis=1, keepdims=True))
+        memberships *= (weights / weights.max(axis=1, keepdims=True) / memberships.sum(axis=1))[:, None]
+        memberships[memberships < 1e-9] = 0
+        mass = memberships.sum(axis=2)
+        memberships /= np.where(mass > 0, mass, 1)[..., None]
+        counts = effective_count(memberships)[..., None]
 
-        means = parts @ points.swapaxes(1, 2)
+        means = memberships @ points.swapaxes(1, 2)
         covariances = np.empty(self.roots.shape)
         for region in range(self.shares.shape[1]):
             offsets = points - means[:, region, :, None]
-            covariances[:, region] = (offsets * parts[:, [region]]) @ offsets.swapaxes(1, 2)
+            covariances[:, region] = (offsets * memberships[:, [region]]) @ offsets.swapaxes(1, 2)
         # A mean moves only as far as its step is longer than chance would make it.
         steps = means - self.means
         variance = np.exp(2 * self.log_determinants / dimension)[..., None]
-        chance = max(dimension - 2, 1) * variance / np.maximum(counts, 1e-9)
-        means = self.means + steps * np.fmax(1 - chance / (steps**2).sum(axis=2, keepdims=True), 0)
+        squared_step_by_chance = max(dimension - 2, 1) * variance / np.maximum(counts, 1e-9)
+        means = self.means + steps * np.fmax(1 - squared_step_by_chance / (steps**2).sum(axis=2, keepdims=True), 0)
         # The old covariance counts as one point for each axis.
         trust = (counts / (counts + dimension))[..., None]
         covariances = trust * _SPARE_VARIANCE * covariances + (1 - trust) * (self.roots @ self.roots)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from calibrate.arrays import Array, Values
+from calibrate.arrays import Array
 from calibrate.distributions.families import log_density
 from calibrate.reliability.conditional import year_pairs
 from calibrate.reliability.events import ByPeriod, Failure, History, LastYear, WorstYear, failure_in
@@ -44,6 +44,18 @@ class Probability(NamedTuple):
 
     def take(self, rows: Array) -> Probability:
         return Probability(self.value[rows], self.error[rows], self.slope[rows])
+
+
+class SampledBeta(NamedTuple):
+    """The result of `conditional_beta`. Arrays are by design."""
+
+    #: It is +∞ where no failure is met, and NaN where the wanted error is out of reach.
+    beta: Array
+    error: Array
+    #: dβ/d(ln z). It is NaN where the draws do not give it.
+    slope: Array
+    #: The share of Pf that lines misjudged or did not cover.
+    share_without_lines: Array
 
 
 def _fails(event: Failure, u: Array) -> Array:
@@ -121,7 +133,7 @@ class _PeriodsScore(Score):
         return _axes_of([mode.g for mode in self.modes])
 
     @property
-    def width(self) -> int:
+    def columns(self) -> int:
         return self.components
 
     @property
@@ -158,9 +170,13 @@ def _score_by_period(event: WorstYear, hints: Hints) -> tuple[Score, Array, Arra
 
 
 def _failure_probability(means: Array) -> tuple[Probability, Array]:
-    """From the means of a score of `_score_of`; and by design, the share of it that was found without lines.
+    """Return Pf from the means of a score of `_score_of`, and the share of it that was found without lines.
 
-    The last component is Pf. The first of several is its slope, and the middle one of three is what lines misjudged.
+    `means` has the shape (components, replicates, designs). The number of components tells what they are:
+
+    1. Pf, of a history.
+    2. dPf/d(ln z) and Pf, of a history whose score gives a slope.
+    3. dPf/d(ln z), the part of Pf that was found without lines, and Pf, of a `_FailureScore`.
     """
     value, error = mean_and_error(means[-1])
     slope, without_lines = np.full(len(value), np.nan), np.ones(len(value))
@@ -173,12 +189,12 @@ def _failure_probability(means: Array) -> tuple[Probability, Array]:
     return Probability(value, error, slope), without_lines
 
 
-def _beta_of(failure: tuple[Values, Values], condition: tuple[Values, Values]) -> tuple[Array, Array]:
-    """β of a probability over that of its condition, and the error of β. Each comes with its own error."""
-    share = np.maximum(failure[0], 0) / condition[0]
-    beta = -special.ndtri(share)
-    error = np.hypot(failure[1], share * condition[1]) / condition[0] / np.exp(log_density(beta))
-    return beta, np.where(share == 0, 0.0, np.maximum(error, _LEAST_ERROR))
+def _beta_of(failure: Array, failure_error: Array, condition: Array, condition_error: Array) -> tuple[Array, Array]:
+    """Return β of the probability `failure` over the probability `condition`, and the standard error of that β."""
+    pf = np.maximum(failure, 0) / condition
+    beta = -special.ndtri(pf)
+    error = np.hypot(failure_error, pf * condition_error) / condition / np.exp(log_density(beta))
+    return beta, np.where(pf == 0, 0.0, np.maximum(error, _LEAST_ERROR))
 
 
 def _worst_year(event: WorstYear, hints: Hints, evidence: Probability) -> Array:
@@ -188,9 +204,11 @@ def _worst_year(event: WorstYear, hints: Hints, evidence: Probability) -> Array:
 
     def worst(means: Array, rows: Array) -> Array:
         failed = np.concatenate([np.zeros_like(means[:1]), means])
-        failed_before, error = mean_and_error(failed[year_start])
-        survived = evidence.value[rows] - failed_before, np.hypot(evidence.error[rows], error)
-        beta, error = _beta_of(mean_and_error(failed[year_end] - failed[year_start]), survived)
+        failed_before, before_error = mean_and_error(failed[year_start])
+        failed_in_year, in_year_error = mean_and_error(failed[year_end] - failed[year_start])
+        survived = evidence.value[rows] - failed_before
+        survived_error = np.hypot(evidence.error[rows], before_error)
+        beta, error = _beta_of(failed_in_year, in_year_error, survived, survived_error)
         year = beta.argmin(axis=0), np.arange(len(rows))
         return np.array([beta[year], error[year]])
 
@@ -212,22 +230,22 @@ def _survival(before: Failure, hints: Hints, evidence: Probability) -> Probabili
 
 
 def _given(event: Failure | LastYear, hints: Hints, condition: Probability) -> Array:
-    """The figures of `conditional_beta`, for the probability of the event over that of `condition`."""
+    """Return the fields of `SampledBeta` as four rows, for the probability of the event over that of `condition`."""
 
     def beta_of(means: Array, rows: Array) -> Array:
-        (failure, misjudged), given = _failure_probability(means), condition.take(rows)
-        beta, error = _beta_of(failure[:2], given[:2])
-        rise = (failure.slope - failure.value / given.value * given.slope) / given.value
-        return np.array([beta, error, -rise / np.exp(log_density(beta)), misjudged])
+        failure, without_lines = _failure_probability(means)
+        given = condition.take(rows)
+        beta, error = _beta_of(failure.value, failure.error, given.value, given.error)
+        pf_slope = (failure.slope - failure.value / given.value * given.slope) / given.value
+        return np.array([beta, error, -pf_slope / np.exp(log_density(beta)), without_lines])
 
     return importance.estimate(*_score_of(event, hints), Goal(beta_of, hints.effort.error, figures=4), hints)
 
 
-def conditional_beta(event: Failure | LastYear, hints: Hints, evidence: Probability) -> Array:
-    """Of shape (4, designs): β, its standard error, dβ/d(ln z), and the share of Pf that was found without lines.
+def conditional_beta(event: Failure | LastYear, hints: Hints, evidence: Probability) -> SampledBeta:
+    """Return β of the event, given the evidence, and for a last year also given survival until then.
 
-    β is +∞ where no failure is met, and NaN where the error is out of reach. The slope is NaN where the draws do not
-    give it. `evidence` is the probability of what is given.
+    `evidence` is the probability of the evidence, which is 1 where there is none.
     """
     figures = np.full((4, len(hints.designs)), np.nan)
     failure = failure_in(event)
@@ -241,4 +259,4 @@ def conditional_beta(event: Failure | LastYear, hints: Hints, evidence: Probabil
         if len(possible := np.flatnonzero(condition.value > 0)):
             its_hints = its_hints.take(part, possible)
             figures[:, rows[possible]] = _given(part.take(possible), its_hints, condition.take(possible))
-    return figures
+    return SampledBeta(*figures)

@@ -1,4 +1,9 @@
-"""When a sampler stops, in a way that keeps its result continuous in the size."""
+"""When a sampler stops, in a way that keeps its result continuous in the size.
+
+A sampler works in stages of more and more draws, and its result is a weighted mean of the stages' results. It keeps for
+each design the weight that is still `undecided`, which starts at 1. Each stage passes a share of that on to the later
+stages, and takes the rest itself. A design is done when nothing is passed on.
+"""
 
 import numpy as np
 

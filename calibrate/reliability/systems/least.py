@@ -62,7 +62,10 @@ def least_of(modes: Sequence[LimitStateInU], forms: Sequence[Form]) -> LimitStat
 
 
 def united(forms: Sequence[Form]) -> Form:
-    """The modes' findings as those of the system: the nearest design point, with all the rest among the others."""
+    """Return FORM's result for a series system, from those of its modes.
+
+    The system's design point is the nearest of the modes'. Their remaining points become its `others`.
+    """
     betas = np.array([form.rough_beta for form in forms])
     nearest = betas.argmin(axis=0)
     system = Form.none(*forms[0].points.alpha.shape)
@@ -76,7 +79,7 @@ def united(forms: Sequence[Form]) -> Form:
         system.points.put(rows, form.points.take(rows))
         system.status[rows] = form.status[rows]
         rivals = np.flatnonzero((nearest != index) & survives & form.points.found)
-        system.note(form.points.take(rivals).u, rivals)
+        system.add_others(form.points.take(rivals).u, rivals)
         relevant = (survives | (nearest == index))[form.other_rows]
-        system.note(form.others[:, relevant], form.other_rows[relevant])
+        system.add_others(form.others[:, relevant], form.other_rows[relevant])
     return system
