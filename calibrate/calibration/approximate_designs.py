@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -61,7 +61,10 @@ class Linearisation:
 
 
 def _derivatives(jacobian: Jacobian, designs: Array, slopes: Array | None = None) -> Callable[[Array], Array]:
-    """Of the margins of `designs`. `slopes` are their derivatives by the values that have this Jacobian."""
+    """Return the `DesignConstraints.derivatives` for margins that belong to these `designs`.
+
+    `slopes` are the derivatives of the margins by the values whose Jacobian this is.
+    """
     return lambda places: jacobian.matrix(designs[places], slopes)
 
 
@@ -155,8 +158,10 @@ class ApproximateDesigns:
         jacobian, weights = self.jacobian(sized.rates, x), designs.weights
         governing = _Governing.of(beta, slopes, designs.target, width)
         penalised = [governing]
-        if len(designs.groups) > 1:
-            penalised = [_Governing.of(beta[g], slopes[:, g], designs.target[g], width) for g in designs.groups]
+        if len(designs.penalised_groups) > 1:
+            penalised = [
+                _Governing.of(beta[g], slopes[:, g], designs.target[g], width) for g in designs.penalised_groups
+            ]
 
         constraints = []
         for limit in sized.limits:
@@ -190,9 +195,9 @@ class _PenaltyAmounts:
 def _penalty_amounts(designs: Designs, sizes: Sizes, material: Array, material_rates: Array) -> list[_PenaltyAmounts]:
     """For each of the designs' groups of systems."""
     if designs.expected_cost is None:
-        return [_PenaltyAmounts(material, material_rates)] * len(designs.groups)
+        return [_PenaltyAmounts(material, material_rates)] * len(designs.penalised_groups)
     values, rates = designs.expected_cost.for_penalty(sizes.log_size)
-    return [_PenaltyAmounts(values[:, group], rates[:, group, None]) for group in range(len(designs.groups))]
+    return [_PenaltyAmounts(values[:, group], rates[:, group, None]) for group in range(len(designs.penalised_groups))]
 
 
 @dataclass(frozen=True)
@@ -202,19 +207,25 @@ class _DesignPenalties:
     designs: Designs
     penalised: Sequence[_Governing]
     amounts: Sequence[_PenaltyAmounts]
-    #: The width in β over which a corner of the penalty is rounded.
-    rounding: float
+    #: The width in β over which a corner of the penalty is smoothed.
+    corner_width: float
 
-    def _each(self, if_worst_counts: bool) -> Iterable[tuple[_Governing, _PenaltyAmounts]]:
-        applies = self.designs.penalty.takes_worst == if_worst_counts
-        return zip(self.penalised, self.amounts, strict=True) if applies else ()
+    def _with_amounts(self) -> Iterator[tuple[_Governing, _PenaltyAmounts]]:
+        return zip(self.penalised, self.amounts, strict=True)
 
     def smooth_part(self) -> tuple[Array, Array]:
-        """By design, and its derivatives by (parameter, design). A penalty of the worst design has none."""
+        """Return each design's penalty, and its derivatives by ln z, of shape (parameters, designs).
+
+        Both are 0 for a penalty of the worst design, which `as_constraints` gives instead.
+        """
         penalty = self.designs.penalty
         terms, rates = np.zeros(len(self.designs)), np.zeros(self.penalised[0].slopes.shape)
-        for system, amounts in self._each(if_worst_counts=False):
-            value, by_beta, by_amounts = penalty.terms(system.beta, system.target, list(amounts.values), self.rounding)
+        if penalty.takes_worst:
+            return terms, rates
+        for system, amounts in self._with_amounts():
+            value, by_beta, by_amounts = penalty.terms(
+                system.beta, system.target, list(amounts.values), self.corner_width
+            )
             terms += value
             rates += _by_log_size(system, amounts, by_beta, by_amounts)
         return terms / len(self.penalised), rates / len(self.penalised)
@@ -222,21 +233,30 @@ class _DesignPenalties:
     def as_constraints(self, jacobian: Jacobian, slack_index: int) -> Iterator[DesignConstraints]:
         """A penalty of the worst design is a slack variable that no piece of any design's penalty may exceed."""
         penalty = self.designs.penalty
-        for system, amounts in self._each(if_worst_counts=True):
+        if not penalty.takes_worst:
+            return
+        for system, amounts in self._with_amounts():
             counted = np.flatnonzero(self.designs.weights)
             for terms, by_beta, by_amounts in penalty.pieces(system.beta, system.target, list(amounts.values)):
                 derivatives = _derivatives(jacobian, counted, -_by_log_size(system, amounts, by_beta, by_amounts))
                 yield DesignConstraints("penalty", -terms[counted], derivatives, slack_index)
 
     def curvature(self, jacobian: Jacobian) -> Array:
-        """The Gauss-Newton approximation for the smooth part, of shape (factors, factors)."""
-        penalty, square = self.designs.penalty, np.zeros((jacobian.factor_count, jacobian.factor_count))
-        for system, amounts in self._each(if_worst_counts=False):
-            here, further = (
-                penalty.terms(system.beta + step, system.target, list(amounts.values), self.rounding)[1]
+        """Return the Gauss-Newton curvature of the smooth part, of shape (factors, factors).
+
+        It is Σ w p″ ∇β ∇βᵀ over the designs. w is a design's weight, ∇β is by the factors, and p″ is the penalty's
+        second derivative by β, or 0 if that is negative.
+        """
+        penalty = self.designs.penalty
+        square = np.zeros((jacobian.factor_count, jacobian.factor_count))
+        if penalty.takes_worst:
+            return square
+        for system, amounts in self._with_amounts():
+            slope_here, slope_further = (
+                penalty.terms(system.beta + step, system.target, list(amounts.values), self.corner_width)[1]
                 for step in (0, _BETA_STEP)
             )
-            weights = self.designs.weights * np.maximum(further - here, 0) / _BETA_STEP
+            weights = self.designs.weights * np.maximum(slope_further - slope_here, 0) / _BETA_STEP
             square += jacobian.weighted_square(weights, system.slopes)
         return square / len(self.penalised)
 

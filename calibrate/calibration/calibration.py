@@ -102,6 +102,7 @@ class Calibration:
         self.may_be_non_monotonic = any(map(self._may_be_non_monotonic, self.problems))
 
     def tied(self, grouping: Grouping) -> Calibration:
+        """Return the calibration of the same problems in which the labels of each group share one free factor."""
         assessors = [designs.assessor for designs in self.problems]
         return Calibration(assessors, self.solver, self.problem_weights, grouping=grouping)
 
@@ -125,7 +126,7 @@ class Calibration:
         # Where a limit state with another target comes to govern, β jumps and only β − target does not.
         mean_betas = {figure_name(MEAN_BETA, index) for index in range(len(self.problems))}
         uses_mean_beta = self.is_extended or any(relation.margin.names & mean_betas for relation in self.relations)
-        penalty_jumps = len(designs.groups) == 1 and not designs.penalty.by_miss_alone
+        penalty_jumps = len(designs.penalised_groups) == 1 and not designs.penalty.by_miss_alone
         return bool(np.ptp(designs.target, axis=0).any()) and (uses_mean_beta or penalty_jumps)
 
     def _may_be_non_monotonic(self, designs: Designs) -> bool:
@@ -150,14 +151,17 @@ class Calibration:
         return model.formulas_of_beta + used
 
     def widths(self, widths: Sequence[float]) -> Sequence[float]:
-        """These widths of smoothing; or none, where there is no kink."""
+        """Return these widths of smoothing; or the one width 0, if the objective has no kink."""
         return widths if self.has_kinks else (0.0,)
 
     def in_words(self, x: Array) -> str:
         return listed((f"{name} = {value:.5g}" for name, value in zip(self.names, x, strict=True)), 12)
 
     def evaluation(self, objective: Objective, accuracy: Accuracy) -> Evaluate:
-        """No design is analysed for a point that breaks a constraint among the factors alone."""
+        """Return the function that evaluates points on this `objective`.
+
+        It analyses no design for a point that breaks a constraint among the factors alone.
+        """
 
         def evaluate(points: Array) -> tuple[Array, Array]:
             values, violations = np.full(len(points), np.inf), self.evaluator.violation_by_factors(points)
@@ -189,6 +193,7 @@ class Calibration:
         return assessed if assessed and assessed.feasible else None
 
     def with_objective(self, x: Array, assessments: Sequence[Assessment]) -> AssessedFactors:
+        """Return the factors x with the objective and the violation that follow from each problem's assessment."""
         results = TrialResults.combined([TrialResults.of(each) for each in assessments], self.problem_weights)
         value, violation = self.evaluator(x[None], replace(results, shortfall=np.full(1, -np.inf)))
         return AssessedFactors(x, list(assessments), float(value[0]), float(violation[0]))

@@ -72,7 +72,7 @@ class Designs:
     #: As `Assessor.floor`.
     floor: Values
     amounts: RelativeAmounts
-    #: Where it is the penalty.
+    #: It is None unless the penalty is the expected cost.
     expected_cost: ExpectedCost | None
 
     @classmethod
@@ -114,8 +114,8 @@ class Designs:
         return self.assessor.penalty
 
     @property
-    def groups(self) -> list[Array]:
-        """Of the systems. The one that governs in each has a penalty."""
+    def penalised_groups(self) -> list[Array]:
+        """The numbers of the systems, in groups. The system that governs in each group has a penalty."""
         return self.assessor.penalised_groups
 
     @cached_property
@@ -127,6 +127,7 @@ class Designs:
         ]
 
     def theta(self, x: Array) -> Array:
+        """Return all the problem's factors θ: the free ones from x, and the others at their current values."""
         return np.where(self.is_free, x[..., self.places], self.assessor.model.factors.current)
 
     def inputs(self, x: Array) -> list[Values]:
@@ -153,8 +154,10 @@ class Designs:
 
         They are ∞ in a trial that leaves a design without a size or unable to fail, and NaN where β has no answer.
         """
-        penalised, target = governing_in_each(self.groups, beta, self.target)
-        governing = penalised[0] if len(self.groups) == 1 else of_system(beta, governing_system(beta, self.target))
+        penalised, target = governing_in_each(self.penalised_groups, beta, self.target)
+        governing = (
+            penalised[0] if len(self.penalised_groups) == 1 else of_system(beta, governing_system(beta, self.target))
+        )
         with np.errstate(invalid="ignore"):
             amounts = self.amounts.at(sizes)
             in_penalty = self.expected_cost.for_penalty(sizes.log_size)[0] if self.expected_cost else amounts[:1]
@@ -167,7 +170,7 @@ class Designs:
 
     def with_errors(self, assessment: Assessment, beta_error: float) -> TrialResults:
         """The results of an assessment, moved as far as the method's noise and a further error in each β can."""
-        results, (beta, target) = TrialResults.of(assessment), assessment.of_groups(self.groups)
+        results, (beta, target) = TrialResults.of(assessment), assessment.of_groups(self.penalised_groups)
         error = assessment.governing(assessment.outcome.noise) + beta_error
         here, *moved = (self.penalty.of_each(beta + e, target, assessment.penalty_amounts) for e in (0, error, -error))
         by_design = self.penalty.of_designs(np.abs(np.subtract(moved, here)).max(axis=0))

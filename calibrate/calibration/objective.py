@@ -27,6 +27,12 @@ def slack_weights(penalties: Sequence[Penalty], problem_weights: Sequence[float]
     )
 
 
+def _penalty_as_constraint(problem: Linearisation) -> DesignConstraints:
+    """Where the worst problem counts, the one slack variable must not be below this problem's penalty."""
+    margin, gradient = -problem.outputs[:1], -problem.gradients[:1]
+    return DesignConstraints("penalty", margin, lambda places: gradient[places])
+
+
 @dataclass(frozen=True)
 class _SampleCorrection:
     """What the whole population adds to a sample's outputs at the factors `x`, and to their gradients."""
@@ -90,7 +96,8 @@ class Objective:
 
     def linearised(self, x: Array, width: float) -> Linearisation | None:
         """With kinks smoothed over `width` in ln z. None where some design has no size or no β."""
-        parts, constraints, slack_index = [], [], 0
+        parts, constraints = [], []
+        slack_index = 0
         for problem in self.problems:
             if (part := problem.linearised(x, width, slack_index)) is None:
                 return None
@@ -99,7 +106,7 @@ class Objective:
             if self.problem_weights is not None:
                 slack_index += problem.designs.penalty.takes_worst
             elif not problem.designs.penalty.takes_worst:
-                constraints.append(DesignConstraints("penalty", -part.outputs[:1], (-part.gradients[:1]).__getitem__))
+                constraints.append(_penalty_as_constraint(part))
 
         if self.problem_weights == (1.0,) and self.correction is None:
             return parts[0]

@@ -51,7 +51,7 @@ def profiles_of(state: SearchState) -> list[Profile]:
         is_complete = can_recalibrate and valley.optimiser.evaluations < budget
         rise, start, reach = valley.along(index, is_complete), float(best.x[index]), valley.reach(index, allowed)
         rises = {start: 0.0}
-        low, high = (_walk(rise, rises, start, float(end[index]), allowed, reach) for end in span)
+        low, high = (_end_of_range(rise, rises, start, float(end[index]), allowed, reach) for end in span)
         values = np.array(sorted(value for value in rises if np.isfinite(rises[value])))
         objectives = best.value + np.maximum([rises[value] for value in values], 0)
         profiles.append(Profile(name, values, objectives, limit, low, high, is_complete, members))
@@ -106,10 +106,17 @@ class _Valley:
         return rise
 
 
-def _walk(rise: Rise, rises: dict[float, float], start: float, end: float, allowed: float, reach: float) -> float:
-    """The value towards `end` at which the objective has risen by what is `allowed`. The rises met go into `rises`."""
+def _end_of_range(
+    rise: Rise, rises: dict[float, float], start: float, end: float, allowed: float, reach: float
+) -> float:
+    """Return the value between `start` and `end` at which the objective has risen by what is `allowed`.
+
+    Growing steps bracket it, and go on to three times that rise so that the profile can be drawn. `reach` is the
+    expected distance to it. Every value that is tried goes into `rises`.
+    """
     inside = value = start
-    outside, step = None, min(0.6 * reach, 0.05 * max(abs(start), abs(end - start) / 4))
+    outside = None
+    step = min(0.6 * reach, 0.05 * max(abs(start), abs(end - start) / 4))
     step = max(step, 1e-4 * abs(end - start))
     while value != end and rises[value] < 3 * allowed:
         value = end if abs(end - value) <= step else value + np.copysign(step, end - value)
@@ -117,10 +124,16 @@ def _walk(rise: Rise, rises: dict[float, float], start: float, end: float, allow
         step *= 1.2 if rises[value] > allowed / 10 else 1.8
         if outside is None:
             inside, outside = (value, None) if rises[value] <= allowed else (inside, value)
-    if outside is None:
-        return inside
+    return inside if outside is None else _crossing(rise, rises, inside, outside, allowed)
+
+
+def _crossing(rise: Rise, rises: dict[float, float], inside: float, outside: float, allowed: float) -> float:
+    """Return a value between `inside` and `outside` whose rise is within 1% of `allowed`; or the last one inside.
+
+    Near its least the objective is a parabola, so the square root of the rise is nearly linear. Two steps of false
+    position on that alternate with one of bisection.
+    """
     for attempt in range(10):
-        # Near its least the objective is a parabola, so its root is nearly linear.
         near, far = np.sqrt(max(rises[inside], 0) / allowed), np.sqrt(rises[outside] / allowed)
         share = (1 - near) / (far - near) if np.isfinite(far) and attempt % 3 < 2 else 0.5
         value = inside + (outside - inside) * share

@@ -31,7 +31,7 @@ class GroupingOptimum:
 
 
 @dataclass
-class Effort:
+class GroupingWork:
     """What the solves for all groupings have cost."""
 
     evaluations: float = 0.0
@@ -39,7 +39,7 @@ class Effort:
     iterations: int = 0
 
     @property
-    def work(self) -> list[SolverWork]:
+    def solver_work(self) -> list[SolverWork]:
         return [SolverWork("choose_groups", "scipy", self.solves, self.iterations)] if self.solves else []
 
 
@@ -47,7 +47,7 @@ class Effort:
 class GroupingOptima:
     #: Without ties between the labels.
     state: SearchState
-    effort: Effort
+    spent: GroupingWork
     _known: dict[Grouping, GroupingOptimum] = field(default_factory=dict)
 
     def of(self, grouping: Grouping, start: Mapping[str, float]) -> GroupingOptimum:
@@ -63,20 +63,20 @@ class GroupingOptima:
             if low > high:
                 return GroupingOptimum(start, np.inf, np.inf)
         tied = self._tied(grouping)
-        return self._within(tied, tied.calibration.point_of(start), tied.bounds)
+        return self._solved_within(tied, tied.calibration.point_of(start), tied.bounds)
 
     def _tied(self, grouping: Grouping) -> SearchState:
         self.state.calibration.progress("Choosing the groups", 0, 0)
-        self.effort.evaluations += SETTINGS.grouping_overhead
+        self.spent.evaluations += SETTINGS.grouping_overhead
         return self.state.tied(grouping)
 
-    def _within(self, tied: SearchState, start: Array, bounds: Bounds) -> GroupingOptimum:
+    def _solved_within(self, tied: SearchState, start: Array, bounds: Bounds) -> GroupingOptimum:
         optimiser = tied.new_optimiser()
         optimum = _optimum(tied, optimiser, start, bounds)
-        self.effort.evaluations += optimiser.evaluations
+        self.spent.evaluations += optimiser.evaluations
         for work in optimiser.work_in(""):
-            self.effort.solves += work.solves
-            self.effort.iterations += work.iterations
+            self.spent.solves += work.solves
+            self.spent.iterations += work.iterations
         values = tied.calibration.all_values(optimum.x)
         if optimum.violation > tied.beta_error:
             # Where some design has no size at the start, the solver has learnt nothing.
@@ -92,7 +92,7 @@ class GroupingOptima:
             if not waiting:
                 return False
             start, bounds = waiting.pop()
-            optimum = self._within(tied, start, bounds)
+            optimum = self._solved_within(tied, start, bounds)
             if optimum.lower_bound >= ceiling:
                 continue
             x = calibration.point_of(optimum.values)

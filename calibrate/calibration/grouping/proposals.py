@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,11 +21,11 @@ from calibrate.calibration.search.state import SearchState
 from calibrate.calibration.settings import SETTINGS
 from calibrate.model.factor_groups import GroupedFactor, Grouping, grouping_at, grouping_of, range_of
 
-#: Of every factor and label, by its name.
-Values = Mapping[str, float]
+#: The value of every factor and label, by its name.
+FactorValues = Mapping[str, float]
 
 
-def _values_to_try(factor: GroupedFactor, *points: Values) -> Array:
+def _values_to_try(factor: GroupedFactor, *points: FactorValues) -> Array:
     """Those that its labels have at these points, their bounds, and a spread between and a little beyond."""
     present = np.unique([point[each.name] for point in points for each in factor.entries])
     room = np.ptp(present) / 10
@@ -35,8 +36,11 @@ def _values_to_try(factor: GroupedFactor, *points: Values) -> Array:
     return np.unique(np.hstack([present, spread, ends[(ends >= spread[0]) & (ends <= spread[-1])]]))
 
 
-def by_distance(state: SearchState, ungrouped: Values) -> Values:
-    """Few values that are nearest to the `ungrouped` optimum. This sees constraints, as that optimum keeps them."""
+def by_distance(state: SearchState, ungrouped: FactorValues) -> FactorValues:
+    """Return the values nearest to the `ungrouped` optimum that take no more different values than `groups` allows.
+
+    Unlike a table of penalties, this takes some account of the constraints, since that optimum keeps them.
+    """
     weights, at = label_weights(state), ungrouped
     for factor in state.calibration.grouped:
         values = _values_to_try(factor, ungrouped)
@@ -46,7 +50,9 @@ def by_distance(state: SearchState, ungrouped: Values) -> Values:
     return at
 
 
-def nearest_for_idle_labels(factors: Sequence[GroupedFactor], at: Values, weights: Values) -> dict[str, float]:
+def nearest_for_idle_labels(
+    factors: Sequence[GroupedFactor], at: FactorValues, weights: Mapping[str, float]
+) -> dict[str, float]:
     """Each free label without weight gets that of its factor's values which is nearest to its current one."""
     nearest = dict(at)
     for factor in factors:
@@ -57,7 +63,7 @@ def nearest_for_idle_labels(factors: Sequence[GroupedFactor], at: Values, weight
     return nearest
 
 
-def _by_penalty(state: SearchState, at: Values, ungrouped: Values) -> Values:
+def _by_penalty(state: SearchState, at: FactorValues, ungrouped: FactorValues) -> FactorValues:
     """The best few values of each factor in turn, while all the others are held."""
     for factor in state.calibration.grouped:
         values = _values_to_try(factor, at, ungrouped)
@@ -67,11 +73,11 @@ def _by_penalty(state: SearchState, at: Values, ungrouped: Values) -> Values:
     return at
 
 
-def _is_allowed(state: SearchState, at: Values) -> bool:
+def _is_allowed(state: SearchState, at: FactorValues) -> bool:
     return all(len(factor.groups(at)) <= factor.most_values for factor in state.calibration.grouped)
 
 
-def _moves(state: SearchState, at: Values, ungrouped: Values) -> Iterator[Grouping]:
+def _moves(state: SearchState, at: FactorValues, ungrouped: FactorValues) -> Iterator[Grouping]:
     """The least or the greatest label of a group goes to the next group on that side, or to one that is not used."""
     groups = {factor.key: factor.groups(at) for factor in state.calibration.grouped}
     for factor in state.calibration.grouped:
@@ -86,15 +92,15 @@ def _moves(state: SearchState, at: Values, ungrouped: Values) -> Iterator[Groupi
                     yield grouping_of([each.name for each in group] for group in (*others, *moved))
 
 
-def likely_best(optima: GroupingOptima, ungrouped: Values) -> Grouping:
+def likely_best(optima: GroupingOptima, ungrouped: FactorValues) -> Grouping:
     """From two starts, by regrouping and calibrating in turn, and by moves of single labels, while those gain."""
     state, grouped = optima.state, optima.state.calibration.grouped
-    most_evaluations = optima.effort.evaluations + SETTINGS.grouping_evaluations
+    most_evaluations = optima.spent.evaluations + SETTINGS.grouping_evaluations
     starts = [by_distance(state, ungrouped), _by_penalty(state, ungrouped, ungrouped)]
     found = {grouping_at(grouped, at): at for at in starts if _is_allowed(state, at)}
     tried = {grouping: optima.of(grouping, at) for grouping, at in found.items()}
     unexplored = list(tried)
-    while unexplored and optima.effort.evaluations < most_evaluations:
+    while unexplored and optima.spent.evaluations < most_evaluations:
         here = tried[unexplored.pop()]
         regrouped = grouping_at(grouped, _by_penalty(state, here.values, ungrouped))
         for grouping in (regrouped, *_moves(state, here.values, ungrouped)):
@@ -106,8 +112,11 @@ def likely_best(optima: GroupingOptima, ungrouped: Values) -> Grouping:
     return min(tried, key=lambda grouping: tried[grouping].value)
 
 
-def _other_points(state: SearchState, at: Values, value_count: int) -> tuple[Array, bool]:
-    """Points of the grid of the factors without groups: all if that is affordable, or else those next to `at`."""
+def _other_points(state: SearchState, at: FactorValues, value_count: int) -> tuple[Array, bool]:
+    """Return points that differ in the factors without groups, and whether they are the whole grid of those.
+
+    They are if that is affordable. Otherwise they are `at` and its neighbours. The shape is (points, factors).
+    """
     calibration, x = state.calibration, state.calibration.point_of(at)
     keys = {factor.key for factor in calibration.grouped}
     moves = np.array([each.key not in keys and each.step is not None for each in calibration.factors])
@@ -122,8 +131,18 @@ def _other_points(state: SearchState, at: Values, value_count: int) -> tuple[Arr
     return points, is_whole
 
 
-def _printable_values(state: SearchState, factor: GroupedFactor, at: Values) -> tuple[Array, Array, bool]:
-    """The values to try; by (label, value) 0 where it can be printed, and otherwise ∞; and whether those are all."""
+@dataclass(frozen=True)
+class _PrintableValues:
+    """The values of a factor that its table of penalties is to have."""
+
+    values: Array
+    #: Of shape (labels, values): whether the value is on that label's grid, or is one at which some label is held.
+    is_printable: Array
+    #: Whether these are all the values of the labels' grids.
+    is_whole: bool
+
+
+def _printable_values(state: SearchState, factor: GroupedFactor, at: FactorValues) -> _PrintableValues:
     free = [each for each in factor.entries if each.free]
     places = [state.calibration.places[each.name] for each in free]
     grid = Grid(free, (state.bounds[0][places], state.bounds[1][places]))
@@ -136,21 +155,23 @@ def _printable_values(state: SearchState, factor: GroupedFactor, at: Values) -> 
     values = np.union1d(values, held)
     is_printable = np.ones((len(factor.entries), len(values)), bool)
     is_printable[[each.free for each in factor.entries]] = (grid.nearest(values[:, None]) == values[:, None]).T
-    return values, np.where(is_printable | np.isin(values, held), 0, np.inf), is_whole
+    return _PrintableValues(values, is_printable | np.isin(values, held), is_whole)
 
 
-def best_on_grid(state: SearchState, factor: GroupedFactor, at: Values) -> tuple[list[Grouping], bool]:
+def best_on_grid(state: SearchState, factor: GroupedFactor, at: FactorValues) -> tuple[list[Grouping], bool]:
     """The groupings of the best points of the grid by the tables, best first; and whether they cover the whole grid.
 
     Any other factors with groups keep their values `at`.
     """
     calibration = state.calibration
-    values, unprintable, has_all_values = _printable_values(state, factor, at)
+    printable = _printable_values(state, factor, at)
+    values = printable.values
     points, has_all_points = _other_points(state, at, len(values))
-    tables = penalty_tables(state, factor, points, values) + unprintable
+    tables = penalty_tables(state, factor, points, values) + np.where(printable.is_printable, 0, np.inf)
+    # With a value of its own for each label, the penalty is a lower bound for every grouping at that point.
     without_groups = tables.min(axis=2).sum(axis=1)
     totals: dict[Grouping, float] = {}
-    is_complete = has_all_values and has_all_points
+    is_complete = printable.is_whole and has_all_points
     for count, point in enumerate(without_groups.argsort(kind="stable")):
         if without_groups[point] >= min(totals.values(), default=np.inf):
             break

@@ -15,7 +15,7 @@ import numpy as np
 from calibrate.calibration import stages
 from calibrate.calibration.calibration import AssessedFactors
 from calibrate.calibration.grouping.branching import Branch, count_groupings, first_branch, open_groupings
-from calibrate.calibration.grouping.optima import Effort, GroupingOptima
+from calibrate.calibration.grouping.optima import GroupingOptima, GroupingWork
 from calibrate.calibration.grouping.proposals import best_on_grid, by_distance, likely_best, nearest_for_idle_labels
 from calibrate.calibration.grouping.tables import label_weights
 from calibrate.calibration.nlp.optimiser import Optimum
@@ -31,24 +31,26 @@ def search_with_groups(state: SearchState, rounds: bool = True) -> SearchState:
     """As `stages.search`. The calibration of the state that it returns has the best grouping."""
     if not state.calibration.grouped:
         return stages.search(state, rounds)
-    search = _GroupingSearch(stages.search(state, rounds=False))
+    groupings = _GroupingSearch(stages.search(state, rounds=False))
     if not state.calibration.has_derivatives:
-        is_proven = search.without_derivatives()
-        return search.result(is_proven, is_proven)
-    is_proven = search.calibrated()
+        is_proven = groupings.search_without_derivatives()
+        return groupings.result(is_proven, is_proven)
+    is_proven = groupings.search_calibrated()
     has_steps = rounds and any(factor.step for factor in state.calibration.factors)
-    return search.result(is_proven, search.rounded() if has_steps else None)
+    return groupings.result(is_proven, groupings.search_rounded() if has_steps else None)
 
 
 class _GroupingSearch:
-    """Each of its three searches tells whether its grouping is proven best."""
+    """It keeps the groupings that its `search_` methods calibrate and round, and `result` returns the best."""
 
     def __init__(self, ungrouped: SearchState) -> None:
         assert ungrouped.best is not None
-        self._ungrouped, self._least = ungrouped, ungrouped.best
+        self._ungrouped = ungrouped
+        #: The best factors without groups, whose objective no grouping can beat.
+        self._ungrouped_best = ungrouped.best
         self._factors = ungrouped.calibration.grouped
         self._values = ungrouped.calibration.all_values(ungrouped.best.x)
-        self._optima = GroupingOptima(ungrouped, Effort())
+        self._optima = GroupingOptima(ungrouped, GroupingWork())
         self._first_branch = first_branch(self._factors, self._values, label_weights(ungrouped))
         #: Whether one solve finds the optimum of a grouping, so that it can serve as a bound.
         self._has_bounds = ungrouped.calibration.has_derivatives and not ungrouped.is_irregular
@@ -92,32 +94,36 @@ class _GroupingSearch:
         beta_error = max(problem.approximation.error for problem in state.objective.problems)
         beta_error += SETTINGS.width_in_beta * calibration.widths(SETTINGS.solving_widths)[:2][-1]
         # The factors of `best` are those of its groups, but its objective depends on the designs alone.
-        untied = replace(best, x=self._least.x)
+        untied = replace(best, x=self._ungrouped_best.x)
         return best.value + calibration.objective_error(untied, beta_error) - calibration.objective_error(untied)
 
     def _is_as_good_as_ungrouped(self, best: AssessedFactors | None) -> bool:
-        return bool(best and best.value <= self._least.value + self._ungrouped.calibration.tolerance(self._least) / 10)
+        return bool(
+            best
+            and best.value
+            <= self._ungrouped_best.value + self._ungrouped.calibration.tolerance(self._ungrouped_best) / 10
+        )
 
-    def _tries_every_grouping(self, action: Callable[[Grouping], None]) -> bool:
-        """Where bounds cannot be trusted, and the groupings are few."""
+    def _try_every_grouping(self, action: Callable[[Grouping], None]) -> bool:
+        """Give every grouping to `action`, if no bound can be trusted and they are few. Return whether it did so."""
         if self._has_bounds or count_groupings(self._factors) > SETTINGS.most_groupings_in_full:
             return False
         for grouping in open_groupings(self._first_branch, lambda *_: True):
             action(grouping)
         return True
 
-    def _branches_and_bounds(self, ceiling: Callable[[], float], action: Callable[[Grouping], None]) -> bool:
+    def _branch_and_bound(self, ceiling: Callable[[], float], action: Callable[[Grouping], None]) -> bool:
         """`action` gets each grouping that may be below the `ceiling`. True if that was all of them."""
         if len(self._first_branch.waiting) > SETTINGS.most_labels_branched:
             return False
         optima, limit = self._optima, ceiling()
-        most_evaluations = optima.effort.evaluations + SETTINGS.grouping_evaluations
+        most_evaluations = optima.spent.evaluations + SETTINGS.grouping_evaluations
         most_calibrated = len(self._calibrated) + len(self._failures) + SETTINGS.most_close_groupings
         is_cut_short = False
 
         def is_open(branch: Branch, parent: Branch) -> bool:
             nonlocal is_cut_short
-            is_cut_short |= optima.effort.evaluations > most_evaluations
+            is_cut_short |= optima.spent.evaluations > most_evaluations
             is_cut_short |= len(self._calibrated) + len(self._failures) > most_calibrated
             if is_cut_short:
                 return False
@@ -129,23 +135,25 @@ class _GroupingSearch:
         has_lost_one = any(optima.of(grouping, self._values).value < limit for grouping in self._failures)
         return self._has_bounds and not is_cut_short and not has_lost_one
 
-    def calibrated(self) -> bool:
+    def search_calibrated(self) -> bool:
+        """Calibrate the likeliest grouping and those that may beat it. Return whether the rest are ruled out."""
         self._calibrate(likely_best(self._optima, self._values))
         if (best := self._best) and self._is_as_good_as_ungrouped(best.best):
             return True
         if best and best.best:
             # The approximation is at its best near the factors at which it was corrected.
             objective = self._ungrouped.objective.corrected(best.best.assessments)
-            self._optima = GroupingOptima(replace(self._ungrouped, objective=objective), self._optima.effort)
-        return self._tries_every_grouping(self._calibrate) or self._branches_and_bounds(
+            self._optima = GroupingOptima(replace(self._ungrouped, objective=objective), self._optima.spent)
+        return self._try_every_grouping(self._calibrate) or self._branch_and_bound(
             lambda: self._ceiling(self._best.best if self._best else None), self._calibrate
         )
 
-    def rounded(self) -> bool:
+    def search_rounded(self) -> bool:
+        """Round the best grouping and those that may beat it on the grid. Return whether the rest are ruled out."""
         if (best := self._best) is None:
             return False
         self._round(best.calibration.grouping or frozenset())
-        if self._tries_every_grouping(self._round):
+        if self._try_every_grouping(self._round):
             return all(state.is_proven for state in self._rounded.values())
 
         def ceiling() -> float:
@@ -158,16 +166,17 @@ class _GroupingSearch:
                     self._round(grouping)
 
         self._by_tables(round_if_it_may_gain)
-        is_complete = self._branches_and_bounds(ceiling, round_if_it_may_gain)
+        is_complete = self._branch_and_bound(ceiling, round_if_it_may_gain)
         return is_complete and all(state.is_proven for state in self._rounded.values())
 
-    def without_derivatives(self) -> bool:
+    def search_without_derivatives(self) -> bool:
+        """Do both searches in one, as only the grid is tried. Return whether the best grouping is proven."""
         self._calibrate(grouping_at(self._factors, by_distance(self._ungrouped, self._values)))
         if self._best and self._is_as_good_as_ungrouped(self._best.best):
             return bool(self._ungrouped.is_proven)
         if self._by_tables(self._calibrate) and self._is_sum_over_labels():
             return True
-        return self._tries_every_grouping(self._calibrate) and all(each.is_proven for each in self._calibrated.values())
+        return self._try_every_grouping(self._calibrate) and all(each.is_proven for each in self._calibrated.values())
 
     def _values_so_far(self) -> Mapping[str, float]:
         """The best rounded factors; or else the best; or else factors near the ungrouped ones."""
@@ -236,7 +245,7 @@ class _GroupingSearch:
             rounded=rounded.rounded if rounded else None,
             rounded_state=rounded,
             is_proven=is_rounding_proven,
-            solver_work=(*self._ungrouped.solver_work, *self._optima.effort.work, *best.solver_work),
+            solver_work=(*self._ungrouped.solver_work, *self._optima.spent.solver_work, *best.solver_work),
         )
 
 

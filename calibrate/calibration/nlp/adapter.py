@@ -7,19 +7,20 @@ brings. Here the outputs of grey boxes are substituted, so they add no variables
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock
+from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock, ExternalGreyBoxBlockData
+from pyomo.core.base import ConstraintData, ObjectiveData, VarData
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from calibrate.arrays import Array
 
 
-def bounds_of(items: Sequence[Any]) -> tuple[Array, Array]:
+def bounds_of(items: Sequence[VarData | ConstraintData]) -> tuple[Array, Array]:
     lower = np.array([-np.inf if item.lb is None else item.lb for item in items], float)
     return lower, np.array([np.inf if item.ub is None else item.ub for item in items], float)
 
@@ -33,11 +34,11 @@ class Nlp:
 
     def __init__(
         self,
-        model: Any,
-        leading: Sequence[Any] = (),
-        objective: Any = None,
-        constraints: Iterable[Any] | None = None,
-        blocks: Iterable[Any] | None = None,
+        model: pyo.ConcreteModel,
+        leading: Sequence[VarData] = (),
+        objective: ObjectiveData | None = None,
+        constraints: Iterable[ConstraintData] | None = None,
+        blocks: Iterable[ExternalGreyBoxBlockData] | None = None,
     ) -> None:
         if objective is None:
             (objective,) = model.component_data_objects(pyo.Objective, active=True)
@@ -52,22 +53,24 @@ class Nlp:
         used += [variable for form in forms for variable in (*form.linear_vars, *form.nonlinear_vars)]
         substituted = set(map(id, outputs))
         self.variables = list({id(v): v for v in (*leading, *used) if id(v) not in substituted}.values())
+        #: The vector's variables, and then the grey boxes' outputs. A "place" is an index into these.
         self._all = self.variables + outputs
         place = {id(variable): index for index, variable in enumerate(self._all)}
 
-        def places(variables: Iterable[Any]) -> list[int]:
+        def places(variables: Iterable[VarData]) -> list[int]:
             return [place[id(variable)] for variable in variables]
 
+        #: Each grey box, with the places of its inputs and of its outputs.
         self._boxes = [(b.get_external_model(), places(b.inputs.values()), places(b.outputs.values())) for b in blocks]
         self._linear, self._constant = np.zeros((len(forms), len(self._all))), np.zeros(len(forms))
         #: The row, its nonlinear part, and the places of that part's variables.
-        self._nonlinear: list[tuple[int, Any, list[int]]] = []
+        self._nonlinear: list[tuple[int, NumericValue, list[int]]] = []
         for row, form in enumerate(forms):
             self._constant[row] = pyo.value(form.constant)
             self._linear[row, places(form.linear_vars)] = form.linear_coefs
             if form.nonlinear_expr is not None:
-                inside = identify_variables(form.nonlinear_expr, include_fixed=False)
-                self._nonlinear.append((row, form.nonlinear_expr, places(inside)))
+                its_variables = identify_variables(form.nonlinear_expr, include_fixed=False)
+                self._nonlinear.append((row, form.nonlinear_expr, places(its_variables)))
 
     def start_and_bounds(self) -> tuple[Array, Array, Array]:
         """The variables' values in the model, and their lower and upper bounds."""
@@ -79,31 +82,31 @@ class Nlp:
     def evaluate(self, vector: Array) -> tuple[Array, Array] | None:
         """The rows and their Jacobian, or None where they are undefined."""
         count = len(vector)
-        values, by_vector = (
-            np.append(vector, np.zeros(len(self._all) - count)),
-            np.zeros((len(self._all) - count, count)),
-        )
+        output_count = len(self._all) - count
+        values = np.append(vector, np.zeros(output_count))
+        # The derivatives of the outputs by the vector follow by the chain rule, as one box may feed the next.
+        output_jacobian = np.zeros((output_count, count))
         for box, inputs, outputs in self._boxes:
             box.set_input_values(values[inputs])
             values[outputs] = box.evaluate_outputs()
             by_input = np.zeros((len(outputs), len(self._all)))
             by_input[:, inputs] = box.evaluate_jacobian_outputs().toarray()
-            by_vector[np.subtract(outputs, count)] = by_input[:, :count] + by_input[:, count:] @ by_vector
+            output_jacobian[np.subtract(outputs, count)] = by_input[:, :count] + by_input[:, count:] @ output_jacobian
         if not np.isfinite(values).all():
             return None
         rows, partials = self._linear @ values + self._constant, self._linear.copy()
-        for row, expression, inside in self._nonlinear:
-            rows[row] += self._value(expression, inside, values)
+        for row, expression, its_places in self._nonlinear:
+            rows[row] += self._value(expression, its_places, values)
             try:
-                variables = [self._all[index] for index in inside]
-                partials[row, inside] += differentiate(expression, wrt_list=variables, mode=Modes.reverse_numeric)
+                variables = [self._all[index] for index in its_places]
+                partials[row, its_places] += differentiate(expression, wrt_list=variables, mode=Modes.reverse_numeric)
             except (ArithmeticError, TypeError, ValueError):
                 return None
-        jacobian = partials[:, :count] + partials[:, count:] @ by_vector
+        jacobian = partials[:, :count] + partials[:, count:] @ output_jacobian
         return (rows, jacobian) if np.isfinite(rows.sum() + jacobian.sum()) else None
 
-    def _value(self, expression: Any, inside: list[int], values: Array) -> float:
-        for index in inside:
+    def _value(self, expression: NumericValue, its_places: list[int], values: Array) -> float:
+        for index in its_places:
             self._all[index].set_value(float(values[index]), skip_validation=True)
         try:
             return float(expression(exception=False))
@@ -116,8 +119,8 @@ class Nlp:
         for box, inputs, outputs in self._boxes:
             values[outputs] = box.outputs_at(values[inputs])
         rows = self._linear @ values + self._constant[:, None]
-        for row, expression, inside in self._nonlinear:
-            rows[row] += [self._value(expression, inside, trial) for trial in values.T]
+        for row, expression, its_places in self._nonlinear:
+            rows[row] += [self._value(expression, its_places, trial) for trial in values.T]
         return rows
 
     def violation(self, rows: Array) -> Array:
@@ -126,7 +129,11 @@ class Nlp:
         return np.where(np.isnan(breach), np.inf, breach).max(axis=0, initial=0)
 
     def ranges(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """Bounds on each row by (row, box), for boxes by (variable, box). Those of a nonlinear row are infinite."""
+        """Return the least and the greatest value of each row, while each variable lies between `low` and `high`.
+
+        Those have the shape (variables, ranges), and the results (rows, ranges). A row that is not linear in the vector
+        has infinite bounds.
+        """
         linear = self._linear[:, : len(low)]
         rising, falling = np.maximum(linear, 0), np.minimum(linear, 0)
         low, high = np.clip(low, -1e30, 1e30), np.clip(high, -1e30, 1e30)
@@ -139,8 +146,8 @@ class Nlp:
     def uses(self) -> Array:
         """By (row, variable): whether the row depends on the variable, directly or through a grey box."""
         uses = self._linear != 0
-        for row, _, inside in self._nonlinear:
-            uses[row, inside] = True
+        for row, _, its_places in self._nonlinear:
+            uses[row, its_places] = True
         for _, inputs, outputs in reversed(self._boxes):
             uses[:, inputs] |= uses[:, outputs].any(axis=1, keepdims=True)
         return uses[:, : len(self.variables)]

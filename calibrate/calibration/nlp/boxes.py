@@ -15,8 +15,8 @@ from calibrate.formulas.derivatives import derivative
 from calibrate.formulas.program import Program
 from calibrate.formulas.tree import Node
 
-#: The inputs → the outputs, and their Jacobian by (output, input); or None
-Function = Callable[[Array], tuple[Array, Array] | None]
+#: From the inputs to the outputs and their Jacobian, of shape (outputs, inputs); or to None where they are undefined.
+BoxFunction = Callable[[Array], tuple[Array, Array] | None]
 
 
 class Dense:
@@ -30,7 +30,7 @@ class Dense:
 
 
 class FunctionBox(ExternalGreyBoxModel):
-    def __init__(self, inputs: Sequence[str], outputs: Sequence[str], function: Function) -> None:
+    def __init__(self, inputs: Sequence[str], outputs: Sequence[str], function: BoxFunction) -> None:
         self._inputs, self._outputs, self._function = list(inputs), list(outputs), function
         self._undefined = np.full(len(outputs), np.nan), np.full((len(outputs), len(inputs)), np.nan)
         self._values, self._jacobian = self._undefined

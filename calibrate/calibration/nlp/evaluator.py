@@ -7,10 +7,10 @@ come from the method or from an approximation.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base import VarData
 
 from calibrate.arrays import Array
 from calibrate.calibration.designs import TrialResults
@@ -25,29 +25,32 @@ class ObjectiveEvaluator:
     0 as the results include them, and then any variables of the user's.
     """
 
-    def __init__(self, model: Any, factors: Sequence[Any]) -> None:
+    def __init__(self, model: pyo.ConcreteModel, factors: Sequence[VarData]) -> None:
         stated = list(model.component_data_objects(pyo.Constraint, active=True))
-        outputs, idle = list(model.population.outputs.values())[:-1], [model.shortfall, *model.slack.values()]
+        # The last output is the "other" function, which only a solver uses.
+        outputs = list(model.population.outputs.values())[:-1]
+        slacks = [model.shortfall, *model.slack.values()]
         blocks = [model.formulas] if hasattr(model, "formulas") else []
-        self._nlp = Nlp(model, [*factors, *outputs, *idle], constraints=stated, blocks=blocks)
-        self._count = len(factors)
+        self._nlp = Nlp(model, [*factors, *outputs, *slacks], constraints=stated, blocks=blocks)
+        self._factor_count = len(factors)
         self._output_count = len(outputs)
-        #: The number of the vector's entries that are not the user's.
-        self._known = len(factors) + len(outputs) + len(idle)
+        #: The place in a vector at which the user's variables start.
+        self._user_start = len(factors) + len(outputs) + len(slacks)
         #: Whether the user has added variables, which each trial must then be solved for.
-        self.has_user_variables = len(self._nlp.variables) > self._known
+        self.has_user_variables = len(self._nlp.variables) > self._user_start
         uses = self._nlp.uses()
         #: Whether the objective depends on the factors only through the designs.
-        self.sees_only_designs = not uses[0, : self._count].any() and not self.has_user_variables
-        #: The constraints among the factors alone, and of them the equations.
-        self._plain = ~uses[1:, self._count :].any(axis=1)
-        self._equations = 1 + np.flatnonzero(self._plain & (self._nlp.lower == self._nlp.upper))
+        self.sees_only_designs = not uses[0, : self._factor_count].any() and not self.has_user_variables
+        #: A mask of the constraints that are among the factors alone, and the `Nlp`'s rows for their equations.
+        self._is_among_factors = ~uses[1:, self._factor_count :].any(axis=1)
+        self._equations = 1 + np.flatnonzero(self._is_among_factors & (self._nlp.lower == self._nlp.upper))
 
     def _vectors(self, points: Array, outputs: Array | None = None) -> Array:
+        """Return the vectors of the points, of shape (variables, trials). Entries that are not given are 0."""
         vectors = np.zeros((len(self._nlp.variables), len(points)))
-        vectors[: self._count] = points.T
+        vectors[: self._factor_count] = points.T
         if outputs is not None:
-            vectors[self._count : self._count + self._output_count] = outputs
+            vectors[self._factor_count : self._factor_count + self._output_count] = outputs
         return vectors
 
     def __call__(self, points: Array, results: TrialResults) -> tuple[Array, Array]:
@@ -65,24 +68,27 @@ class ObjectiveEvaluator:
         return np.where(np.isfinite(values), values, np.inf), violations
 
     def _solved(self, vector: Array) -> tuple[float, float]:
+        """Return the least objective over the user's variables and its violation, with the rest of `vector` held."""
         start, low, high = self._nlp.start_and_bounds()
-        start[: self._known] = low[: self._known] = high[: self._known] = vector[: self._known]
+        start[: self._user_start] = low[: self._user_start] = high[: self._user_start] = vector[: self._user_start]
         solution = solve(self._nlp, (start, low, high), SolverOptions("scipy"))
         return solution.value, solution.violation
 
     def violation_by_factors(self, points: Array) -> Array:
         """How far each point breaks the constraints that need no design."""
-        if not self._plain.any():
+        if not self._is_among_factors.any():
             return np.zeros(len(points))
         rows = self._nlp.rows_at(self._vectors(points))
-        rows[1:][~self._plain] = np.clip(0, self._nlp.lower, self._nlp.upper)[~self._plain, None]
+        # The other constraints are given a value that keeps them.
+        needs_designs = ~self._is_among_factors
+        rows[1:][needs_designs] = np.clip(0, self._nlp.lower, self._nlp.upper)[needs_designs, None]
         return self._nlp.violation(rows)
 
     def lower_bounds(self, low: Array, high: Array, least: TrialResults, most: TrialResults) -> tuple[Array, Array]:
         """The least objective and violation in boxes of the factors, whose results lie between `least` and `most`."""
         bottom, top = self._vectors(low, least.outputs), self._vectors(high, most.outputs)
-        bottom[self._known :], top[self._known :] = (
-            bound[self._known :, None] for bound in self._nlp.start_and_bounds()[1:]
+        bottom[self._user_start :], top[self._user_start :] = (
+            bound[self._user_start :, None] for bound in self._nlp.start_and_bounds()[1:]
         )
         lowest, highest = self._nlp.ranges(bottom, top)
         breach = np.maximum(self._nlp.lower[:, None] - highest[1:], lowest[1:] - self._nlp.upper[:, None])
@@ -91,9 +97,9 @@ class ObjectiveEvaluator:
     def equation_gradients(self, x: Array) -> Array:
         """The gradients at x of the equations among the factors, by (equation, factor)."""
         vector = self._vectors(x[None], np.ones((self._output_count, 1)))[:, 0]
-        vector[self._known :] = self._nlp.start_and_bounds()[0][self._known :]
+        vector[self._user_start :] = self._nlp.start_and_bounds()[0][self._user_start :]
         result = self._nlp.evaluate(vector) if len(self._equations) else None
-        return np.empty((0, len(x))) if result is None else result[1][self._equations, : self._count]
+        return np.empty((0, len(x))) if result is None else result[1][self._equations, : self._factor_count]
 
     def onto_equations(self, points: Array, near: Array, moving: Array) -> Array:
         """The points, with the factors that are `moving` changed so that the equations hold, as far as they can."""

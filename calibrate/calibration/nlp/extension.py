@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.visitor import identify_variables
 
 from calibrate.calibration.nlp.adapter import bounds_of
@@ -17,11 +17,11 @@ from calibrate.errors import Faults, listed
 from calibrate.model.factors import Factor
 
 #: It is called with the Pyomo model, and changes it in place.
-Extension = Callable[[Any], object]
+Extension = Callable[[pyo.ConcreteModel], object]
 _SUPPORTED = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.Block)
 
 
-def extended(model: Any, factors: Sequence[Factor], extend: Extension) -> list[Factor]:
+def extended(model: pyo.ConcreteModel, factors: Sequence[Factor], extend: Extension) -> list[Factor]:
     """Let `extend` change the model. Returns the free factors, with the bounds that they have afterwards."""
     before, faults = set(map(id, model.component_objects())), Faults()
     extend(model)
@@ -58,7 +58,7 @@ def extended(model: Any, factors: Sequence[Factor], extend: Extension) -> list[F
     return free
 
 
-def _can_be_differentiated(expression: Any) -> bool:
+def _can_be_differentiated(expression: NumericValue) -> bool:
     variables = list(identify_variables(expression))
     try:
         with np.errstate(all="ignore"):

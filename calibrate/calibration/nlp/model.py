@@ -13,16 +13,18 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock
+from pyomo.core.base import BlockData, VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from calibrate.arrays import Array
 from calibrate.calibration.approximate_designs import DesignConstraints, Linearisation
 from calibrate.calibration.nlp.adapter import Nlp
-from calibrate.calibration.nlp.boxes import FormulaBox, Function, FunctionBox
+from calibrate.calibration.nlp.boxes import BoxFunction, FormulaBox, FunctionBox
 from calibrate.calibration.nlp.evaluator import ObjectiveEvaluator
 from calibrate.calibration.nlp.extension import Extension, extended
 from calibrate.calibration.nlp.scaling import StartAndBounds
@@ -33,7 +35,7 @@ from calibrate.model.factors import Factor
 
 #: What a solve minimises: the model's objective, the shortfall below the floor, or some other function.
 Goal = Literal["objective", "shortfall", "other"]
-_ALGEBRA: dict[str, Callable[..., Any]] = {
+_ALGEBRA: dict[str, Callable[..., NumericValue]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -48,8 +50,9 @@ def _is_algebraic(margin: Node) -> bool:
     return bool(margin.names) and all(item.op in (*_ALGEBRA, "name", "number") for item in walk([margin]))
 
 
-def _expression(margin: Node, variables: Mapping[str, Any]) -> Any:
-    done: dict[Node, Any] = {}
+def _expression(margin: Node, variables: Mapping[str, VarData]) -> NumericValue:
+    """Return an algebraic margin as a Pyomo expression."""
+    done: dict[Node, NumericValue | float] = {}
     for item in walk([margin]):
         if item.args:
             done[item] = _ALGEBRA[item.op](*(done[arg] for arg in item.args))
@@ -58,7 +61,7 @@ def _expression(margin: Node, variables: Mapping[str, Any]) -> Any:
     return done[margin]
 
 
-def _grey_box(owner: Any, name: str, box: FunctionBox, inputs: Sequence[Any]) -> list[Any]:
+def _grey_box(owner: BlockData, name: str, box: FunctionBox, inputs: Sequence[VarData]) -> list[VarData]:
     """Add the box to a block, and return its outputs."""
     block = ExternalGreyBoxBlock(concrete=True)
     owner.add_component(name, block)
@@ -71,8 +74,8 @@ def _pyomo_model(
     relations: Sequence[Relation],
     figures: Sequence[Sequence[str]],
     slack_weights: Array,
-    population: Function,
-) -> Any:
+    population: BoxFunction,
+) -> pyo.ConcreteModel:
     """`population` gives the outputs of a `Linearisation`, and after them the value of some other function."""
     model = pyo.ConcreteModel("calibration")
     model.factor = pyo.Var([factor.name for factor in factors])
@@ -107,13 +110,14 @@ def _pyomo_model(
     return model
 
 
-def _add_relations(model: Any, relations: Sequence[Relation], variables: Mapping[str, Any]) -> None:
-    kinked = list(dict.fromkeys(r.margin for r in relations if r.margin.names and not _is_algebraic(r.margin)))
-    boxed: dict[Node, Any] = {}
-    if kinked:
-        box = FormulaBox(kinked)
+def _add_relations(model: pyo.ConcreteModel, relations: Sequence[Relation], variables: Mapping[str, VarData]) -> None:
+    """Add the problem's constraints. Margins that Pyomo's algebra cannot express go through the grey box `formulas`."""
+    not_algebraic = list(dict.fromkeys(r.margin for r in relations if r.margin.names and not _is_algebraic(r.margin)))
+    boxed: dict[Node, VarData] = {}
+    if not_algebraic:
+        box = FormulaBox(not_algebraic)
         outputs = _grey_box(model, "formulas", box, [variables[name] for name in box.input_names()])
-        boxed = dict(zip(kinked, outputs, strict=True))
+        boxed = dict(zip(not_algebraic, outputs, strict=True))
     model.relations = pyo.ConstraintList()
     for relation in relations:
         if relation.margin in boxed:

@@ -31,7 +31,7 @@ _LARGEST_WORKING_SET = 120
 #: The lower and the upper bounds, each of shape (factors,).
 Bounds = tuple[Array, Array]
 #: From x to a value and its gradient, or None where it is undefined.
-Function = Callable[[Array], tuple[float, Array] | None]
+OtherObjective = Callable[[Array], tuple[float, Array] | None]
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Optimiser:
             ).vector[: len(x)]
         return self.evaluated(objective, x)
 
-    def minimise_instead(self, function: Function, objective: Objective, x: Array, bounds: Bounds) -> Array:
+    def minimise_instead(self, function: OtherObjective, objective: Objective, x: Array, bounds: Bounds) -> Array:
         """The factors that minimise another `function` under the model's constraints."""
         return self._solve_with_working_set(
             objective, "other", x, bounds, 0.0, SolverOptions("scipy", 1e-14), function
@@ -162,7 +162,7 @@ class Optimiser:
         bounds: Bounds,
         width: float,
         options: SolverOptions,
-        function: Function | None = None,
+        function: OtherObjective | None = None,
     ) -> Solution:
         """Solve, add the designs that the solution breaks to the working set, and solve again."""
         model, x = self._model, np.clip(x, *bounds)

@@ -20,9 +20,10 @@ _BASES, _MOST_VALUES = 6, 41
 
 
 def stricter_directions(designs: Designs, sizer: Sizer, grid: Grid) -> list[Array] | None:
-    """For each input and design, whether a greater factor asks for more. None if some factor may act both ways.
+    """Return for each input of the sizer a mask of the designs in which a greater factor makes the checks stricter.
 
-    This is found by trial along the grid, from a few points of the other factors.
+    It is None if some factor may act both ways. This is found by trial along the grid, from a few points of the other
+    factors.
     """
     if not sizer.traits.moves_steadily:
         return None
@@ -43,9 +44,11 @@ def stricter_directions(designs: Designs, sizer: Sizer, grid: Grid) -> list[Arra
     return None if (stricter & milder).any() else list(~milder)
 
 
-def corners(designs: Designs, upwards: list[Array], low: Array, high: Array) -> tuple[list[Values], list[Values]]:
+def corners(
+    designs: Designs, is_stricter_upwards: list[Array], low: Array, high: Array
+) -> tuple[list[Values], list[Values]]:
     """The sizer's inputs at the most lenient and at the strictest corner, for ends of shape (boxes, factors)."""
-    ends = list(zip(upwards, designs.inputs(low), designs.inputs(high), strict=True))
+    ends = list(zip(is_stricter_upwards, designs.inputs(low), designs.inputs(high), strict=True))
 
     def chosen(up: Array, if_up: Array, otherwise: Array) -> Array:
         return if_up if up.all() else otherwise if not up.any() else np.where(up, if_up, otherwise)
@@ -64,8 +67,10 @@ def result_bounds(designs: Designs, ranges: Ranges, amounts: Array) -> tuple[Tri
     with np.errstate(invalid="ignore"):
         if designs.penalty.kind.is_valley:
             # With several targets, the lowest makes a miss in log Pf cost least.
-            lowest = np.array([target[group].min(axis=0) for group in designs.groups])
-            least_miss, most_miss = ([(each - target)[g].min(axis=0) for g in designs.groups] for each in ranges.beta)
+            lowest = np.array([target[group].min(axis=0) for group in designs.penalised_groups])
+            least_miss = [(weakest - target)[group].min(axis=0) for group in designs.penalised_groups]
+            most_miss = [(strongest - target)[group].min(axis=0) for group in designs.penalised_groups]
+            # The penalty is least at the β of each design's range that is nearest to its target.
             nearest = lowest + np.clip(0, least_miss, most_miss)
             penalty = designs.penalty.total(nearest, lowest, [amounts[0, 0]], weights)
         else:

@@ -36,12 +36,13 @@ def rules_out_the_rest(state: SearchState, grid: Grid, evaluated: EvaluatedPoint
     needed_corners = min(grid.count, 10 * 2.0 ** np.count_nonzero(grid.lengths > 1))
     if affordable_corners(sizer) < needed_corners:
         return False
-    upwards = stricter_directions(designs, sizer, grid) if designs.penalty.kind.is_valley else None
-    if upwards:
-        outermost = corners(designs, upwards, *(bound[None] for bound in grid.bounds))
+    directions = stricter_directions(designs, sizer, grid) if designs.penalty.kind.is_valley else None
+    if directions is not None:
+        outermost = corners(designs, directions, *(bound[None] for bound in grid.bounds))
         both = [np.vstack(pair) for pair in zip(*outermost, strict=True)]
         reached = designs.sizer.trial_sizes(both)
     else:
+        # No corner of a box bounds the sizes within it, so each point must be ruled out by itself.
         needed_corners = grid.count
         reached = sizer.trial_sizes(designs.inputs(grid.nearest(np.linspace(*grid.bounds, 9))))
     if affordable_corners(sizer) < needed_corners:
@@ -50,11 +51,12 @@ def rules_out_the_rest(state: SearchState, grid: Grid, evaluated: EvaluatedPoint
     bounds = problem.approximation.bounds(reached, SETTINGS.bounding_work)
     if bounds is None:
         return False
-    if not (upwards and sizer.is_sure_between(bounds.smallest, bounds.largest, outermost)):
+    # The quick sizer serves only if its sizes are sure to be right over the whole grid.
+    if directions is None or not sizer.is_sure_between(bounds.smallest, bounds.largest, outermost):
         sizer = designs.sizer
     if affordable_corners(sizer) < needed_corners:
         return False
-    return _BoxSearch(state, grid, sizer, bounds, upwards).rules_out_all(evaluated, affordable_corners(sizer))
+    return _BoxSearch(state, grid, sizer, bounds, directions).rules_out_all(evaluated, affordable_corners(sizer))
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,8 @@ class _BoxSearch:
     grid: Grid
     sizer: Sizer
     bounds: BetaBounds
-    #: As `stricter_directions` gives it. Without it, each box is a single point.
-    upwards: list[Array] | None
+    #: Those of `stricter_directions`. Without them, each box is a single point.
+    directions: list[Array] | None
 
     def rules_out_all(self, evaluated: EvaluatedPoints, corners_left: float) -> bool:
         """Depth first. The most promising boxes stay at the end of the list."""
@@ -75,14 +77,14 @@ class _BoxSearch:
         most_points = len(evaluated) + min(affordable_points, SETTINGS.most_grid_points)
         at_once = int(np.clip(SETTINGS.designs_at_once // state.objective.design_count, 2, _MOST_BOXES_AT_ONCE))
         effect_of_step = self._effect_of_step()
-        if self.upwards:
+        if self.directions:
             boxes = np.array([[np.zeros(len(grid.steps)), grid.lengths - 1]])
         else:
             boxes = grid.steps_above_low()[:, None].repeat(2, axis=1)
         while len(boxes):
             state.calibration.progress("Ruling out the other rounded factors", 0, 0)
             boxes, batch = boxes[:-at_once], boxes[-at_once:]
-            corners_left -= len(batch) * (2 if self.upwards else 1)
+            corners_left -= len(batch) * (2 if self.directions else 1)
             if corners_left < 0:
                 return False
             least = self._least_objective(batch)
@@ -103,8 +105,8 @@ class _BoxSearch:
         """A lower bound in each box. It is infinite where the box has no feasible point."""
         evaluator, designs = self.state.calibration.evaluator, self.state.calibration.problems[0]
         low, high = self.grid.at_steps_above_low(boxes[:, 0]), self.grid.at_steps_above_low(boxes[:, 1])
-        if self.upwards:
-            lenient, strict = map(self.sizer.trial_sizes, corners(designs, self.upwards, low, high))
+        if self.directions:
+            lenient, strict = map(self.sizer.trial_sizes, corners(designs, self.directions, low, high))
         else:
             lenient = strict = self.sizer.trial_sizes(designs.inputs(low))
         ranges = self.bounds.between(lenient, strict)

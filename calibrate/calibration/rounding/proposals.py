@@ -35,8 +35,8 @@ class Proposals:
         if state.is_irregular:
             within_grid = SearchState(state.calibration, state.objective, grid.bounds)
             evolution = evolved(within_grid, starts or [state.calibration.current], grid.nearest)
-            self._offer(evolution.last_generation[: SETTINGS.shortlist])
-        self._offer(state.calibration.current[None])
+            self._evaluate_on_sample(evolution.last_generation[: SETTINGS.shortlist])
+        self._evaluate_on_sample(state.calibration.current[None])
         self._step_to_neighbours()
         return sorted(self._on_all.values(), key=self._order)
 
@@ -59,7 +59,7 @@ class Proposals:
             for (key, x), value, violation in zip(new.items(), values, violations, strict=True):
                 known[key] = Optimum(x, value, violation)
 
-    def _offer(self, points: Array) -> None:
+    def _evaluate_on_sample(self, points: Array) -> None:
         self._evaluate(self._sample, self._on_sample, points)
 
     def _branch_and_bound(self, start: Array, most_evaluations: float) -> None:
@@ -72,7 +72,7 @@ class Proposals:
                 continue
             self._state.calibration.progress("Rounding", 0, 0)
             relaxed = self._optimiser.solve_roughly(self._sample, x, bounds, self._widths[:1])
-            self._offer(relaxed.x[None])
+            self._evaluate_on_sample(relaxed.x[None])
             # A branch stays open while the approximation's error could make it the best. An error e in every β
             # moves a mean square P by up to 2 e √P, and a cost in proportion to P. An eighth of that is allowed, as
             # the errors are mostly the same at neighbouring points. The proof does not rest on this.
@@ -111,8 +111,8 @@ class Proposals:
                 return
             state.calibration.progress("Rounding", 0, 0)
             before, neighbours = best, grid.neighbours(best.x, grid.stepped.sum() <= most_in_pairs)
-            self._offer(neighbours)
-            self._offer(self._gains_together(best.x, neighbours))
+            self._evaluate_on_sample(neighbours)
+            self._evaluate_on_sample(self._gains_together(best.x, neighbours))
 
     def _gains_together(self, x: Array, neighbours: Array) -> Array:
         """The best 2, 4, 8 … of the steps that gain, taken at once. That is quick where factors are by label."""

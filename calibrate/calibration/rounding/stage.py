@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,15 @@ from calibrate.calibration.settings import SETTINGS
 from calibrate.errors import InputError, NoAnswerError
 
 
+@dataclass(frozen=True)
+class _GridResult:
+    #: The best feasible point that was found, and whether every other point was ruled out.
+    best: AssessedFactors | None
+    is_proven: bool
+    #: The approximation's best proposal, feasible or not. It is None if the grid was small enough to need none.
+    first_proposal: Optimum | None
+
+
 def round_to_grid(state: SearchState, optimiser: Optimiser) -> SearchState:
     """The state with its `rounded` factors, and whether they are proven best."""
     calibration = state.calibration
@@ -35,7 +44,8 @@ def round_to_grid(state: SearchState, optimiser: Optimiser) -> SearchState:
     if grid.is_empty:
         return replace(state, is_proven=True)
     if grid.is_discrete:
-        rounded, is_proven, _ = _best_point(state, grid, optimiser)
+        result = _search_grid(state, grid, optimiser)
+        rounded, is_proven = result.best, result.is_proven
     else:
         rounded, is_proven = _best_with_continuous_factors(state, grid, optimiser), False
 
@@ -59,12 +69,12 @@ def likely_rounded(state: SearchState) -> Array | None:
     return best.x if best.violation <= state.beta_error else None
 
 
-def _best_point(
-    state: SearchState, grid: Grid, optimiser: Optimiser
-) -> tuple[AssessedFactors | None, bool, Optimum | None]:
-    """The best feasible point of the grid, whether it is proven best, and the best proposal, feasible or not."""
-    evaluated, grid_work = EvaluatedPoints(state), grid.count * state.trial_work
-    proposals, is_proven = list[Optimum](), False
+def _search_grid(state: SearchState, grid: Grid, optimiser: Optimiser) -> _GridResult:
+    """Search a large grid by proposals and a proof. Try every point of a small one, or where the proof fails."""
+    evaluated = EvaluatedPoints(state)
+    grid_work = grid.count * state.trial_work
+    proposals: list[Optimum] = []
+    is_proven = False
     if grid_work > SETTINGS.small_grid_work or grid.count > SETTINGS.most_grid_points:
         proposals = Proposals(state, grid, optimiser).ranked()
         _evaluate_close_proposals(state, proposals, evaluated)
@@ -74,7 +84,7 @@ def _best_point(
         evaluated.add(grid.points())
         is_proven = True
     best = evaluated.best()
-    return best, is_proven and evaluated.is_complete, proposals[0] if proposals else None
+    return _GridResult(best, is_proven and evaluated.is_complete, proposals[0] if proposals else None)
 
 
 def _evaluate_close_proposals(state: SearchState, proposals: Sequence[Optimum], evaluated: EvaluatedPoints) -> None:
@@ -134,11 +144,12 @@ def _with_best_of_grid(state: SearchState, optimiser: Optimiser) -> SearchState:
         if not length <= most
     ]:
         raise InputError(*too_fine)
-    best, is_proven, nearest = _best_point(state, grid, optimiser)
-    if best is None:
-        nearest = nearest or Proposals(state, grid, optimiser).ranked()[0]
-        raise NoAnswerError(_why_no_point(calibration, nearest.x, is_proven and is_bounded))
-    return replace(state, best=best, rounded=best, is_proven=is_proven and is_bounded)
+    result = _search_grid(state, grid, optimiser)
+    is_proven = result.is_proven and is_bounded
+    if result.best is None:
+        nearest = result.first_proposal or Proposals(state, grid, optimiser).ranked()[0]
+        raise NoAnswerError(_why_no_point(calibration, nearest.x, is_proven))
+    return replace(state, best=result.best, rounded=result.best, is_proven=is_proven)
 
 
 def _why_no_point(calibration: Calibration, nearest: Array, is_proven: bool) -> str:
@@ -151,5 +162,4 @@ def _why_no_point(calibration: Calibration, nearest: Array, is_proven: bool) -> 
         except (InputError, NoAnswerError) as error:
             tried = calibration.in_words(nearest)
             reason = f"factors: no point of the grid gives every design a size and a β. With {tried}: {error}"
-    doubt = "" if is_proven else ". The search could not rule out the whole grid"
-    return reason + doubt
+    return reason if is_proven else f"{reason}. The search could not rule out the whole grid"

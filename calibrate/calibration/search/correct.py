@@ -63,7 +63,9 @@ def _agrees(problem: ApproximateDesigns, assessment: Assessment, leniency: float
     if not problem.approximation.has_slopes_of_method:
         return False
     outcome, target = assessment.outcome, problem.designs.target
-    systems = [group[governing_system(outcome.beta[group], target[group])] for group in problem.designs.groups]
+    systems = [
+        group[governing_system(outcome.beta[group], target[group])] for group in problem.designs.penalised_groups
+    ]
     approximate, beta, noise, error = (
         np.array([of_system(by_system, system) for system in systems])
         for by_system in (

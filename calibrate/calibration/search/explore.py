@@ -13,13 +13,14 @@ from calibrate.calibration.settings import SETTINGS
 
 
 def explore(state: SearchState, optimiser: Optimiser) -> SearchState:
-    """The state with its `starts`. There are none if no start led to a feasible point."""
+    """The state with its `rough_optima`. There are none if no start led to a feasible point."""
     calibration, sample = state.calibration, state.sample()
     if sample is not state.objective:
         # The starts range widely, so most of what an approximation analyses for them serves only once.
         sample = sample.coarse()
     # Wide smoothing leads a start past small dips, but can hide a narrow optimum. So every second start has half.
-    widths, ends = [calibration.widths([SETTINGS.exploring_width * share]) for share in (1, 0.5)], []
+    widths = [calibration.widths([SETTINGS.exploring_width * share]) for share in (1, 0.5)]
+    ends = []
     calibration.progress("Searching for the factors", 0, 0)
     points = starting_points(state, sample)
     for done, point in enumerate(points):
