@@ -8,9 +8,9 @@ import numpy as np
 
 from calibrate.arrays import Array, take
 from calibrate.assessment.approximation import BetaApproximation, Ranges
-from calibrate.assessment.cost import work_per_design
 from calibrate.assessment.curves import Curves
 from calibrate.assessment.events import Outcome
+from calibrate.assessment.work import work_per_design
 from calibrate.sizing.sizes import Sizes
 from calibrate.sizing.switches import names_at_turns
 

@@ -16,9 +16,9 @@ import numpy as np
 from calibrate.arrays import Array, unique_columns
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.approximation import BetaApproximation
-from calibrate.assessment.cost import work_per_design
 from calibrate.assessment.events import Outcome
 from calibrate.assessment.quadratics import STEP, Quadratics, stencil
+from calibrate.assessment.work import work_per_design
 from calibrate.reliability.conditional import any_of_independent
 from calibrate.reliability.methods.registry import FORM
 from calibrate.reliability.space import HORIZON

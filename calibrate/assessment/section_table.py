@@ -9,8 +9,8 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.assessment.analysis import Analysis
 from calibrate.assessment.approximation import BetaApproximation, Ranges
-from calibrate.assessment.cost import work_per_design
 from calibrate.assessment.events import Outcome
+from calibrate.assessment.work import work_per_design
 from calibrate.sizing.sizes import Catalogue, Sizes
 
 #: A table has no error to measure, so its bounds may cost this many times what those of curves may.

@@ -10,7 +10,7 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.assessment.approximation import BetaApproximation
 from calibrate.assessment.assessor import Assessment
-from calibrate.assessment.cost import work_per_design
+from calibrate.assessment.work import work_per_design
 from calibrate.calibration.approximate_designs import Accuracy, ApproximateDesigns
 from calibrate.calibration.calibration import AssessedFactors, Calibration, Evaluate
 from calibrate.calibration.nlp.optimiser import Bounds, Optimiser, Optimum
