@@ -12,7 +12,7 @@ _FALLING_SLOPE = -0.01
 
 
 def cautions_about_cases(analysis: Analysis, outcome: Outcome) -> list[Caution]:
-    """Return a warning for each kind of doubt and each case that has it in some design."""
+    """Return each kind of warning once for every case that has its cause in some design."""
     named = analysis.model.population.named
     reasons = {
         "cannot_fail": (

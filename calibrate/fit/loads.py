@@ -10,7 +10,7 @@ from calibrate.distributions.estimators.intervals import fractile_intervals
 from calibrate.errors import Caution, located
 from calibrate.executors import Progress
 from calibrate.fit.groups import CONFIDENCE
-from calibrate.model.data.doubts import fit_cautions
+from calibrate.model.data.fit_cautions import fit_cautions
 from calibrate.model.data.fitted import FittedData, estimable_family
 from calibrate.model.data.records import read_records
 from calibrate.model.data.rows import as_option

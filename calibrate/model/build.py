@@ -17,11 +17,11 @@ from calibrate.model.checks import OlderChecks, read_older_checks
 from calibrate.model.costs import Costs, costs_of
 from calibrate.model.data.cautions import data_cautions
 from calibrate.model.data.fitted import FittedData
-from calibrate.model.doubts import doubts_about
 from calibrate.model.evidence import all_of, read_evidence
 from calibrate.model.external.models import read_models
 from calibrate.model.external.uses import called_models
 from calibrate.model.factors import FactorTable
+from calibrate.model.input_cautions import cautions_about_input
 from calibrate.model.limit_states import Compiled, read_limit_states
 from calibrate.model.loads.build_timeline import build_timeline
 from calibrate.model.loads.companions import joints_by_leading_load
@@ -130,8 +130,10 @@ def build_model(
     if has_time(problem):
         model = _with_time(model, load_processes or {})
     require_suitable_method(model)
-    model = replace(model, data_doubts=tuple(data_cautions(model)))
-    return replace(model, doubts=tuple(doubts_about(model)), catalogue_doubts=tuple(catalogue_cautions(model)))
+    model = replace(model, data_cautions=tuple(data_cautions(model)))
+    return replace(
+        model, input_cautions=tuple(cautions_about_input(model)), catalogue_cautions=tuple(catalogue_cautions(model))
+    )
 
 
 @dataclass(frozen=True)

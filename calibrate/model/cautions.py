@@ -1,4 +1,4 @@
-"""Warnings about a valid problem's method and weights. `doubts` has those about probable slips in the input."""
+"""Warnings about a valid problem's method and weights. `input_cautions` has those about probable slips in the input."""
 
 import re
 from collections.abc import Iterator

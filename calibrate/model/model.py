@@ -82,9 +82,9 @@ class Model:
     #: With a timeline, the same as `limit_states` with the age as one more variable.
     limit_states_by_age: Mapping[str, Compiled] = field(default_factory=dict)
     #: The warnings about input that is probably not what was meant: in the problem, its catalogue and its data.
-    doubts: tuple[Caution, ...] = ()
-    catalogue_doubts: tuple[Caution, ...] = ()
-    data_doubts: tuple[Caution, ...] = ()
+    input_cautions: tuple[Caution, ...] = ()
+    catalogue_cautions: tuple[Caution, ...] = ()
+    data_cautions: tuple[Caution, ...] = ()
     #: The fit of each variable with `data`. In `problem`, such a variable has the keys that its fit gives.
     fitted: Mapping[str, FittedData] = field(default_factory=dict)
     #: In `problem`, the axis of its sites has neither the curves nor the sites that are left out.
@@ -180,8 +180,12 @@ class Model:
     @property
     def warnings(self) -> list[Caution]:
         """The warnings that follow from the input alone, as a new list."""
-        of_input = [*self.doubts, *self.catalogue_doubts, *cautions_of(self.problem, self.scope, self.practical)]
-        return [*of_input, *self.data_doubts, *(self.hazard.cautions if self.hazard else ())]
+        of_input = [
+            *self.input_cautions,
+            *self.catalogue_cautions,
+            *cautions_of(self.problem, self.scope, self.practical),
+        ]
+        return [*of_input, *self.data_cautions, *(self.hazard.cautions if self.hazard else ())]
 
     @cached_property
     def runs_python(self) -> bool:
@@ -264,7 +268,7 @@ class Model:
                 f"{parameter.place}.sizes: {needed_by} needs β between the catalogue's sizes, where {listed(used)} "
                 f'has no value. Write it in the limit states as a formula of "{parameter.name}"'
             )
-        return replace(self, parameters=(replace(parameter, catalogue=None),), catalogue_doubts=())
+        return replace(self, parameters=(replace(parameter, catalogue=None),), catalogue_cautions=())
 
     def at_median(self, sizes: Sizes | None = None) -> Callable[[Node], Values]:
         """Return a function that evaluates a formula with every variable at its median.

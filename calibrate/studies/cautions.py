@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from calibrate.errors import Caution, listed
-from calibrate.model.doubts import SUSPECT, doubts_about, unused_message
+from calibrate.model.input_cautions import SUSPECT, cautions_about_input, unused_message
 from calibrate.model.model import Model
 from calibrate.problem.document import split_key
 from calibrate.studies.data import Data
@@ -16,7 +16,7 @@ def input_cautions(model: Model, scenarios: Sequence[Scenario], results: Mapping
     This also edits `results`. A scenario cannot delete a name of the base problem, so it is no slip if it leaves one
     unused. That warning is taken out of the scenario's own, unless the scenario sets the name.
     """
-    cautions = doubts_about(model)
+    cautions = cautions_about_input(model)
     of_base = {caution.message for caution in cautions}
     names = [(section, name) for section in ("variables", "factors") for name in getattr(model.problem, section)]
     scenarios_by_message: dict[str, list[str]] = {}

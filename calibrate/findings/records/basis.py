@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from calibrate.arrays import Array, Values
-from calibrate.model.data.doubts import Tail
+from calibrate.model.data.fit_cautions import Tail
 from calibrate.model.data.fitted import FittedData
 from calibrate.model.factor_groups import GroupedFactor, grouped_factors
 from calibrate.model.factors import Factor

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibrate.errors import Caution
 from calibrate.formulas.derivatives import derivative
-from calibrate.model.data.doubts import Tail, fit_cautions, typed_bound_cautions
+from calibrate.model.data.fit_cautions import Tail, fit_cautions, typed_bound_cautions
 from calibrate.model.data.variables import label_numbers
 from calibrate.model.model import Model
 from calibrate.problem.document import join_key

@@ -10,7 +10,7 @@ from calibrate.distributions.estimators.estimate import ESTIMATION_METHODS
 from calibrate.distributions.estimators.goodness import chart_positions, tail_chance
 from calibrate.distributions.estimators.samples import LOWER_BOUND, UPPER_BOUND, Samples
 from calibrate.findings.records import Basis
-from calibrate.model.data.doubts import Tail, faults_of
+from calibrate.model.data.fit_cautions import Tail, faults_of
 from calibrate.model.data.fitted import FittedData
 from calibrate.report.content.blocks import Block, Chart, Heading, Look, Panels, Paragraph, Series, Table
 from calibrate.report.content.notation import symbol

@@ -24,7 +24,7 @@ _LARGEST_COV = 3
 _LARGEST_PF = 0.1
 
 
-def doubts_about(model: Model) -> list[Caution]:
+def cautions_about_input(model: Model) -> list[Caution]:
     """Return a warning for each probable slip in the model's input."""
     causes = (
         _only_in_checks,

@@ -27,7 +27,7 @@ SNOW = {"dist": "gumbel", "mean": 1, "cov": 0.3}
 LIFE = {"life_safety": 1e-5, "lethality": 0.1}
 
 
-def doubts(changes, problem=SOUND):
+def cautions(changes, problem=SOUND):
     source = load(problem, [(split_key(key), value) for key, value in changes.items()])
     return [c.message for c in build_model(validated(source.document)).warnings if c.code == "suspect_input"]
 
@@ -53,8 +53,8 @@ def rows(*materials, v=0.1):
         ({"design.checks.d": "z >= MAX(1,4*D, 1,2*D + L)"}, 'design.checks.d: "1,4" is read as two arguments'),
     ],
 )
-def test_a_slip_draws_one_doubt(changes, start):
-    (message,) = doubts(changes)
+def test_a_slip_draws_one_caution(changes, start):
+    (message,) = cautions(changes)
     assert message.startswith(start)
 
 
@@ -74,15 +74,15 @@ def test_a_slip_draws_one_doubt(changes, start):
     ],
 )
 def test_sound_input_draws_none(changes):
-    assert doubts(changes) == []
+    assert cautions(changes) == []
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda path: path.stem)
 def test_no_example_draws_one(path):
-    assert doubts({}, path) == []
+    assert cautions({}, path) == []
 
 
-def test_a_study_says_each_doubt_once_and_names_its_scenarios():
+def test_a_study_says_each_caution_once_and_names_its_scenarios():
     scenarios = {
         "slip": {"factors": {"Phi": 0.8}},
         "reduced": {"design": {"checks": {"c": "z*R >= gamma*(xi*D + L)"}}},
@@ -94,7 +94,7 @@ def test_a_study_says_each_doubt_once_and_names_its_scenarios():
 
 
 def test_a_library_load_without_its_interval_among_loads_in_time():
-    def doubts(**keys):
+    def cautions(**keys):
         problem = {
             "variables": {
                 "L": {"use": "jcss.office_intermittent", **keys},
@@ -105,4 +105,4 @@ def test_a_library_load_without_its_interval_among_loads_in_time():
         }
         return [caution.message for caution in build_model(validated(load(problem).document)).warnings]
 
-    assert doubts()[0].startswith("variables.L: has no interval") and not doubts(interval=0.0055, occurrence=0.018)
+    assert cautions()[0].startswith("variables.L: has no interval") and not cautions(interval=0.0055, occurrence=0.018)
