@@ -10,7 +10,15 @@ from support import command, edit, json_of, text_of
 from calibrate.files.workbook.layout import SETTINGS
 
 
-def test_a_factor_is_moved_by_typing_by_keys_and_by_dragging(browse, beams, capsys):
+def drag_to_the_end(page, factor):
+    track = box(page, f"{factor}, slider").bounding_box()
+    page.mouse.move(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(track["x"] + track["width"] + 20, track["y"], steps=8)
+    page.mouse.up()
+
+
+def test_a_factor_is_moved_by_typing_by_keys_and_by_dragging(browse, beams, capsys, monkeypatch):
     page, before = browse(beams), json_of(capsys, "assess", beams)["current"]
     assert_shows(page, before)
     enter(page, "gamma_L", "1.8")
@@ -25,14 +33,15 @@ def test_a_factor_is_moved_by_typing_by_keys_and_by_dragging(browse, beams, caps
     steel = [design["beta"] for design in after["designs"] if design["columns"]["material"] == "steel"]
     assert drawn(page, "trial") == pytest.approx(steel, abs=1e-5)
 
-    track = box(page, "gamma_L, slider").bounding_box()
-    page.mouse.move(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2)
-    page.mouse.down()
-    page.mouse.move(track["x"] + track["width"] + 20, track["y"], steps=8)
-    page.mouse.up()
-    assert_shows(page, json_of(capsys, "assess", beams, *moved, "--set", "factors.gamma_L.value=2.5")["current"], False)
+    # A whole drag is one step for Undo. The server waits longer, so that a busy machine cannot look like a rest.
+    with monkeypatch.context() as patched:
+        patched.setattr("calibrate.page.worker._PAUSE", 60)
+        drag_to_the_end(page, "gamma_L")
+        standing(page, "estimate")
     page.click("#undo")
     assert_shows(page, after)
+    drag_to_the_end(page, "gamma_L")
+    assert_shows(page, json_of(capsys, "assess", beams, *moved, "--set", "factors.gamma_L.value=2.5")["current"], False)
     page.get_by_role("button", name="Current", exact=True).click()
     assert_shows(page, before)
 
