@@ -317,6 +317,6 @@ class LoadFitResult(_Saved):
         return load_fit_report(self._fit)
 
     def _workbook(self, report: Report, path: Path, summary: bool) -> dict[Path, bytes]:
-        from calibrate.report.xlsx.workbook import plain_workbook
+        from calibrate.report.xlsx.workbook import sections_workbook
 
-        return {path: plain_workbook(report)}
+        return {path: sections_workbook(report, source=None)}

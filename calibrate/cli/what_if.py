@@ -11,7 +11,7 @@ from calibrate.files.access import read_bytes
 from calibrate.files.load import load
 from calibrate.files.tables.grid import GridCell, Rows, Unreadable
 from calibrate.files.tables.reader import is_workbook
-from calibrate.files.xlsx.reading import Book
+from calibrate.files.xlsx.reading import BookReader
 from calibrate.findings.what_if.records import FRONT
 from calibrate.model.build import build_model
 from calibrate.model.factors import Factor
@@ -33,7 +33,7 @@ def _rows_of_sheet(path: Path) -> Rows:
     data = read_bytes(path)
     if not is_workbook(data, path):
         return {}
-    book = Book(data, path)
+    book = BookReader(data, path)
     return book.grid(FRONT).rows if book.named(FRONT) else {}
 
 

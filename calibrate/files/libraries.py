@@ -34,9 +34,9 @@ def _tables(path: Path) -> Document:
     if not is_workbook(data, path):
         return parsed_toml(decoded(data, path), path)
     from calibrate.files.workbook.reading import read_variables
-    from calibrate.files.xlsx.reading import Book
+    from calibrate.files.xlsx.reading import BookReader
 
-    return read_variables(Book(data, path))
+    return read_variables(BookReader(data, path))
 
 
 def _uses(value: object, key: Key = ()) -> Iterator[tuple[Key, RawValue]]:

@@ -85,9 +85,9 @@ def parsed(data: bytes, path: Path) -> Source:
     """Parse the bytes of a TOML file or a workbook. The files that it names are not yet read."""
     if is_workbook(data, path):
         from calibrate.files.workbook.reading import read_workbook
-        from calibrate.files.xlsx.reading import Book
+        from calibrate.files.xlsx.reading import BookReader
 
-        return read_workbook(Book(data, path))
+        return read_workbook(BookReader(data, path))
     text = decoded(data, path)
     return Source(parsed_toml(text, path), (path,), tuple(comments_in(text)))
 

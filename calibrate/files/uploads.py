@@ -16,9 +16,9 @@ from calibrate.problem.document import Source
 def _may_be_a_problem(name: str, content: bytes) -> bool:
     """A library is no problem, as it has no format; and nor is a workbook of tables."""
     if is_workbook(content, Path(name)):
-        from calibrate.files.xlsx.reading import Book
+        from calibrate.files.xlsx.reading import BookReader
 
-        return Book(content, Path(name)).named(layout.SETTINGS) is not None
+        return BookReader(content, Path(name)).named(layout.SETTINGS) is not None
     if not name.lower().endswith(".toml"):
         return False
     with suppress(InputError):

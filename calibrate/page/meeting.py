@@ -28,8 +28,8 @@ from calibrate.page.state import PageState
 from calibrate.page.wording import in_page_words, reason_of
 from calibrate.page.worker import Answer, Question, Work, Worker, findings_afresh
 from calibrate.report.content.beta_charts import measure_of
-from calibrate.report.content.groups import View, view_of
 from calibrate.report.content.notation import symbol
+from calibrate.report.content.view import View, view_of
 from calibrate.report.json import Data
 from calibrate.workbench import checked_model
 

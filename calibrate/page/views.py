@@ -17,10 +17,10 @@ from calibrate.page.wording import in_order_of_interest
 from calibrate.page.worker import Answer
 from calibrate.report.content.beta_charts import beta_panels, groupings_of, measure_of, spread_chart
 from calibrate.report.content.blocks import Block, Paragraph, Section
-from calibrate.report.content.groups import View
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.target import targets_in_words
 from calibrate.report.content.text import counted, joined, number_text
+from calibrate.report.content.view import View
 from calibrate.report.html.figures import markup
 from calibrate.report.html.page import fragment
 from calibrate.report.json import Data

@@ -10,7 +10,7 @@ from support import ROOT, command, edit, example, needs_libreoffice, saved_by_li
 import calibrate
 from calibrate.files.load import load
 from calibrate.files.xlsx.escapes import escaped, unescaped
-from calibrate.files.xlsx.reading import Book
+from calibrate.files.xlsx.reading import BookReader
 
 ODD_TEXTS = ["a_x000D_b", "_x0041_", "_x005F_", "x005F_", "_x000D__x000A_", "_x00e9_", "bell\x07"]
 
@@ -74,7 +74,7 @@ def test_texts_that_look_like_codes_stay_as_typed(resave, tmp_path):
     again = calibrate.assess(path)
     assert again.to_dict()["title"] == load(path).document["variables"]["R"]["source"] == title
     assert again.designs()["note"].tolist()[: len(ODD_TEXTS)] == ODD_TEXTS
-    long_table = Book(path.read_bytes(), path).grid("Designs")
+    long_table = BookReader(path.read_bytes(), path).grid("Designs")
     assert set(ODD_TEXTS) <= {cell for row in long_table.rows.values() for cell in row}
 
 

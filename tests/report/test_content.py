@@ -15,11 +15,11 @@ from calibrate import InputError
 from calibrate.assessment.analysis import Analysis
 from calibrate.report.content import changes
 from calibrate.report.content.blocks import Equation, Heading, Panels, Paragraph, Table
-from calibrate.report.content.groups import view_of
 from calibrate.report.content.notation import symbol, typeset
 from calibrate.report.content.outline import sections
 from calibrate.report.content.scales import scale_of
 from calibrate.report.content.text import Span
+from calibrate.report.content.view import view_of
 
 QUICK = {"reliability.true_beta": False}
 

@@ -95,9 +95,9 @@ def read_table(
         if sheet is not None:
             raise InputError(f'{path}: is no workbook, so it has no sheet "{sheet}"')
         return table_of(csv_grid(data, path, names, encoding), names, of_tests)
-    from calibrate.files.xlsx.reading import Book
+    from calibrate.files.xlsx.reading import BookReader
 
-    book = Book(data, path)
+    book = BookReader(data, path)
     sheets = book.visible or book.sheets
     sheet = sheet or max(sheets, key=lambda name: _score_of_sheet(book.grid(name, 4 * HEADER_ROWS), names), default="")
     return table_of(book.grid(sheet), names, of_tests)

@@ -5,7 +5,7 @@ import re
 from calibrate.errors import InputError
 from calibrate.files.tables.grid import Date, Grid, GridCell, Truth, Unreadable
 from calibrate.files.tables.numbers import AmbiguousNumberError, NumberStyle, both_readings, is_number
-from calibrate.files.xlsx.reading import Book
+from calibrate.files.xlsx.reading import BookReader
 from calibrate.formulas.parser import parse
 from calibrate.problem.table import label_of
 
@@ -33,7 +33,7 @@ _ERRORS_OF_A_FORMULA = ("#NAME?", "#VALUE!", "#REF!", "#DIV/0!")
 _WITHOUT_EQUALS = "For a formula of the problem, format the cell as text, and type it without the ="
 
 
-def input_sheet(book: Book, name: str) -> Grid:
+def input_sheet(book: BookReader, name: str) -> Grid:
     """Return the cells of a sheet. Those whose Excel formula refers only to empty cells are made `Unreadable`.
 
     Such a formula is one of the problem: =0.6*Q1+0.3*Q2 means the loads Q1 and Q2, and Excel took them for cells.

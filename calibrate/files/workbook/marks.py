@@ -55,10 +55,10 @@ def is_problem_workbook(path: Path) -> bool:
         texts = archive.read("xl/sharedStrings.xml")
         if layout.REPORT_MARK.encode() in texts and layout.PROBLEM_MARK.encode() not in texts:
             return False
-    from calibrate.files.xlsx.reading import Book
+    from calibrate.files.xlsx.reading import BookReader
 
     try:
-        top_of_settings = Book(read_bytes(path), path).grid(layout.SETTINGS, 50)
+        top_of_settings = BookReader(read_bytes(path), path).grid(layout.SETTINGS, 50)
     except InputError:
         return False
     return mark_in(top_of_settings).words[:1] == [layout.PROBLEM_MARK]

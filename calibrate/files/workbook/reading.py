@@ -8,7 +8,7 @@ from calibrate.files.workbook.cells import input_sheet
 from calibrate.files.workbook.grids import read_grid
 from calibrate.files.workbook.marks import require_known_version
 from calibrate.files.workbook.settings import SettingsReader
-from calibrate.files.xlsx.reading import Book
+from calibrate.files.xlsx.reading import BookReader
 from calibrate.problem.by_label import name_and_label
 from calibrate.problem.document import Document, Source
 from calibrate.problem.raw import RawValue
@@ -17,7 +17,7 @@ from calibrate.problem.raw import RawValue
 _FIRST_KEYS = ("format", "title", "description", "source", "population", "define")
 
 
-def read_workbook(book: Book) -> Source:
+def read_workbook(book: BookReader) -> Source:
     """Return the problem that a workbook holds. Its tables are still `Grid`s, for `files.tables.reader` to read."""
     if book.named(layout.SETTINGS) is None:
         raise InputError(
@@ -57,7 +57,7 @@ def read_workbook(book: Book) -> Source:
     return Source(_without_gaps(first | document), (book.path,), tuple(settings.comments), places, tuple(cautions))
 
 
-def read_variables(book: Book) -> Document:
+def read_variables(book: BookReader) -> Document:
     """Return the keys of each variable by its name, from a problem's sheet of variables or else the first sheet."""
     sheet_name = book.named(layout.GRIDS["variables"]) or next(iter(book.visible), "")
     document: Document = {}

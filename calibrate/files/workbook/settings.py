@@ -29,7 +29,7 @@ from calibrate.files.workbook.cells import (
 from calibrate.files.workbook.help import OFFERED, choices_for, help_for
 from calibrate.files.workbook.keys import Steps, kind_of_value, put, split_suffix, steps_in
 from calibrate.files.workbook.marks import mark_in
-from calibrate.files.xlsx.reading import Book
+from calibrate.files.xlsx.reading import BookReader
 from calibrate.problem.document import Document, spelt_path
 from calibrate.problem.raw import RawValue
 from calibrate.problem.schema import Problem
@@ -65,7 +65,7 @@ def _is_prose(cell: GridCell) -> bool:
 class SettingsReader:
     """Reads the sheet into `document`, and the cell of each dotted key into `places`."""
 
-    def __init__(self, book: Book, grid: Grid, document: Document, places: dict[str, str]) -> None:
+    def __init__(self, book: BookReader, grid: Grid, document: Document, places: dict[str, str]) -> None:
         self._book = book
         self._grid = grid
         self._document = document

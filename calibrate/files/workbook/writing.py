@@ -6,7 +6,7 @@ from calibrate.distributions.families import FAMILIES
 from calibrate.files.workbook import layout
 from calibrate.files.workbook.help import ABOUT_GRIDS, EXAMPLES, GRID_COLUMNS, choices_for, help_for
 from calibrate.files.workbook.setting_rows import SECTION_ORDER, Setting, grid_rows, setting_rows
-from calibrate.files.xlsx.sheet import INK, INPUT, Book, Sheet
+from calibrate.files.xlsx.sheet import INK, INPUT, BookWriter, Sheet
 from calibrate.library import built_in, statistics_in_words
 from calibrate.problem.document import Source
 from calibrate.problem.raw import RawKeys
@@ -33,7 +33,7 @@ _INPUT_LOOK = {**_INPUT_FRAME, "align": "left"}
 _HELP_LOOK = {"text_wrap": True, "font_size": 9, "font_color": _GREY}
 
 
-def write_inputs(book: Book, source: Source, mark: str) -> None:
+def write_inputs(book: BookWriter, source: Source, mark: str) -> None:
     """Add the sheets that hold a problem: the settings, the variables, the factors, and one for each table.
 
     `mark` says whether the workbook is a problem or a report. A problem also gets empty rows, examples and the library.
@@ -128,7 +128,7 @@ def _write_setting(sheet: Sheet, setting: Setting) -> None:
     sheet.row += 1
 
 
-def _write_table(book: Book, key: str, table: Table) -> str:
+def _write_table(book: BookWriter, key: str, table: Table) -> str:
     """Add a sheet for the table under a dotted key, and return the sheet's name."""
     short_key = re.sub(r"^(population|variables|models)\.", "", key.removesuffix(".rows"))
     widths = [min(max(len(name) + 3, 12), 40) for name in table.columns]
@@ -170,7 +170,7 @@ def _write_examples(sheet: Sheet) -> None:
         sheet.row += 1
 
 
-def _write_library(book: Book) -> str:
+def _write_library(book: BookWriter) -> str:
     """Add the sheet of published statistics, and return a reference to the cells of its names."""
     sheet = book.sheet("Library", [34, 44, 40, 56, 40])
     about = f'Choose a name in the column "use" of the sheet "{layout.GRIDS["variables"]}". Edits here have no effect.'

@@ -102,7 +102,7 @@ def _refers_only_to_empty_cells(formula: str, grid: Grid) -> bool:
     return bool(references)
 
 
-class Book:
+class BookReader:
     """A workbook that is being read. `sheets` has the names of all its sheets, and `visible` those not hidden."""
 
     def __init__(self, data: bytes, path: Path) -> None:

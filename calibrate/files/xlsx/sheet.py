@@ -51,7 +51,7 @@ class _Worksheet(Worksheet):
         return formula.removeprefix("=")
 
 
-class Book:
+class BookWriter:
     """A workbook that is being written. `book` is XlsxWriter's own."""
 
     def __init__(self, title: str) -> None:
@@ -118,7 +118,7 @@ class Sheet:
     `look` has further properties of XlsxWriter's formats.
     """
 
-    def __init__(self, book: Book, cells: Worksheet, widths: list[float], landscape: bool) -> None:
+    def __init__(self, book: BookWriter, cells: Worksheet, widths: list[float], landscape: bool) -> None:
         self.book = book
         self.cells = cells
         self.name = cells.name
@@ -242,7 +242,7 @@ class Sheet:
             self.cells.set_column(index, index, self.widths[index])
             style = self.book.style(num_format=number_format, **_aligned(index, left))
             styled.append((values, style))
-            # `Book.close` adds the other rows. The last row's formulas are the longest, so `put` checks them for all.
+            # The book's `close` adds the other rows. The last has the longest formulas, so `put` checks it for all.
             for row in {0, count - 1} if count else ():
                 self.put(self.row + row, index, values[row], style)
         if count > 2:

@@ -21,7 +21,7 @@ from calibrate.reliability.methods.method import Hints
 from calibrate.reliability.sampling import importance
 from calibrate.reliability.sampling.centres import design_points, within
 from calibrate.reliability.sampling.draws import CHUNK, sobol_chunk
-from calibrate.reliability.sampling.importance import Goal, Sample, Score, mean_and_error
+from calibrate.reliability.sampling.importance import Sample, SamplingGoal, Score, mean_and_error
 from calibrate.reliability.sampling.mixture import Mixture
 from calibrate.reliability.space import LimitStateInU
 
@@ -74,7 +74,7 @@ def failure_beta(g: LimitStateInU, findings: Form, hints: Hints) -> Array:
     for turned in (False, True):
         if len(rows := np.flatnonzero(is_turned == turned)):
             part, its_hints = score.take(rows), replace(hints, designs=hints.designs[rows])
-            goal = Goal(partial(_beta, part.counts_failure), hints.effort.error, take(hints.ceiling, rows))
+            goal = SamplingGoal(partial(_beta, part.counts_failure), hints.effort.error, take(hints.ceiling, rows))
             start = partial(_by_cross_entropy, hints=hints) if turned else None
             figures[:, rows] = importance.estimate(part, centres[..., rows], goal, its_hints, start)
     return figures

@@ -146,7 +146,7 @@ def mean_and_error(replicates: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Goal:
+class SamplingGoal:
     """What is wanted of a score's mean."""
 
     answer: Answer
@@ -159,7 +159,11 @@ class Goal:
 
 
 def estimate(
-    score: Score, centres: Array, goal: Goal, hints: Hints, start: Callable[[Score, Mixture], Mixture] | None = None
+    score: Score,
+    centres: Array,
+    goal: SamplingGoal,
+    hints: Hints,
+    start: Callable[[Score, Mixture], Mixture] | None = None,
 ) -> Array:
     """The goal's figures, of shape (figures, designs). They are NaN where the effort is spent before the error is met.
 
@@ -199,7 +203,7 @@ def _fit(score: Score, mixture: Mixture, axes: list[int], hints: Hints, budget: 
 
 
 def _sampled(
-    score: Score, mixture: Mixture, axes: list[int], goal: Goal, places: Array, hints: Hints, budget: int
+    score: Score, mixture: Mixture, axes: list[int], goal: SamplingGoal, places: Array, hints: Hints, budget: int
 ) -> Array:
     """Return the goal's figures for the designs at `places` in the block, each from as many chunks as its error needs.
 

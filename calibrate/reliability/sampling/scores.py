@@ -19,7 +19,7 @@ from calibrate.reliability.methods.method import Hints
 from calibrate.reliability.sampling import importance
 from calibrate.reliability.sampling.centres import centres_of
 from calibrate.reliability.sampling.histories import alike_designs, history_score
-from calibrate.reliability.sampling.importance import Goal, Sample, Score, mean_and_error
+from calibrate.reliability.sampling.importance import Sample, SamplingGoal, Score, mean_and_error
 from calibrate.reliability.sampling.segments import Lines, Segments, surfaces_of
 from calibrate.reliability.space import LimitStateInU
 
@@ -212,7 +212,7 @@ def _worst_year(event: WorstYear, hints: Hints, evidence: Probability) -> Array:
         year = beta.argmin(axis=0), np.arange(len(rows))
         return np.array([beta[year], error[year]])
 
-    return importance.estimate(score, centres, Goal(worst, hints.effort.error), hints)
+    return importance.estimate(score, centres, SamplingGoal(worst, hints.effort.error), hints)
 
 
 def _survival(before: Failure, hints: Hints, evidence: Probability) -> Probability:
@@ -224,7 +224,7 @@ def _survival(before: Failure, hints: Hints, evidence: Probability) -> Probabili
         relative_error = np.where(survived > 0, failed.error / survived, np.inf)
         return np.array([survived, relative_error, evidence.slope[rows] - failed.slope])
 
-    goal = Goal(survival, hints.effort.error / 2, figures=3)
+    goal = SamplingGoal(survival, hints.effort.error / 2, figures=3)
     survived, relative_error, slope = importance.estimate(*_score_of(before, hints), goal, hints)
     return Probability(survived, np.hypot(evidence.error, relative_error * survived), slope)
 
@@ -239,7 +239,7 @@ def _given(event: Failure | LastYear, hints: Hints, condition: Probability) -> A
         pf_slope = (failure.slope - failure.value / given.value * given.slope) / given.value
         return np.array([beta, error, -pf_slope / np.exp(log_density(beta)), without_lines])
 
-    return importance.estimate(*_score_of(event, hints), Goal(beta_of, hints.effort.error, figures=4), hints)
+    return importance.estimate(*_score_of(event, hints), SamplingGoal(beta_of, hints.effort.error, figures=4), hints)
 
 
 def conditional_beta(event: Failure | LastYear, hints: Hints, evidence: Probability) -> SampledBeta:

@@ -9,21 +9,10 @@ import pandas as pd
 from calibrate.arrays import Array, Values
 from calibrate.findings.records import Basis, FactorSet, Findings
 from calibrate.report.content.blocks import Chart, Look, Panels, Series
-from calibrate.report.content.groups import (
-    MOST_LINES,
-    MOST_PANELS,
-    MOST_POINTS,
-    DesignGroups,
-    GroupFigures,
-    View,
-    axis_columns,
-    figures_by,
-    groups_by,
-    one_group,
-    view_of,
-)
+from calibrate.report.content.groups import DesignGroups, GroupFigures, figures_by, groups_by, one_group
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.text import joined
+from calibrate.report.content.view import MOST_LINES, MOST_PANELS, MOST_POINTS, View, axis_columns, view_of
 
 #: The styles of the lines in a panel. Grey and red are kept for the weakest designs and the floor.
 _LINE_STYLES = (1, 2, 3, 5, 7)

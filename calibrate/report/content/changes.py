@@ -15,9 +15,10 @@ from calibrate.report.content.beta_charts import (
     measure_of,
 )
 from calibrate.report.content.blocks import Block, Cell, Heading, Number, Panels, Paragraph, Row, Table
-from calibrate.report.content.groups import DesignGroups, View, cell_index, figures_by
+from calibrate.report.content.groups import DesignGroups, cell_index, figures_by
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.text import joined
+from calibrate.report.content.view import View
 
 #: A cell has its deepest colour this far from the target.
 _FULL_SHADE = 0.8

@@ -7,11 +7,12 @@ import numpy as np
 from calibrate.arrays import Array
 from calibrate.findings.records import Basis, DesignValueFindings
 from calibrate.report.content.blocks import Block, Chart, Heading, Number, Panels, Paragraph, Row, Series, Table
-from calibrate.report.content.groups import MOST_POINTS, figures_by, groups_by, view_of
+from calibrate.report.content.groups import figures_by, groups_by
 from calibrate.report.content.notation import symbol
 from calibrate.report.content.summary import warning_blocks
 from calibrate.report.content.target import targets_in_words
 from calibrate.report.content.text import joined
+from calibrate.report.content.view import MOST_POINTS, view_of
 
 _FACTOR_HEADER = ["Variable", "Mean α", "Mean factor", "Least", "Greatest", "1 / mean"]
 _MOST_CHARTS = 6

@@ -9,9 +9,10 @@ from calibrate.problem.table import label_of
 from calibrate.report.content.assumptions import definitions_used_by
 from calibrate.report.content.beta_charts import beta_view, groupings_of
 from calibrate.report.content.blocks import Block, Cell, Equation, Heading, Number, Paragraph, Row, Table
-from calibrate.report.content.groups import MOST_PANELS, DesignGroups, figures_by, groups_by
+from calibrate.report.content.groups import DesignGroups, figures_by, groups_by
 from calibrate.report.content.notation import symbol, typeset
 from calibrate.report.content.text import joined
+from calibrate.report.content.view import MOST_PANELS
 
 _DIGITS = ".5g"
 

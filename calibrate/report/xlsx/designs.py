@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from calibrate.arrays import Array, Values
-from calibrate.files.xlsx.sheet import Book, columns_of, number_format
+from calibrate.files.xlsx.sheet import BookWriter, columns_of, number_format
 from calibrate.findings.records import MOST_ROWS, DesignValueFindings, FactorSet, Findings, Modes
 from calibrate.model.population import Population
 from calibrate.report.content.influence import value_ratios
@@ -62,7 +62,7 @@ def naming_columns(population: Population) -> list[Column]:
     return [("Design", population.numbers.tolist(), "0"), *of_axes]
 
 
-def write_file_notice(book: Book, name: str) -> None:
+def write_file_notice(book: BookWriter, name: str) -> None:
     """Add a sheet that says that the designs are in the file `name`."""
     sheet = book.sheet("Designs", [110])
     sheet.title(
@@ -126,7 +126,7 @@ def _older_code_columns(findings: Findings) -> Iterator[Column]:
             yield from columns_of({title: proposed / older_size - 1}, size, "0.0%")
 
 
-def write_designs(book: Book, findings: Findings) -> None:
+def write_designs(book: BookWriter, findings: Findings) -> None:
     """Add the sheet with each design's results under each set of factors."""
     basis = findings.basis
     size = basis.population.size
@@ -146,7 +146,7 @@ def write_designs(book: Book, findings: Findings) -> None:
     sheet.listing(columns, min(len(naming), _MOST_FROZEN))
 
 
-def write_design_points(book: Book, findings: Findings) -> None:
+def write_design_points(book: BookWriter, findings: Findings) -> None:
     """Add the sheet with each design's α, and with its design point under the proposed factors."""
     basis = findings.basis
     size = basis.population.size
@@ -171,7 +171,7 @@ def write_design_points(book: Book, findings: Findings) -> None:
     sheet.listing(columns, frozen)
 
 
-def write_modes(book: Book, findings: Findings, modes: Modes) -> None:
+def write_modes(book: BookWriter, findings: Findings, modes: Modes) -> None:
     """Add the sheet with a row for each design and case."""
     basis = findings.basis
     design_count = modes.beta.shape[1]
@@ -208,7 +208,7 @@ def write_modes(book: Book, findings: Findings, modes: Modes) -> None:
     sheet.listing(columns, min(len(naming), _MOST_FROZEN))
 
 
-def write_sized_cases(book: Book, findings: DesignValueFindings) -> None:
+def write_sized_cases(book: BookWriter, findings: DesignValueFindings) -> None:
     """Add the sheet of `calibrate factors`, with a row for each design and case."""
     frame = design_values_frame(findings).dropna(axis="columns", how="all")
     sheet = book.sheet("Designs")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from xlsxwriter.chart import Chart as ExcelChart
 
-from calibrate.files.xlsx.sheet import Book, Sheet, number_format
+from calibrate.files.xlsx.sheet import BookWriter, Sheet, number_format
 from calibrate.report.content.blocks import Chart, Series
 from calibrate.report.content.scales import Scale, scale_of, y_scale
 from calibrate.report.xlsx.formats import Options, excel_format
@@ -75,7 +75,7 @@ class ChartData:
 
     NAME = "Chart data"
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: BookWriter) -> None:
         self._book = book
         self._rows: list[_DataRow] = []
 

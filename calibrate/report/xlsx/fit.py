@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calibrate.files.workbook import layout
 from calibrate.files.workbook.help import VARIABLE
-from calibrate.files.xlsx.sheet import INPUT, Book, Sheet, columns_of
+from calibrate.files.xlsx.sheet import INPUT, BookWriter, Sheet, columns_of
 from calibrate.fit.fitting import Fit
 from calibrate.problem.document import join_key
 from calibrate.report.content.fit import SPECIMEN_NOTE, SPECIMENS, specimen_columns
@@ -15,7 +15,7 @@ TO_PASTE = "To paste"
 _SPAN = 9
 
 
-def write_specimens(book: Book, fit: Fit) -> None:
+def write_specimens(book: BookWriter, fit: Fit) -> None:
     sheet = book.sheet(SPECIMENS)
     columns = specimen_columns(fit)
     sheet.caption(SPECIMENS, SPECIMEN_NOTE)
@@ -47,7 +47,7 @@ def _write_entry(sheet: Sheet, fit: Fit, with_tests: bool) -> None:
         _write_shaded_row(sheet, [join_key(("population", axis_of(fit), "rows")) + "{sheet}", None, "Tests"])
 
 
-def write_cells_to_paste(book: Book, fit: Fit) -> None:
+def write_cells_to_paste(book: BookWriter, fit: Fit) -> None:
     sheet = book.sheet(TO_PASTE, [28, *[11] * (len(VARIABLE) - 1)])
     sheet.title("Cells for a problem's workbook", "Take one of the two." if has_lognormals(fit) else "", _SPAN)
     if has_lognormals(fit):

@@ -10,7 +10,7 @@ from typing import Any
 from xlsxwriter.chart import Chart as ExcelChart
 
 from calibrate.files.xlsx.escapes import escaped
-from calibrate.files.xlsx.sheet import ALERT, INK, PALE, Book
+from calibrate.files.xlsx.sheet import ALERT, INK, PALE, BookWriter
 from calibrate.report.content.blocks import (
     Block,
     Cell,
@@ -114,7 +114,7 @@ class SectionSheet:
     Excel does not fit the height of a row to merged cells, so every row's height is estimated here.
     """
 
-    def __init__(self, book: Book, name: str, blocks: Sequence[Block], charts: ChartData) -> None:
+    def __init__(self, book: BookWriter, name: str, blocks: Sequence[Block], charts: ChartData) -> None:
         self._book = book
         self._charts = charts
         self._widths = _widths(blocks)

@@ -2,7 +2,7 @@
 
 from calibrate.files.tables.grid import letters
 from calibrate.files.xlsx.long_tables import Formula
-from calibrate.files.xlsx.sheet import ALERT, INPUT, Book, number_format
+from calibrate.files.xlsx.sheet import ALERT, INPUT, BookWriter, number_format
 from calibrate.findings.records import Findings
 from calibrate.findings.what_if.records import (
     DESIGNS,
@@ -32,7 +32,7 @@ _FINE = "Every factor is within the tested range, and every design within the ra
 class _FrontSheet:
     """The sheet into which the reader types factors. A `Formula` has its text and its value under the proposed ones."""
 
-    def __init__(self, book: Book, findings: Findings, what_if: WhatIf) -> None:
+    def __init__(self, book: BookWriter, findings: Findings, what_if: WhatIf) -> None:
         self._book = book
         self._findings = findings
         self._what_if = what_if
@@ -179,11 +179,11 @@ class _FrontSheet:
         sheet.row += _CHART_ROWS
 
 
-def write_what_if(book: Book, findings: Findings, what_if: WhatIf, charts: ChartData) -> None:
+def write_what_if(book: BookWriter, findings: Findings, what_if: WhatIf, charts: ChartData) -> None:
     _FrontSheet(book, findings, what_if).write(charts)
 
 
-def write_what_if_designs(book: Book, findings: Findings, what_if: WhatIf) -> None:
+def write_what_if_designs(book: BookWriter, findings: Findings, what_if: WhatIf) -> None:
     """Add the sheet with a row of cell formulas for each design."""
     sheet = book.sheet(DESIGNS)
     columns = naming_columns(findings.basis.population.take(what_if.rows))

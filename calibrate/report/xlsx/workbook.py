@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from calibrate.files.workbook import layout
 from calibrate.files.workbook.writing import write_inputs
-from calibrate.files.xlsx.sheet import Book
+from calibrate.files.xlsx.sheet import BookWriter
 from calibrate.findings.optional import or_reason
 from calibrate.findings.records import DesignValueFindings, Findings
 from calibrate.findings.what_if.records import DESIGNS, FRONT, WhatIf
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def problem_workbook(source: Source) -> bytes:
     """Return a workbook that has only the input."""
-    book = Book(str(source.document.get("title", "")))
+    book = BookWriter(str(source.document.get("title", "")))
     write_inputs(book, source, layout.PROBLEM_MARK)
     return book.close()
 
@@ -34,7 +34,7 @@ class _Writer:
 
     def __init__(self, report: Report) -> None:
         self._report = report
-        self.book = Book(report.title)
+        self.book = BookWriter(report.title)
         self.charts = ChartData(self.book)
         self._section(report.sections[0], report.title, report.description)
 
@@ -94,10 +94,6 @@ def fit_workbook(report: Report, fit: "Fit") -> bytes:
     writer.optional(SPECIMENS, partial(write_specimens, writer.book, fit))
     writer.optional(TO_PASTE, partial(write_cells_to_paste, writer.book, fit))
     return writer.close(None)
-
-
-def plain_workbook(report: Report) -> bytes:
-    return sections_workbook(report, None)
 
 
 def findings_workbook(
