@@ -80,6 +80,12 @@ def spread(weights: Array, count: int) -> tuple[Array, Array]:
     return rows, times_drawn / count
 
 
+def mean_and_std(values: Array, weights: Array) -> tuple[float, float]:
+    """Return the weighted mean and standard deviation. The `weights` need not sum to 1."""
+    mean = float(np.average(values, weights=weights))
+    return mean, float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+
+
 def weighted_figures(values: Array, weights: Array) -> dict[str, float | None]:
     """Return the "mean", "std", "min" and "max" of the values. The `weights` must sum to 1."""
     mean = float(weights @ values)

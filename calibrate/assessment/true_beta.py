@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrate.arrays import Array, Values, spread, take, weighted_figures
+from calibrate.arrays import Array, Values, mean_and_std, spread, take
 from calibrate.assessment.analysis import Analysis, Outcome
 from calibrate.assessment.governing import governing_system, of_system, weakest_of_tied
 from calibrate.assessment.size_bound import SizeBounds
@@ -67,6 +67,8 @@ class TrueBeta:
     #: The β that it checks, which is that of the problem's own method, and its target. They are there for every design.
     checked: Array
     checked_target: Values
+    #: The weight of every design.
+    population_weights: Array
     #: The true β of the system that governs by it, and its error.
     beta: Array
     error: Array
@@ -100,25 +102,34 @@ class TrueBeta:
         weights = self.weights[known]
         return float(np.average(self.differences[known], weights=weights)) if weights.any() else np.nan
 
-    def mean_of(self, beta: Array) -> float | None:
-        """Return the weighted mean of a true β by design, over the designs that have it; or None if none does."""
+    def estimates(self, beta: Array, checked: Array) -> tuple[float, float] | None:
+        """Return the population's weighted mean and standard deviation of a true β; or None if no design has it.
+
+        `beta` is that true β by design, and `checked` is the method's, which every design has. The designs of a small
+        sample differ far more in β than in the method's error. So the sample only corrects the method's figures of the
+        whole population: the mean by its difference, and the standard deviation by its ratio.
+        """
         known = np.isfinite(beta[self.rows])
         if not self.weights[known].any():
             return None
-        return float(np.average(beta[self.rows][known], weights=self.weights[known]))
+        rows = self.rows[known]
+        mean, std = mean_and_std(beta[rows], self.weights[known])
+        if len(rows) == len(beta) or not np.isfinite(checked).all():
+            return mean, std
+        sample_mean, sample_std = mean_and_std(checked[rows], self.weights[known])
+        whole_mean, whole_std = mean_and_std(checked, self.population_weights)
+        # The ratio means nothing if the method gives all the sample nearly the same β.
+        has_ratio = sample_std > max(std / 2, _ROUND_OFF)
+        return mean + whole_mean - sample_mean, std * whole_std / sample_std if has_ratio else std
 
     @property
     def figures(self) -> dict[str, float | None]:
-        """The weighted mean and standard deviation, the extremes, and the number of designs that have it."""
-        known = np.isfinite(self.beta[self.rows])
-        beta = self.beta[self.rows][known]
-        weights = self.weights[known]
-        figures: dict[str, float | None] = dict.fromkeys(("mean", "std", "min", "max"))
-        if weights.any():
-            figures = weighted_figures(beta, weights / weights.sum())
-        elif len(beta):
-            figures.update(min=float(beta.min()), max=float(beta.max()))
-        return {**figures, "count": len(beta)}
+        """The `estimates`, and the extremes and the number of the designs that have a true β."""
+        beta = self.beta[self.rows]
+        beta = beta[np.isfinite(beta)]
+        mean, std = self.estimates(self.beta, self.checked) or (None, None)
+        least, greatest = (float(beta.min()), float(beta.max())) if len(beta) else (None, None)
+        return {"mean": mean, "std": std, "min": least, "max": greatest, "count": len(beta)}
 
     @property
     def keeps_floor(self) -> bool | None:
@@ -194,6 +205,7 @@ def true_beta_of(
         method=method,
         checked=checked.beta,
         checked_target=checked.target,
+        population_weights=model.population.weights,
         beta=of_system(systems.beta, governing),
         error=of_system(systems.error, governing),
         target=np.zeros(design_count) if targets is None else of_system(targets, governing),

@@ -17,7 +17,9 @@ from calibrate.cli.streams import printable
 from calibrate.errors import listed
 from calibrate.findings.records import DesignValueFindings, Findings
 from calibrate.report.json import Data
+from calibrate.report.study import scenario_factors, scenario_summary
 from calibrate.results import DesignValueResult, FitResult, LoadFitResult, Result, StudyResult
+from calibrate.studies.scenarios import BASE
 
 AnyResult = Result | DesignValueResult | StudyResult | FitResult | LoadFitResult
 
@@ -36,7 +38,7 @@ def show(result: AnyResult, stream: TextIO) -> None:
         case DesignValueResult():
             _show_design_values(result, data, stream)
         case StudyResult():
-            _show_study(result, data, stream)
+            _show_study(data, stream)
         case FitResult():
             _show_fit(result, data, stream)
         case LoadFitResult():
@@ -48,20 +50,25 @@ def show(result: AnyResult, stream: TextIO) -> None:
 def _warnings(data: Data) -> Iterator[tuple[str, str]]:
     """Yield the code and the message of each warning.
 
-    Of a study's scenarios, the first with each further kind of warning is quoted, and the others are named.
+    A study also shows every warning of its base problem. Of the other scenarios, the first with each further kind of
+    warning is quoted, and the rest are named.
     """
-    own_codes = {warning["code"] for warning in data["warnings"]}
-    for warning in data["warnings"]:
-        yield warning["code"], warning["message"]
+    scenarios = data.get("scenarios", {})
+    shown = [(warning["code"], warning["message"]) for warning in data["warnings"]]
+    for warning in scenarios.get(BASE, {}).get("warnings", []):
+        if (warning["code"], warning["message"]) not in shown:
+            shown.append((warning["code"], f"{BASE}: {warning['message']}"))
+    yield from shown
+    said = "\n".join(message for _, message in shown)
     by_code: dict[str, dict[str, str]] = {}
-    for name, scenario in data.get("scenarios", {}).items():
+    for name, scenario in scenarios.items():
         for warning in scenario.get("warnings", []):
-            by_code.setdefault(warning["code"], {}).setdefault(name, warning["message"])
+            if warning["message"] not in said:
+                by_code.setdefault(warning["code"], {}).setdefault(name, warning["message"])
     for code, by_scenario in by_code.items():
-        if code not in own_codes:
-            first, *others = by_scenario
-            also = f" The report has this kind of warning for {listed(others, 5)} too." if others else ""
-            yield code, f"{first}: {by_scenario[first]}{also}"
+        first, *others = by_scenario
+        also = f" The report has this kind of warning for {listed(others, 5)} too." if others else ""
+        yield code, f"{first}: {by_scenario[first]}{also}"
 
 
 def _show_table(stream: TextIO, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -82,18 +89,14 @@ def _number(value: float | None, spec: str = ".3f") -> str:
 
 
 def _show_count_with_true_beta(findings: Findings, stream: TextIO) -> None:
-    """Say so if only some designs have a true β, since its mean then cannot be compared with the mean of all."""
+    """Say so if only some designs have a true β, since its mean is then an estimate."""
     true_beta = findings.sets[findings.proposed].true_beta
     if true_beta is None:
         return
     count = int(np.isfinite(true_beta.beta).sum())
     total = findings.basis.population.size
-    if 0 < count < total and math.isfinite(true_beta.difference):
-        print(
-            f"The true β is of {count:,} of the {total:,} designs. In those, under the {findings.proposed} factors, "
-            f"β less the true β is {true_beta.difference:.3f} on average.\n",
-            file=stream,
-        )
+    if 0 < count < total:
+        print(f"The true β is of {count:,} of the {total:,} designs. Its mean for all is an estimate.\n", file=stream)
 
 
 def _show_sizes_at_target(findings: DesignValueFindings, stream: TextIO) -> None:
@@ -148,32 +151,35 @@ def _show_design_values(result: DesignValueResult, data: Data, stream: TextIO) -
     _show_sizes_at_target(result._findings, stream)
 
 
-def _show_scenarios(result: StudyResult, data: Data, stream: TextIO) -> None:
-    """Show a row for each scenario. Many factors are spread over several tables, so that the lines stay short."""
+def _show_scenarios(data: Data, which: str, heading: str, stream: TextIO) -> None:
+    """Show one set of factors, with a row for each scenario. Many factors are spread over several tables."""
+    factor_table = scenario_factors(data, which)
     titles = []
     factor_cells = []
     figure_cells = []
-    for name, scenario in result.summary.iterrows():
+    for name, scenario in scenario_summary(data, which).iterrows():
         is_set_by_hand = data["scenarios"][name].get("set_by_hand")
         titles.append(f"{name} (set by hand)" if is_set_by_hand else name)
-        factor_cells.append([_number(value) for value in result.factors.loc[name]])
+        factor_cells.append([_number(value) for value in factor_table.loc[name]])
         objective = "failed" if scenario["error"] else _number(scenario["objective"], ".5f")
         figure_cells.append([_number(scenario["mean_beta"]), _number(scenario["min_beta"]), objective])
-    factor_names = list(result.factors)
+    factor_names = list(factor_table)
     figure_names = ["mean β", "least β", "objective"]
     rows = list(zip(titles, factor_cells, figure_cells, strict=True))
     if len(factor_names) <= _MOST_FACTOR_COLUMNS:
-        header = ["Scenario", *factor_names, *figure_names]
+        header = [heading, *factor_names, *figure_names]
         _show_table(stream, header, [[title, *factors, *figures] for title, factors, figures in rows])
         return
     for start in range(0, len(factor_names), _MOST_FACTOR_COLUMNS):
         part = slice(start, start + _MOST_FACTOR_COLUMNS)
-        _show_table(stream, ["Scenario", *factor_names[part]], [[title, *factors[part]] for title, factors, _ in rows])
-    _show_table(stream, ["Scenario", *figure_names], [[title, *figures] for title, _, figures in rows])
+        _show_table(stream, [heading, *factor_names[part]], [[title, *factors[part]] for title, factors, _ in rows])
+    _show_table(stream, [heading, *figure_names], [[title, *figures] for title, _, figures in rows])
 
 
-def _show_study(result: StudyResult, data: Data, stream: TextIO) -> None:
-    _show_scenarios(result, data, stream)
+def _show_study(data: Data, stream: TextIO) -> None:
+    _show_scenarios(data, "calibrated", "Scenario", stream)
+    if any(scenario.get("rounded") for scenario in data["scenarios"].values()):
+        _show_scenarios(data, "rounded", "Rounded", stream)
     if robust := (data["robust"] or {}).get("factors"):
         _show_table(stream, ["Robust factor", "value"], [[name, _number(value)] for name, value in robust.items()])
     if spreads := data.get("uncertainty", {}).get("factors"):

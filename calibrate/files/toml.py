@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import tomli_w
@@ -9,9 +11,12 @@ import tomli_w
 from calibrate.errors import InputError
 from calibrate.files.access import BACKSLASHES
 from calibrate.problem.document import Document, Source
-from calibrate.problem.raw import RawValue
+from calibrate.problem.raw import RawKeys, RawValue
 from calibrate.problem.table import Table
 
+#: The order of the axes numbers the designs, and that of the others arranges the reports. TOML puts a table's plain
+#: values before the tables within it, so those are written inline where their order would change.
+_ORDERED_SECTIONS = ("population", "variables", "factors", "limit_states")
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:\\.|.)*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*"|\'[^\']*\'|#([^\n]*)', re.DOTALL
 )
@@ -61,9 +66,47 @@ def _for_toml(value: object) -> RawValue:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 
+def _key_text(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def _inline(value: RawValue) -> str:
+    """Return a value as it stands after an equals sign. Each table of a list has a line of its own."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key_text(key)} = {_inline(inner)}" for key, inner in value.items()) + " }"
+    if isinstance(value, list) and _has_header(value):
+        return "[\n" + "".join(f"    {_inline(row)},\n" for row in value) + "]"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
+
+
+def _has_header(value: RawValue) -> bool:
+    """Whether tomli_w may write a value under a header, and so behind the plain values of its table."""
+    return isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value))
+
+
+def _sections(table: RawKeys, path: tuple[str, ...] = ()) -> Iterator[str]:
+    """Yield the text of the table at `path`, and then that of each table within it."""
+    is_moved = any(_has_header(first) and not isinstance(second, dict) for first, second in pairwise(table.values()))
+    if is_moved and path and path[-1] in _ORDERED_SECTIONS:
+        header = ".".join(map(_key_text, path))
+        yield f"[{header}]\n" + "".join(f"{_key_text(key)} = {_inline(value)}\n" for key, value in table.items())
+        return
+    plain = {key: value for key, value in table.items() if not isinstance(value, dict)}
+    if plain or not table:
+        for key in reversed(path):
+            plain = {key: plain}
+        yield tomli_w.dumps(plain)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _sections(value, (*path, key))
+
+
 def toml_of(source: Source) -> bytes:
     """Return a problem as the content of a TOML file, with its tables written out and its comments at the top."""
     comments = "".join(
         f"# {line}\n" for comment in source.comments for line in comment.splitlines() if line.isprintable()
     )
-    return (comments + tomli_w.dumps(_for_toml(source.document))).encode()
+    document = {key: _for_toml(value) for key, value in source.document.items()}
+    return (comments + "\n".join(_sections(document))).encode()

@@ -91,9 +91,10 @@ def _limit_states(assessment: Assessment) -> dict[str, LimitStateResults]:
     for name, beta in assessment.limit_states().items():
         systems = assessor.analysis.by_limit_state.get(name)
         target = None if assessor.targets is None or systems is None else assessor.targets[systems[0]]
+        true_estimates = true.estimates(true.limit_states[name], beta) if true and true.limit_states else None
         figures = {
             **figures_of(beta, weights),
-            "true_mean": true.mean_of(true.limit_states[name]) if true and true.limit_states else None,
+            "true_mean": true_estimates[0] if true_estimates else None,
             "target": None if target is None else float(weights @ target),
             "below_target": None if target is None else float(weights @ (beta < target - ON_TARGET)),
         }

@@ -98,7 +98,7 @@ class Group:
 
     @cached_property
     def bias_interval(self) -> tuple[float, float]:
-        """Student's interval for the mean, bias (1 ± t COV / √n). The n tests are those that are more than a bound."""
+        """Student's interval for the mean, bias (1 ± t COV / √n). The n tests are those that are not censored."""
         count = int(self.is_fitted.sum())
         low, high = self.bias * (1 + special.stdtrit(count - 1, _ENDS) * self.cov / math.sqrt(count))
         return float(low), float(high)

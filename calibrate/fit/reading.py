@@ -31,7 +31,7 @@ def _why_unfit(keys: DataKeys, ratios: Array, censoring: Array, lines: Array) ->
     if ratios.std(ddof=1) <= 1e-9 * ratios.mean():
         return f"has the same ratio, {ratios[0]:.4g}, in every row"
     if keys.has_bounds and distinct_values(as_fitted(Samples(ratios[:, None], censoring[:, None]), keys))[0] < 2:
-        return "has fewer than 2 different ratios that are more than a bound"
+        return "has fewer than 2 different ratios that are exact, and not bounds"
     return None
 
 
@@ -96,4 +96,4 @@ def _read(reader: RowReader) -> Specimens:
     if not specimens.rows_by_group:
         reasons = (caution.message for caution in left_out[:10])
         raise InputError(f"{specimens.origin}: no group of tests is left to fit", *reasons)
-    return replace(specimens, cautions=[*specimens.cautions, *left_out])
+    return replace(specimens, cautions=[*specimens.cautions, *reader.no_bound_cautions(), *left_out])

@@ -172,7 +172,7 @@ def _tiles(findings: Findings) -> Iterator[Data]:
     shown = findings.sets[findings.proposed].figures
     current = findings.sets["current"].figures
     true_beta = findings.sets[findings.proposed].true_beta
-    of_some = " (of some)" if true_beta and not np.isfinite(true_beta.beta).all() else ""
+    of_some = " (from a sample)" if true_beta and not np.isfinite(true_beta.beta).all() else ""
 
     def tile(key: str, label: str, spec: str) -> Data:
         figure = shown[key]

@@ -15,6 +15,7 @@ from calibrate.errors import InputError, NoAnswerError
 from calibrate.model.build import build_model
 from calibrate.model.data.fitted import FittedData
 from calibrate.model.data.resampling import resampled, strata_of, tables_of
+from calibrate.model.data.rows import ALL
 from calibrate.model.data.variables import fit_variables
 from calibrate.problem.schema import Problem
 from calibrate.studies.data import Data
@@ -27,21 +28,24 @@ ALL_TABLES = ""
 
 def _resampled(
     fitted: Mapping[str, FittedData], tables: Mapping[str, list[str]], seed: int, draw: Draw
-) -> dict[str, FittedData]:
-    """Return the fits of the variables with data, after the draw's tables have been resampled.
+) -> tuple[dict[str, FittedData], list[str]]:
+    """Resample the draw's tables. Returns the fits of the variables with data, and the samples that were drawn again.
 
     `tables` has the names of the variables that read each table. A table's resample depends only on the seed, the
     draw's number and the names of its variables.
     """
     number, only_table = draw
     changed = dict(fitted)
+    drawn_again = []
     for table, names in tables.items():
         if only_table in (ALL_TABLES, table):
             strata = strata_of([fitted[name] for name in names])
             # Every variable of a table gets the same random numbers, and so the same rows.
             entropy = [seed, number, crc32(table.encode())]
-            changed |= {name: resampled(fitted[name], strata, np.random.default_rng(entropy)) for name in names}
-    return changed
+            for name in names:
+                changed[name], labels = resampled(fitted[name], strata, np.random.default_rng(entropy))
+                drawn_again += [name if label == ALL else f"{name} for {label}" for label in labels]
+    return changed, drawn_again
 
 
 def calibrated_resamples(
@@ -49,9 +53,11 @@ def calibrated_resamples(
 ) -> list[Data]:
     """Calibrate the problem for each draw, and return an outcome for each.
 
-    An outcome has the `calibrated` factors, and the `rounded` ones if the draw resamples all tables; or it has an
-    `error`. `factors` are those calibrated to the data itself, and their groups are kept. If they are the only optimum,
-    each search starts from them. Otherwise it covers all the bounds.
+    An outcome has the `calibrated` factors, the `rounded` ones if the draw resamples all tables, and the samples that
+    were `drawn_again`; or it has an `error`.
+
+    `factors` are those calibrated to the data itself, and their groups are kept. If they are the only optimum, each
+    search starts from them. Otherwise it covers all the bounds.
     """
     from calibrate.calibration.rounding.stage import likely_rounded
 
@@ -66,13 +72,15 @@ def calibrated_resamples(
 
     def outcome(draw: Draw) -> Data:
         _, only_table = draw
-        model = build_model(problem, fitted=_resampled(fitted, tables, seed, draw))
+        refitted, drawn_again = _resampled(fitted, tables, seed, draw)
+        model = build_model(problem, fitted=refitted)
         state = at_optimum(first_state(model, method, grouping, None if centre is None else base), centre)
         assert state.best is not None
         sets: dict[str, Array | None] = {"calibrated": state.best.x}
         if only_table == ALL_TABLES:
             sets["rounded"] = state.rounded.x if state.rounded else likely_rounded(state)
-        return {key: state.calibration.by_name(x) for key, x in sets.items() if x is not None}
+        named = {key: state.calibration.by_name(x) for key, x in sets.items() if x is not None}
+        return {**named, "drawn_again": drawn_again}
 
     outcomes = []
     for draw in draws:

@@ -1,5 +1,6 @@
 """`[uncertainty]`: which resamples a study draws, and what their factors come to."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -102,7 +103,7 @@ def uncertainty_of(
         "resamples_by_table": {table: len(of_table) for table, of_table in by_table.items()},
         "factors": {name: _factor_data(name, model, base, outcomes, by_table) for name in names},
     }
-    return data, _cautions(data, errors)
+    return data, [*_cautions(data, errors), *_drawn_again_cautions(outcomes)]
 
 
 def _cautions(data: Data, errors: Sequence[str]) -> list[Caution]:
@@ -117,3 +118,17 @@ def _cautions(data: Data, errors: Sequence[str]) -> list[Caution]:
         message = f"In 5% or more of the resamples, a bound holds {listed(held, 8)}, and so narrows the spread."
         cautions.append(Caution("at_bound", message))
     return cautions
+
+
+def _drawn_again_cautions(outcomes: Sequence[Data]) -> list[Caution]:
+    """Warn of the samples that were drawn again so often that a reported fractile might have been among those draws."""
+    counts = Counter(sample for outcome in outcomes for sample in outcome.get("drawn_again", []))
+    shares = {sample: count / len(outcomes) for sample, count in counts.most_common()}
+    often = [f"{sample} ({share:.0%})" for sample, share in shares.items() if share >= FRACTILES["low"]]
+    if not often:
+        return []
+    message = (
+        f"Some resamples had too few different values to be fitted, and were drawn again: {listed(often, 8)}. "
+        "So the spread is too narrow just where the data is weakest."
+    )
+    return [Caution("resamples_failed", message)]

@@ -72,6 +72,17 @@ def test_a_costly_limit_state_has_a_spread_unless_all_are_asked_for(every):
     assert result.to_dict()["current"]["beta_true"]["mean"] == pytest.approx(expected.mean(), abs=0.05)
 
 
+@pytest.mark.parametrize("axes", [("level", "copy"), ("copy", "level")])
+def test_the_mean_of_a_spread_is_that_of_the_whole_population(axes):
+    level = np.array([9, 9.5, 10, 10.5, 11, 12, 20])
+    population = {name: {"level": level.tolist(), "copy": list(range(9))}[name] for name in axes}
+    function = Function(lambda level, A, B, C: level - A - B - C, vectorised=True)
+    figures = assessed(LOADS, function, population=population).to_dict()["current"]["beta_true"]
+    expected = np.array([beta_at(each) for each in level])
+    assert figures["count"] <= 13
+    assert [figures["mean"], figures["std"]] == pytest.approx([expected.mean(), expected.std()], abs=0.02)
+
+
 def test_a_check_that_is_cut_short_says_so():
     level = np.linspace(3, 3.5, 60)
     with mock.patch.object(true_beta, "_MOST_MIXTURES", 20):

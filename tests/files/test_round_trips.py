@@ -1,5 +1,6 @@
 """Logical values and odd texts come back from a workbook as they went in, and a report's name says what it is."""
 
+import itertools
 import re
 import zipfile
 
@@ -113,3 +114,31 @@ def test_an_unknown_ending_is_refused_before_anything_is_written(job, tmp_path):
 def test_the_command_refuses_an_unknown_ending(option, tmp_path, capsys):
     status, _, err = command(capsys, "assess", example("pile"), option, tmp_path / "r.docx")
     assert status == 2 and "r.docx" in err and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".xlsx"])
+def test_a_converted_problem_keeps_the_order_of_its_axes_and_factors(suffix, tmp_path, capsys):
+    (original := tmp_path / "p.toml").write_text(
+        """format = 1
+        [population]
+        first = [1, 2]
+        "the site" = { rows = [{ site = "a \\"b\\"\\nc", load = 1.5 }, { site = "d", load = 2 }] }
+        last = [0.4, 0.6]
+        [variables]
+        R = { dist = "lognormal", bias = 1.1, cov = 0.1 }
+        [factors]
+        gamma = { value = 1.5, min = 1, max = 2 }
+        phi = 0.9
+        [design]
+        parameter = "z"
+        checks.c = "phi*z*R >= gamma*load*first*last"
+        [limit_states]
+        g = "z*R - load*first*last"
+        """
+    )
+    copy = tmp_path / f"copy{suffix}"
+    assert command(capsys, "convert", original, copy)[0] == 0
+    result = calibrate.assess(copy)
+    assert list(result.factors.index) == ["gamma", "phi"]
+    designs = result.designs()[["first", "site", "last"]].to_numpy().tolist()
+    assert designs == [list(each) for each in itertools.product([1, 2], ['a "b"\nc', "d"], [0.4, 0.6])]

@@ -1,5 +1,7 @@
 """`[uncertainty]` against resamples in closed form."""
 
+import re
+
 import numpy as np
 import pytest
 from data_problems import TARGET, load_problem, maxima, messages, phi_for, pile_tests, ratios_of, strength_problem
@@ -29,7 +31,7 @@ def resamples_of(problem):
     """The values of each variable in one resample of their one table."""
     fitted = fitted_of(problem)
     strata = strata_of(list(fitted.values()))
-    return {name: resampled(data, strata, np.random.default_rng(0)).samples.values for name, data in fitted.items()}
+    return {name: resampled(data, strata, np.random.default_rng(0))[0].samples.values for name, data in fitted.items()}
 
 
 def test_the_spread_and_the_chance_of_another_rounded_factor(tmp_path):
@@ -99,6 +101,16 @@ def test_variables_from_the_same_rows_are_one_table():
 
 def test_three_tests_always_give_a_resample_that_can_be_fitted():
     assert calibrate.study(with_uncertainty(strength_problem(ROWS[:3]), 30)).to_dict()["uncertainty"]["failed"] == 0
+
+
+def test_resamples_that_are_often_drawn_again_are_said():
+    rock = [{"soil": "rock", "predicted": 100, "measured": value} for value in (110, 130, ">120", ">125")]
+    rows = rock + [row | {"soil": "sand"} for row in ROWS]
+    result = calibrate.study(with_uncertainty(strength_problem(rows, by="soil", censored=True), 60))
+    (share,) = re.findall(r"drawn again: R for rock \((\d+)%\)\.", messages(result, "resamples_failed"))
+    # Four draws miss one of the two failures with this chance. The tolerance is three standard errors.
+    assert int(share) / 100 == pytest.approx(2 * 0.75**4 - 0.5**4, abs=0.19)
+    assert not messages(calibrate.study(with_uncertainty(strength_problem(ROWS))), "resamples_failed")
 
 
 def test_failures_and_bounds_are_said():

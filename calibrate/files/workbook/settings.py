@@ -156,6 +156,8 @@ class SettingsReader:
         with located(f"{place} ({text})"):
             if len(values) > 1 and not is_list:
                 advice = "" if kind in PROSE else ". For a list, end the key with []"
+                if advice and steps[0] == "calibration":
+                    advice += f'. To compare these values in a study, write the key as sweep."{text}"[]'
                 raise InputError(f"has a second value in cell {letters(columns[1])}{line}{advice}")
             self._put(steps, suffix, values)
         self._record_places(steps, suffix, [_Position(line, column) for column in columns], place)

@@ -84,7 +84,10 @@ def fit_cautions(data: FittedData, tails: Collection[Tail], place: str) -> Itera
         if data.counts_tests:
             advice = "tests = true allows for their number, but the distribution cannot be told from so few"
         elif data.dist in ("normal", "lognormal") and not (data.keys.wide or data.keys.date):
-            advice = "The fit is taken as certain. With tests = true beside data, a variable allows for their number"
+            advice = (
+                "The fit is taken as certain, which can make a factor far too bold. "
+                "The variable's key tests = true allows for their number"
+            )
         else:
             advice = (
                 "The fit is taken as certain, though its tail is not. [uncertainty] shows what that does to the factors"
@@ -94,8 +97,8 @@ def fit_cautions(data: FittedData, tails: Collection[Tail], place: str) -> Itera
     few_observed = (observed < _FEW_OBSERVED) | (data.counts_tests & (observed < _OBSERVED_SHARE * data.count))
     chosen = few_observed & (observed < data.count)
     if chosen.any():
-        fault = f"few of the values are more than a bound{_named(data, chosen, observed)}"
-        yield Caution("few_tests", f"{place}: {fault}, so the fit is less certain than their whole count suggests.")
+        fault = f"only a few values are exact{_named(data, chosen, observed)}, and the others are bounds"
+        yield Caution("few_tests", f"{place}: {fault}. So the fit is less certain than their whole count suggests.")
     for fault, chosen in faults_of(data, tails).items():
         if chosen.any():
             yield Caution("doubtful_fit", f"{place}: {_message_of(data, fault, chosen)}.")

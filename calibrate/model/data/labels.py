@@ -13,6 +13,7 @@ from calibrate.files.tables.wanted import labels_in
 from calibrate.problem.table import Column, Table
 
 _DITTO_MARKS = ('"', "''", "〃", "”", "„", "同上", "ditto", "do.")
+_YES_AND_NO = ({"yes", "no"}, {"y", "n"}, {"true", "false"}, {"1", "0"})
 #: The hyphen and the non-breaking hyphen look like the keyboard's.
 _HYPHENS = str.maketrans("\u2010\u2011", "--")
 
@@ -83,3 +84,26 @@ def lookalike_cautions(table: Table, by: str, groups: Array, rows: Array) -> lis
             fault = f'"{label}" and "{first}" differ only in case or spaces, and count as two groups'
             cautions.append(Caution("suspect_input", f"{place}: {fault}."))
     return cautions
+
+
+def neither_yes_nor_no_cautions(table: Table, header: str, rows: Array, is_stopped: Array) -> list[Caution]:
+    """Warn of the other cells in a column of yes and no that says which tests were stopped.
+
+    `rows` is a mask of the rows that count, and `is_stopped` of those that are taken as stopped.
+    """
+    labels = pd.Series(table.columns[header].labels())
+    answers = labels.map(folded)
+    given = set(answers[rows])
+    pair = next((pair for pair in _YES_AND_NO if pair <= given), None)
+    if pair is None:
+        return []
+    others = np.flatnonzero(rows & ~answers.isin(pair).to_numpy())
+    # In a column of measurements, a 0 and a 1 are no answers.
+    if not 0 < len(others) < rows.sum() / 2:
+        return []
+    first = int(others[0])
+    more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+    cell = f'"{labels[first]}"' if labels[first] else "an empty cell"
+    outcome = "stopped" if is_stopped[first] else "a failure"
+    fault = f"{cell} is neither {' nor '.join(sorted(pair, reverse=True))}, and its test counts as {outcome}"
+    return [Caution("suspect_input", f"{table.place(first, header)}{more}: {fault}.")]

@@ -78,7 +78,7 @@ def _read(reader: RowReader, dist: str) -> Records:
     readings, labels = readings_of(reader)
     origin = reader.table.origin
     keys = reader.keys
-    cautions = [*reader.cautions, *reader.left_out_cautions()]
+    cautions = [*reader.cautions, *reader.no_bound_cautions(), *reader.left_out_cautions()]
     if not len(readings.values):
         raise InputError(f"{origin}: has no value to fit", *(caution.message for caution in cautions[:10]))
     if not keys.date:
@@ -159,8 +159,8 @@ def _suspect_values(reader: RowReader, readings: Readings, entries: Array) -> li
     if not keys.zero_is_absent:
         remedy = f"name 0 in {spelt('missing')}"
         if not keys.is_ratio:
-            remedy += f", or set {spelt('zero_is_absent')}"
-        checks.append((is_suspect_zero, f"is far below the other values. If nothing was there, {remedy}"))
+            remedy += f". If the load was absent, set {spelt('zero_is_absent')}"
+        checks.append((is_suspect_zero, f"is far below the other values. If nothing was measured, {remedy}"))
     if keys.is_ratio and not keys.censored:
         checks.append(
             (is_tied_at_greatest, f"is the greatest, several times. If those were stopped, set {spelt('censored')}")

@@ -73,8 +73,8 @@ def _samples_at(whole: Samples, places: Array) -> Samples:
     return replace(samples, values=np.where(places < 0, np.nan, samples.values))
 
 
-def resampled(data: FittedData, strata: Strata, generator: np.random.Generator) -> FittedData:
-    """Return the data of one resample.
+def resampled(data: FittedData, strata: Strata, generator: np.random.Generator) -> tuple[FittedData, list[str]]:
+    """Return the data of one resample, and the labels that had to be drawn again.
 
     The variables of one table draw the same rows if their generators have the same seed. A label whose draw has too few
     different values to be fitted is drawn again, and in the end keeps its own data.
@@ -83,6 +83,7 @@ def resampled(data: FittedData, strata: Strata, generator: np.random.Generator) 
     places = np.full((max(len(whole.values), *map(len, strata.values())), len(data.labels)), -1)
     places[: len(whole.values)] = np.arange(len(whole.values))[:, None]
     is_waiting = np.ones(len(data.labels), bool)
+    was_drawn_again = np.zeros(len(data.labels), bool)
     for _ in range(_MOST_DRAWS):
         drawn = _drawn_places(data, strata, generator)
         drawn = np.pad(drawn, ((0, len(places) - len(drawn)), (0, 0)), constant_values=-1)
@@ -90,6 +91,8 @@ def resampled(data: FittedData, strata: Strata, generator: np.random.Generator) 
         can_be_fitted = distinct_values(samples) >= least_distinct(data.dist)
         places[:, is_waiting & can_be_fitted] = drawn[:, is_waiting & can_be_fitted]
         is_waiting &= ~can_be_fitted
+        was_drawn_again |= is_waiting
         if not is_waiting.any():
             break
-    return replace(data, records=replace(data.records, samples=_samples_at(whole, places)))
+    records = replace(data.records, samples=_samples_at(whole, places))
+    return replace(data, records=records), [data.labels[number] for number in np.flatnonzero(was_drawn_again)]

@@ -21,7 +21,13 @@ from calibrate.files.tables.wanted_of_data import as_header, wanted_of_data
 from calibrate.formulas.parser import is_name, names_in
 from calibrate.formulas.program import evaluate
 from calibrate.formulas.tree import Node, name
-from calibrate.model.data.labels import carried_down, condition_with_plain_labels, lookalike_cautions, with_plain_labels
+from calibrate.model.data.labels import (
+    carried_down,
+    condition_with_plain_labels,
+    lookalike_cautions,
+    neither_yes_nor_no_cautions,
+    with_plain_labels,
+)
 from calibrate.model.names.resolver import Resolver
 from calibrate.model.names.scope import Scope
 from calibrate.model.population import TableRows
@@ -123,6 +129,8 @@ class RowReader:
         self._rows = TableRows.of("tests", self.table)
         self._resolver = Resolver(Scope(self._rows), {})
         self._codes = _codes_in(keys.missing)
+        #: Whether a cell such as ">2400" has been read so far.
+        self._has_bound = False
         if keys.where:
             self._keep_where(keys.where)
         self._is_stopped = self._stopped_rows()
@@ -252,6 +260,7 @@ class RowReader:
         for row in np.flatnonzero(np.isnan(numbers)):
             if bound := bound_in(column.text[row]):
                 censoring[row], numbers[row] = bound
+                self._has_bound = True
         if not self.keys.censored:
             advice = f"Without those the fit is biased: {self.spelt('censored')} counts them"
             self.leave_out(censoring != OBSERVED, f'has only a bound under "{header}". {advice}')
@@ -287,6 +296,17 @@ class RowReader:
             advice = f"It is counted as it stands. If it is one, empty the cell, or name it in {self.spelt('missing')}"
             self._warn_of_cells(header, may_be_code, f"may be a code for a missing value. {advice}")
 
+    def _parsed(self, condition: str) -> Node:
+        """Parse a condition. If it is refused and has a header that is no name, the message says how to write that."""
+        try:
+            return self._resolver.condition(condition_with_plain_labels(condition))
+        except InputError as error:
+            for header in self.table.columns:
+                is_word = not is_name(header) and number_in(header) is None
+                if is_word and header in condition and f"`{header}`" not in condition:
+                    raise InputError(f"{error}. Write this header in backticks: `{header}`") from None
+            raise
+
     def _holds(self, key: str, condition: str) -> tuple[Array, list[str]]:
         """Return a mask of the rows in which the condition of a key holds, and the headers that it reads."""
         with located(f"{self.table.origin}: {self.spelt(key)}"):
@@ -294,17 +314,21 @@ class RowReader:
                 raise InputError(
                     f"{date[0]} would be a subtraction. Compare dates as numbers, such as {''.join(date.groups())}"
                 )
-            formula = self._resolver.condition(condition_with_plain_labels(condition))
+            formula = self._parsed(condition)
             headers = sorted(formula.names & self.table.columns.keys())
             # A test that was stopped at ">2400" meets "Q > 0" as one that failed at 2400 does.
             numbers = {header: self._cells(header).numbers for header in headers if self.keys.censored}
             holds = self._evaluated(formula, numbers) != 0
         self.used.update(headers)
-        of_labels = names_in(condition, compared_with_text=True) & self.table.columns.keys()
-        for header in sorted(of_labels - {self.keys.by}):
+        for header in self._label_headers(condition):
             labels = self.table.columns[header].labels()
             self.cautions += lookalike_cautions(self.table, header, labels, self.is_counted)
         return holds, headers
+
+    def _label_headers(self, condition: str) -> list[str]:
+        """Return the headers that a condition compares with a label, other than that of `by`."""
+        headers = names_in(condition, compared_with_text=True) & self.table.columns.keys()
+        return sorted(headers - {self.keys.by})
 
     def _keep_where(self, condition: str) -> None:
         holds, headers = self._holds("where", condition)
@@ -322,11 +346,21 @@ class RowReader:
         if not isinstance(self.keys.censored, str):
             return np.zeros(len(self.table), bool)
         column = self._resolver.column_named(self.keys.censored)
-        holds, _ = self._holds("censored", f"`{column}` == 1" if column else self.keys.censored)
+        holds, headers = self._holds("censored", f"`{column}` == 1" if column else self.keys.censored)
+        for header in [*headers, *self._label_headers(self.keys.censored)]:
+            self.cautions += neither_yes_nor_no_cautions(self.table, header, self.is_counted, holds)
         if not holds[self.is_counted].any():
             fault = f"{self.spelt('censored')} holds in no row, so every test counts as a failure"
             self.cautions.append(Caution("suspect_input", f"{self.table.origin}: {fault}."))
         return holds
+
+    def no_bound_cautions(self) -> list[Caution]:
+        """Warn if `censored` is true, though no cell that has been read is a bound."""
+        if self.keys.censored is not True or self._has_bound:
+            return []
+        fault = f'{self.spelt("censored")} finds no cell such as ">2400", so every value counts as exact'
+        advice = "If a column says which tests were stopped, give a condition, such as failed == 'no'"
+        return [Caution("suspect_input", f"{self.table.origin}: {fault}. {advice}.")]
 
     def left_out_cautions(self) -> list[Caution]:
         """Return a warning for each reason for which rows were left out, other than `where`."""

@@ -40,6 +40,13 @@ def scale_of(values: Array, margin: float, ticks: int) -> Scale:
     return Scale(*(float(f"{value:.12g}") for value in (low, high, step)))
 
 
+def has_few_whole_positions(chart: Chart) -> bool:
+    """Whether the x axis counts something up to a few, so that a tick between two whole numbers would mean nothing."""
+    if isinstance(chart.x, list) or not len(chart.x):
+        return False
+    return bool((chart.x == np.round(chart.x)).all() and 1 <= np.ptp(chart.x) <= 5)
+
+
 def y_scale(charts: Sequence[Chart], ticks: int = 7) -> Scale:
     """Return one scale for the values of all the charts. That of bars includes 0."""
     if charts[0].y_format == ".0%":

@@ -37,7 +37,9 @@ def study_warnings(study: Data) -> list[Caution]:
     warnings = [Caution(**caution) for caution in study["warnings"]]
     for (code, message), names in scenarios_by_warning.items():
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        warnings.append(Caution(code, f"{'; '.join(names[:3])}{more}: {message}"))
+        is_in_all = len(set(names)) == len(study["scenarios"]) > 1
+        subject = "Every scenario" if is_in_all else "; ".join(names[:3]) + more
+        warnings.append(Caution(code, f"{subject}: {message}"))
     return warnings
 
 

@@ -151,7 +151,7 @@ def _factor_blocks(findings: Findings) -> Iterator[Block]:
     if profiles:
         note = (
             "Within 5%: the range of a factor in which the objective stays within 5% of its least, "
-            "the others being calibrated again."
+            "the others being calibrated again. It takes the statistics as certain, and is no confidence interval."
         )
         if findings.basis.grouped_factors:
             note += " A group moves as one."
@@ -214,7 +214,7 @@ def _reliability_table(findings: Findings) -> Table:
 
 
 def _true_beta_note(findings: Findings) -> Iterator[Paragraph]:
-    """Say how the true β was found. If only some designs have one, give the method's mean β of those same designs."""
+    """Say how the true β was found. If only some designs have one, say what its figures then are."""
     basis = findings.basis
     proposed = findings.sets[findings.proposed]
     true = proposed.true_beta
@@ -224,10 +224,9 @@ def _true_beta_note(findings: Findings) -> Iterator[Paragraph]:
     text = f"The true β is{of_history} by {basis.methods[true.method].label}."
     known = np.isfinite(true.beta[true.rows])
     if known.sum() < basis.population.size and true.weights[known].any():
-        mean_by_method = np.average(proposed.beta[true.rows][known], weights=true.weights[known])
         text += (
-            f" It is of {known.sum():,} of the {basis.population.size:,} designs, whose mean β by "
-            f"{basis.method_label} is {mean_by_method:.3f} under the {findings.proposed} factors."
+            f" It was found in {known.sum():,} of the {basis.population.size:,} designs, and its least is among those. "
+            f"Its mean is that of all the designs by {basis.method_label}, corrected by the mean difference in those."
         )
     yield Paragraph(text, "note")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrate.arrays import Array
 from calibrate.report.content.blocks import Chart, Series
-from calibrate.report.content.scales import Scale, y_scale
+from calibrate.report.content.scales import Scale, has_few_whole_positions, y_scale
 from calibrate.report.content.text import number_text, spans_of
 from calibrate.report.json import Data
 
@@ -107,6 +107,8 @@ def figure_of(chart: Chart, scale: Scale | None = None) -> Data:
     position_axis = _axis("" if chart.bars else chart.x_label) | {"showgrid": False, "ticks": "outside", "ticklen": 3}
     if isinstance(chart.x, list):
         position_axis |= {"tickvals": list(range(len(chart.x))), "ticktext": list(map(markup, chart.x))}
+    elif has_few_whole_positions(chart):
+        position_axis["dtick"] = 1
     value_axis = _axis(chart.y_label) | {"range": [scale.low, scale.high], "dtick": scale.step, "zeroline": chart.bars}
     if chart.y_format == ".0%":
         value_axis["tickformat"] = ".0%"

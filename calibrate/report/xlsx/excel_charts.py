@@ -9,7 +9,7 @@ from xlsxwriter.chart import Chart as ExcelChart
 
 from calibrate.files.xlsx.sheet import BookWriter, Sheet, number_format
 from calibrate.report.content.blocks import Chart, Series
-from calibrate.report.content.scales import Scale, scale_of, y_scale
+from calibrate.report.content.scales import Scale, has_few_whole_positions, scale_of, y_scale
 from calibrate.report.xlsx.formats import Options, excel_format
 
 _GLYPHS = {"square": "■", "circle": "●", "triangle": "▲", "diamond": "◆", "x": "×", "plus": "+"}
@@ -101,7 +101,8 @@ class ChartData:
     def _set_axes(self, excel_chart: ExcelChart, chart: Chart, title_row: int, width: int, scale: Scale) -> None:
         position_axis = {"name": None if chart.bars else [self.NAME, title_row + 1, 0], "reverse": chart.bars, **_AXIS}
         if not isinstance(chart.x, list):
-            position_axis |= _scale_options(scale_of(chart.x, 0, 5 if width < 400 else 10))
+            x_scale = scale_of(chart.x, 0, 5 if width < 400 else 10)
+            position_axis |= _scale_options(x_scale._replace(step=1) if has_few_whole_positions(chart) else x_scale)
         value_axis = {"name": [self.NAME, title_row, 1], "major_gridlines": _GRID, **_AXIS, **_scale_options(scale)}
         if chart.y_format == ".0%":
             value_axis["num_format"] = "0%"

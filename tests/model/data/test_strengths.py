@@ -185,9 +185,40 @@ def test_a_condition_that_misses_its_rows_is_doubted():
     assert "holds in no row" in messages(calibrate.assess(strength_problem(rows, censored="end == 1")), "suspect_input")
 
 
+def test_censored_without_any_bound_is_doubted():
+    fault = 'finds no cell such as ">2400"'
+    assert fault in messages(calibrate.assess(strength_problem(ROWS, censored=True)), "suspect_input")
+    assert fault in messages(calibrate.fit_tests(pd.DataFrame(ROWS), censored=True), "suspect_input")
+    with_bound = [*ROWS, {"predicted": 1000, "measured": ">1200"}]
+    assert not messages(calibrate.assess(strength_problem(with_bound, censored=True)), "suspect_input")
+
+
+@pytest.mark.parametrize(
+    ("usual", "condition", "other", "fault"),
+    [
+        (("Yes", "No"), "failed == 'No'", "N", '"N" is neither yes nor no, and its test counts as a failure'),
+        (("Y", "N"), "failed != 'Y'", "", "an empty cell is neither y nor n, and its test counts as stopped"),
+        ((1, 0), "failed == 0", "", "an empty cell is neither 1 nor 0, and its test counts as a failure"),
+        (("", "stopped"), "failed == 'stopped'", "wet", None),
+    ],
+)
+def test_a_cell_that_is_neither_yes_nor_no_is_doubted(usual, condition, other, fault):
+    rows = [row | {"failed": usual[number % 5 == 0]} for number, row in enumerate(ROWS)]
+    assert not messages(calibrate.assess(strength_problem(rows, censored=condition)), "suspect_input")
+    rows[7]["failed"] = other
+    said = messages(calibrate.assess(strength_problem(rows, censored=condition)), "suspect_input")
+    assert fault in said if fault else not said
+
+
+def test_a_header_that_is_no_name_is_shown_in_backticks():
+    rows = [row | {"Failed?": "No"} for row in ROWS]
+    with pytest.raises(InputError, match=r"in backticks: `Failed\?`"):
+        calibrate.assess(strength_problem(rows, censored="Failed? == 'No'"))
+
+
 def test_tests_that_are_mostly_bounds_count_for_less():
     result = calibrate.assess(strength_problem(ROWS, {"tests": True}, lower_tail=0.5))
-    assert "few of the values are more than a bound (20)" in messages(result, "few_tests")
+    assert "only a few values are exact (20)" in messages(result, "few_tests")
 
 
 @pytest.mark.parametrize("keys", [{"shift": 0.8}, {"lower": 0.8}, {"upper": 1.2}, {"nominal": 10, "lower": 8}])
