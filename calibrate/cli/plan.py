@@ -45,6 +45,8 @@ def _sentences(planned: PlannedRuns) -> Iterator[str]:
         yield f"Another {planned.waiting} rows are still without a result."
     if planned.error is not None:
         yield f"The {planned.runs} runs of {planned.model} so far leave a standard error of {planned.error:.3f} in β."
+    if planned.advice:
+        yield planned.advice
 
 
 def plan(options: Namespace) -> int:

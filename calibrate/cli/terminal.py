@@ -132,6 +132,9 @@ def _show_sets(result: Result, data: Data, stream: TextIO) -> None:
     if models := data.get("models"):
         rows = [[name, *map(str, counts.values())] for name, counts in models.items()]
         _show_table(stream, ["Model", "runs", "failed"], rows)
+    if errors := result._findings.factor_errors:
+        rows = [[name, _number(error, ".4f")] for name, error in errors.items()]
+        _show_table(stream, ["Calibrated factor", "standard error from the runs"], rows)
 
 
 def _show_design_values(result: DesignValueResult, data: Data, stream: TextIO) -> None:
@@ -212,7 +215,8 @@ def _show_load_fit(data: Data, stream: TextIO) -> None:
         levels = [_number(level, ".4g") for level in group["return_levels"].values()]
         interval = " to ".join(_number(end, ".4g") for end in group["return_level_intervals"]["50"])
         figures = [_number(group["mean"], ".4g"), _number(group["cov"]), _number(group.get("shape"))]
-        rows.append([name, str(group["count"]), group["dist"], *figures, *levels, interval])
+        of_all = f" of {round(group['count'] / group['occurrence'])}" if group.get("occurrence") else ""
+        rows.append([name, f"{group['count']}{of_all}", group["dist"], *figures, *levels, interval])
     periods = [f"T = {period}" for period in group["return_levels"]]
     _show_table(
         stream, ["Group", "values", "distribution", "mean", "COV", "shape", *periods, "90% interval at 50"], rows

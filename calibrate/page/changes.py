@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from calibrate.errors import InputError
@@ -43,6 +44,13 @@ def typed_number(text: str) -> float:
     if number is None:
         raise InputError(f'This must be a number, not "{text[:40]}".' if text else "Type a number.")
     return number
+
+
+def means_the_same(text: str, other: str) -> bool:
+    """Whether two typed texts are equal, or spell one number, as 3,3 and 3.30 do."""
+    with suppress(InputError):
+        return typed_number(text) == typed_number(other)
+    return text == other
 
 
 def _typed_value(text: str) -> RawValue:

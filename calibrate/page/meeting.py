@@ -18,7 +18,7 @@ from calibrate.findings.records import Findings
 from calibrate.model.factors import Factor
 from calibrate.page import downloads, views
 from calibrate.page.carrying import carried_over
-from calibrate.page.changes import Change, typed_number
+from calibrate.page.changes import Change, means_the_same, typed_number
 from calibrate.page.documents import MeetingContent, as_problem_file
 from calibrate.page.on_request import ReportSections, worked_design
 from calibrate.page.pins import Pin, Pins
@@ -258,7 +258,7 @@ class Meeting:
         if field.key[0] == "variables" and field.key[2:] == ("use",):
             # Another library entry ends every change to the variable's statistics.
             others = [change for change in others if change.field.key[:2] != field.key[:2]]
-        changes = others if text == field.text else [*others, Change(field, text)]
+        changes = others if means_the_same(text, field.text) else [*others, Change(field, text)]
         self._change_to(replace(self._settings, edited=edited.original.edited(changes)))
 
     def _on_revert(self, name: str) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calibrate.assessment.surrogate_error.cautions import GREATEST_ERROR
 from calibrate.errors import InputError
 from calibrate.planning.outlook import outlook_of
 from calibrate.planning.run_tables import RunTables
@@ -28,6 +29,8 @@ class PlannedRuns:
     runs: int
     #: The greatest standard error in β that those runs leave. None if they cannot tell yet.
     error: float | None
+    #: Sentences on a run that may be a slip, where that error is too large. Empty if there is none.
+    advice: str
 
 
 def plan_runs(source: Source, count: int) -> list[PlannedRuns]:
@@ -70,6 +73,7 @@ def plan_runs(source: Source, count: int) -> list[PlannedRuns]:
                 waiting=len(model.runs.waiting),
                 runs=model.runs.count,
                 error=error,
+                advice=model.outlier_advice() if error is not None and error > GREATEST_ERROR else "",
             )
         )
     return plans

@@ -200,6 +200,21 @@ def _make_runs(runner: _Runner, calibrates: bool) -> Outlook:
             return outlook
 
 
+def _budget_cautions(runner: _Runner, calibrates: bool) -> list[Caution]:
+    """Warn if the runs ended because the budget was spent, with the tolerance unmet."""
+    options = runner.options
+    if not 0 < options.budget <= runner.made:
+        return []
+    error = outlook_of(runner.tables.source, calibrates).error_left(runner.programs)
+    if not options.tolerance < error < math.inf:
+        return []
+    message = (
+        f"The budget of {runner.made} runs is spent, and the standard error of {error:.3f} in β is still above the "
+        f"tolerance of {options.tolerance:g}. The same command goes on from these runs."
+    )
+    return [Caution("budget_spent", message)]
+
+
 def with_runs_made(source: Source, options: RunOptions, calibrates: bool, progress: Progress) -> Source:
     """Make the runs that the problem needs, and return the problem with them in its tables.
 
@@ -212,7 +227,7 @@ def with_runs_made(source: Source, options: RunOptions, calibrates: bool, progre
     finally:
         for program in programs.values():
             program.close()
-    cautions = []
+    cautions = _budget_cautions(runner, calibrates)
     for name, count in runner.run_counts.items():
         if count.made and count.failed == count.made and (count.is_given_up or not outlook.errors):
             message = (

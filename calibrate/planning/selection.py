@@ -82,8 +82,8 @@ def _may_succeed(model: ExternalModel, arguments: Array) -> Array:
     results_nearby = nearness(points, succeeded).sum(axis=1)
     to_nearest_result = squared_distances(points, succeeded).min(axis=1, initial=np.inf)
     nearer_failures = (squared_distances(points, failed) < to_nearest_result[:, None]).sum(axis=1)
-    fails_by_chance = (failures_nearby < 2 * results_nearby) & (nearer_failures < _SURROUNDED)
-    return (failures_nearby < _MOST_FAILURES_NEARBY) | fails_by_chance
+    fails_by_chance = failures_nearby < np.maximum(2 * results_nearby, _MOST_FAILURES_NEARBY)
+    return fails_by_chance & (nearer_failures < _SURROUNDED)
 
 
 class _WorstWays(NamedTuple):

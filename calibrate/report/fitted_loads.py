@@ -29,7 +29,8 @@ def load_entry(fit: LoadFit) -> str:
     if keys.date or keys.zero_is_absent:
         variable["interval"] = 1
     variable["data"] = data
-    return f"[variables]\n{toml_key(fit.name)} = {inline_table(variable)}\n"
+    remark = "# Add the code's nominal value, such as fractile = 0.98. Without one, the mean is taken."
+    return f"[variables]\n{toml_key(fit.name)} = {inline_table(variable)}\n{remark}\n"
 
 
 def load_fit_data(fit: LoadFit) -> Data:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from calibrate.arrays import Array
 from calibrate.surrogates.gaussian_process import GaussianProcess, Posterior
@@ -26,6 +27,8 @@ _NEIGHBOURS = 4
 _RUNS_FOR_EACH_ARGUMENT = 3
 #: An effect that the runs cannot show is taken to be about this share of the greatest result.
 _UNSEEN_SHARE = 0.3
+#: About this share of the tables without a fault has a run that is called an outlier.
+_OUTLIER_CHANCE = 0.05
 
 
 def nearness(first: Array, second: Array) -> Array:
@@ -64,6 +67,15 @@ class Surrogate:
         """By run, its leave-one-out error over the standard error that the process gives it, squared."""
         misses, standard_errors = self.process.leave_one_out()
         return (misses / standard_errors) ** 2
+
+    def outlier(self) -> int | None:
+        """Return the place in `leave_one_out` of the run that the others predict worst, if chance hardly explains that.
+
+        Its error is then beyond the two-sided normal fractile of `_OUTLIER_CHANCE` / runs, by Bonferroni's rule.
+        """
+        squares = self._squared_standardised_errors
+        limit = ndtri(_OUTLIER_CHANCE / 2 / len(squares))
+        return int(squares.argmax()) if squares.max() > limit**2 else None
 
     def _widening(self, points: Array) -> Array:
         """Return the factor on the process's standard error at each point.

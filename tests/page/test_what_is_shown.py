@@ -23,6 +23,25 @@ def test_a_decimal_comma_is_read_and_held(browse, beams, capsys):
     assert_shows(page, json_of(capsys, "assess", beams, "--set", "factors.gamma_L=1.75")["current"], material=False)
 
 
+def test_the_problems_own_number_in_another_spelling_is_no_change(browse, beams):
+    page = browse(beams)
+    enter(page, "Target", "3.3")
+    expect(page.locator("#changes span")).to_have_count(1)
+    enter(page, "Target", "3,00")
+    expect(page.locator("#changes span")).to_have_count(0)
+    standing(page, "confirmed")
+
+
+def test_long_labels_leave_a_chart_its_height(browse, beams):
+    problem = document("beams") | {"report": {"x": "station"}}
+    problem["population"]["station"] = [f"The upper station {number}" for number in range(12)]
+    beams.write_text(tomli_w.dumps(problem), "utf-8")
+    page = browse(beams)
+    standing(page, "confirmed")
+    plot_area = page.locator("#charts .chart .nsewdrag").first
+    assert plot_area.bounding_box()["height"] > 120
+
+
 def test_the_standing_says_so_while_a_box_differs_from_what_is_in_use(browse, beams):
     page = browse(beams)
     standing(page, "confirmed")

@@ -48,11 +48,14 @@ def _about_error(model: Model, errors: Mapping[str, SurrogateError]) -> Iterator
             for name, external in model.external_models.items()
             if external.surrogate.unseen_effects
         )
+        outliers = (
+            f" {advice}" for external in model.external_models.values() if (advice := external.outlier_advice())
+        )
         yield Caution(
             "more_runs_needed",
             f"The runs leave a standard error of up to {in_beta.max():.3f} in β{_under(which)}. It is above "
             f'{GREATEST_ERROR} in {model.population.named(is_large, 3)}. Add runs with "calibrate plan", '
-            f"or with --program and a larger --budget.{''.join(layouts)}",
+            f"or with --program and a larger --budget.{''.join([*layouts, *outliers])}",
         )
 
 
@@ -86,8 +89,19 @@ def _about_ranges(model: Model, external: ExternalModel, errors: Mapping[str, Su
         )
 
 
+def _points_that_matter(external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[CallInUse]:
+    """Yield the calls that matter, and those at the probes.
+
+    A probe is as likely as its design point, so a collapse there lowers β too.
+    """
+    yield from (use for _, use in _calls_of(external, errors))
+    for error in errors.values():
+        for call in (call for probe in error.probes for call in probe.in_limit_state if call.model is external):
+            yield CallInUse("a probe", call, call.weight != 0)
+
+
 def _about_failures(model: Model, external: ExternalModel, errors: Mapping[str, SurrogateError]) -> Iterator[Caution]:
-    """Warn of the runs that failed, and say whether they lie near the calls that matter."""
+    """Warn of the runs that failed, and say whether they lie near the points that matter."""
     runs = external.runs
     if not len(runs.failed):
         return
@@ -95,7 +109,7 @@ def _about_failures(model: Model, external: ExternalModel, errors: Mapping[str, 
     points = scale.points(np.vstack([runs.failed, runs.arguments]))
     is_near = np.zeros(len(runs.failed), bool)
     is_surrounded = np.zeros(model.population.size, bool)
-    for _, use in _calls_of(external, errors):
+    for use in _points_that_matter(external, errors):
         distinct, index = np.unique(use.call.arguments[use.designs], axis=0, return_inverse=True)
         squares = squared_distances(scale.points(distinct), points)
         nearest = np.argsort(squares, axis=1)[:, :_NEAREST]
@@ -105,11 +119,15 @@ def _about_failures(model: Model, external: ExternalModel, errors: Mapping[str, 
     message = (
         f"Of the {runs.count} runs of {external.name}, {len(runs.failed)} failed, and its surrogate leaves those out. "
     )
+    places = "a design point, a check, or other values that are as likely as a design point"
     if not (is_near.any() or is_surrounded.any()):
-        yield Caution("runs_failed", message + "None of them lies near a design point or a check.")
+        yield Caution("runs_failed", f"{message}None of them lies near {places}.")
         return
-    message += f"{is_near.sum()} of them lie near the design points or the checks. "
+    if is_near.any():
+        count = "One of them lies" if is_near.sum() == 1 else f"{is_near.sum()} of them lie"
+        message += f"{count} near {places}. The first is at {external.point_in_words(runs.failed[is_near][0])}. "
     if is_surrounded.any():
-        message += f"Most of the runs nearest to {model.population.named(is_surrounded, 3)} failed. "
+        designs = model.population.named(is_surrounded, 3)
+        message += f"Most of the runs nearest to such a point failed, in {designs}. "
     advice = "A run that does not converge may be a collapse, and β is then too high. Find out why they failed."
     yield Caution("runs_failed", message + advice)

@@ -122,7 +122,7 @@ def _gaps_caution(reader: RowReader, gaps: dict[str, tuple[Array, Array]]) -> Ca
         [f'"{header}" ({rows_in_words(reader.lines[rows].tolist())})' for header, (rows, _) in gaps.items()], 3
     )
     cells = "cells are" if count > 1 else "cell is"
-    message = f"{reader.table.origin}: {count:,} {cells} left out for want of a number"
+    message = f"{reader.table.origin}: {count:,} {cells} left out for being empty or missing"
     has_bounds = any("only a bound" in reason for _, reasons in gaps.values() for reason in set(reasons))
     advice = f" Some hold a bound, and {reader.spelt('censored')} counts those." if has_bounds else ""
     return Caution("rows_left_out", f"{message}, under {places}.{advice}")

@@ -11,7 +11,7 @@ from calibrate.arrays import Array, Values
 from calibrate.errors import Faults, InputError
 from calibrate.formulas.tree import Node, output, walk
 from calibrate.problem.document import join_key
-from calibrate.problem.external_models import ExternalModelKeys, runs_of
+from calibrate.problem.external_models import FAILED, ExternalModelKeys, runs_of
 from calibrate.surrogates.fitting import FEWEST_RUNS, fit_surrogate
 from calibrate.surrogates.surrogate import Surrogate
 
@@ -56,6 +56,24 @@ class ExternalModel:
     def surrogate(self) -> Surrogate:
         self.require_runs()
         return fit_surrogate(self.runs.arguments, self.runs.results, self.ranges)
+
+    def point_in_words(self, arguments: Array) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.keys.arguments, arguments, strict=True))
+
+    def outlier_advice(self) -> str:
+        """Return sentences on a run that the others contradict, which may be a slip; or "" if there is none."""
+        place = self.surrogate.outlier()
+        if place is None:
+            return ""
+        # The surrogate has the distinct points in this order.
+        arguments = np.unique(self.runs.arguments, axis=0)[place]
+        result = self.runs.results[(self.runs.arguments == arguments).all(axis=1)].mean()
+        prediction = self.surrogate.leave_one_out()[1][place]
+        advice = f' A run without a result is "{FAILED}", and not 0.' if result == 0 else ""
+        return (
+            f"First check the run of {self.name} at {self.point_in_words(arguments)}: its result is {result:.6g}, "
+            f"where the other runs give {prediction:.4g}. More runs do not mend a slip.{advice}"
+        )
 
     def solve(self, arguments: Sequence[Values], differentiate: bool) -> _Prediction:
         return _Prediction(self.surrogate, np.broadcast_arrays(*arguments))

@@ -31,8 +31,19 @@ const resizing = new ResizeObserver((entries) => {
   }
 });
 
+// Plotly turns labels upright if they do not fit side by side. The chart then grows by their length, up to a limit.
+function makeRoomForLabels({ layout }, chart) {
+  const labels = layout.xaxis.ticktext ?? [];
+  const lengthInEm = 0.6 * Math.max(0, ...labels.map((label) => label.length));
+  const widthInEm = chart.clientWidth / parseFloat(getComputedStyle(chart).fontSize);
+  const isCrowded = lengthInEm * labels.length > widthInEm;
+  chart.style.setProperty("--labels", `${isCrowded ? Math.min(lengthInEm, 12) : 0}em`);
+}
+
 async function draw(chart) {
-  const { data, layout } = atTextSize(JSON.parse(chart.dataset.figure), chart);
+  const figure = JSON.parse(chart.dataset.figure);
+  makeRoomForLabels(figure, chart);
+  const { data, layout } = atTextSize(figure, chart);
   if (chart.closest("#charts .across-3")) {
     // The caption over these small charts names their upright axis.
     layout.yaxis.title.text = "";

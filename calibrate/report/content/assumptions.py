@@ -121,7 +121,9 @@ def _variables(basis: Basis) -> Iterator[Block]:
     statistics = _StatisticCells(basis)
     rows = list(_variable_rows(basis, statistics))
     yield Table(["Variable", "Distribution", "Mean", "COV", "Nominal", "As stated", "Meaning and source"], rows)
-    yield Paragraph("The mean and the COV describe one repetition, before maximum_of and any bounds.", "note")
+    yield Paragraph(
+        "The mean and the COV are before any bounds. For a load that repeats, they describe one repetition.", "note"
+    )
     if basis.followers:
         at = "under the current factors" if basis.has_checks else "at a size near 1"
         names = joined(*map(symbol, basis.followers), separator=", ")

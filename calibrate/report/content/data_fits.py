@@ -24,6 +24,8 @@ _SHORT_TABLE = 4 * MOST_PLOTS
 #: A plot of return levels runs to this period, and a note says where the named periods lie.
 _LONGEST_PERIOD = 500
 _NAMED_PERIODS = (10, 50, 500)
+#: The table has the level of this period, which most codes take as the nominal load.
+_TABLED_PERIOD = 50
 
 
 def thinned(count: int) -> Array:
@@ -145,6 +147,7 @@ def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
     doubts = [
         "; ".join(fault for fault, has_it in faults.items() if has_it[number]) for number in range(len(data.labels))
     ]
+    level = fits.quantile(data.probability_of(_TABLED_PERIOD)[None])[0] if data.is_of_maxima else None
     # Each has its title, its cells and their format. One whose cells are None is left out.
     columns = [
         (data.keys.by or "Label", data.labels, ""),
@@ -154,6 +157,7 @@ def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
         ("COV", fits.cov, ".3f"),
         ("Shape", fits.shape, ".3f"),
         ("Occurrence", data.occurrence, ".3f"),
+        (f"Level at T = {_TABLED_PERIOD}", level, ".4g"),
         ("Doubts", doubts if any(doubts) else None, ""),
     ]
     header, cells, specs = zip(*(column for column in columns if column[1] is not None), strict=True)

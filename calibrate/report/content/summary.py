@@ -202,7 +202,9 @@ def _reliability_table(findings: Findings) -> Table:
         row: Row = [label, *(Number(value, spec) for value in values)]
         if "rounded" in sets and key != "target":
             _, calibrated, rounded = values[:3]
-            row.append(Number(rounded - calibrated, f"+{spec}"))
+            # A cost that is too small to show would otherwise stand as −0.000.
+            is_shown = float(format(rounded - calibrated, spec).rstrip("%")) != 0
+            row.append(Number(rounded - calibrated if is_shown else 0.0, f"+{spec}"))
         rows.append(row)
     if is_single and len(problem.limit_states) > 1:
         rows += _limit_state_rows(findings)

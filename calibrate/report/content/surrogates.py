@@ -24,7 +24,7 @@ def _description(name: str, keys: ExternalModelKeys, model: ModelFindings) -> st
         miss = f"{np.sqrt(np.mean((misses / model.results) ** 2)):.2%}"
     else:
         result = keys.result
-        noise = f"{model.noise:.2g}"
+        noise = f"{model.noise:.2g}, in the unit of {keys.result}"
         miss = f"{np.sqrt(np.mean(misses**2)):.3g}"
     return (
         f"{name}({', '.join(keys.arguments)}) has {runs.count:,} runs{failed}. Its surrogate is a Gaussian process for "
@@ -71,6 +71,9 @@ def surrogate_blocks(basis: Basis) -> Iterator[Block]:
             yield Paragraph(about)
         yield Paragraph(_description(name, keys, model))
         yield _argument_table(keys, model)
+        yield Paragraph(
+            "The longer an argument's correlation length, the nearer its effect is to a straight line.", "note"
+        )
         yield _leave_one_out_charts(name, keys, model)
         yield Paragraph(
             "Runs at the edge of the ranges have few neighbours, so their errors overstate those at the design points.",

@@ -241,7 +241,10 @@ def test_the_command_gives_return_levels_and_an_entry_that_reruns(tmp_path, caps
         data["groups"]["B"]["mean"]
     )
     assert command(capsys, "fit", path, *options, "-o", tmp_path / "r.xlsx", "-o", tmp_path / "r.html")[0] == 0
-    assert "Return levels" in openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    assert "Return levels" in book.sheetnames
+    (row_of_b,) = ([cell for cell in row if cell is not None] for row in book["Summary"].values if "B" in row)
+    assert row_of_b[-1] == pytest.approx(expected["50"])
 
 
 @pytest.mark.parametrize(

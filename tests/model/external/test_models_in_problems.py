@@ -172,6 +172,32 @@ def test_failed_runs_far_from_the_design_points_and_near_them():
     assert near.to_dict()["models"]["capacity"]["runs"] < 150
 
 
+def test_failures_on_the_strong_side_may_be_collapses_too():
+    """The design points have t below 1. A collapse at t > 1.1 would hold β to ln 1.1 / 0.06 = 1.6."""
+    keys = with_runs(problem(), 60)
+    for row in keys["models"]["capacity"]["runs"]["rows"]:
+        row["R"] = "failed" if row["t"] > 1.1 else row["R"]
+    message = message_of(calibrate.assess(keys), "runs_failed")
+    assert "collapse" in message and "The first is at f = " in message
+
+
+@pytest.mark.parametrize(("factor", "words"), [(0.1, "More runs do not mend a slip."), (0, '"failed", and not 0')])
+def test_a_mistyped_result_is_named(factor, words):
+    keys = with_runs(problem(), 40, curved)
+    row = keys["models"]["capacity"]["runs"]["rows"][7]
+    row["R"] *= factor
+    message = message_of(calibrate.assess(keys), "more_runs_needed")
+    assert f"at f = {row['f']:g}, t = {row['t']:g}: its result is {row['R']:.6g}," in message and words in message
+
+
+def test_a_budget_that_ends_before_the_tolerance_is_said():
+    jobs = {"programs": {"capacity": curved}, "budget": 14}
+    assert "The budget of 14 runs is spent" in message_of(
+        calibrate.assess(problem(), **jobs, tolerance=1e-6), "budget_spent"
+    )
+    assert "budget_spent" not in codes(calibrate.assess(problem(), **jobs, tolerance=10))
+
+
 @pytest.mark.parametrize(
     "sizes", [None, [0.01, 0.02, *np.arange(0.5, 1.5, 0.05).round(2).tolist()]], ids=["any", "catalogue"]
 )
