@@ -6,20 +6,43 @@ PROBLEM ?= problems/eurocode.toml
 # A report that is run again is an input, and is never overwritten.
 REPORT ?= reports/$(shell basename "$(PROBLEM)" | sed 's/\.[^.]*$$//')$(if $(findstring reports/,$(PROBLEM)),-rerun)
 
-.PHONY: report test test-lowest test-opensees benchmarks
+.PHONY: report lint test quick test-lowest test-opensees benchmarks
 
 report: .env/installed
 	$(BIN)/calibrate run "$(PROBLEM)" -o "$(REPORT).xlsx" -o "$(REPORT).html"
 
-test: .env/installed-for-tests
-	@command -v soffice >/dev/null || echo "LibreOffice (soffice) is not installed, so the tests that recalculate workbooks are skipped."
-	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || echo "Chromium is not installed, so the tests that open pages are skipped."
-	@command -v firefox-esr >/dev/null || command -v firefox >/dev/null || echo "Firefox is not installed, so its one test is skipped."
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .env/installed-for-tests
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+test: lint
+	@command -v soffice >/dev/null || echo "LibreOffice (soffice) is not installed, so the tests that recalculate workbooks are skipped."
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || echo "Chromium is not installed, so the tests that open pages are skipped."
+	@command -v firefox-esr >/dev/null || command -v firefox >/dev/null || echo "Firefox is not installed, so its one test is skipped."
+	$(PYTEST)
+
+# The tests that cover most for their time.
+QUICK_TESTS := $(addprefix tests/, distributions fit formulas library penalties released surrogates \
+	$(addprefix assessment/test_, design_values.py size_bound.py true_beta.py) \
+	$(addprefix calibration/test_, catalogue.py flat_factors.py own_sizer.py) \
+	$(addprefix cli/test_, cli.py new.py terminal.py) \
+	$(addprefix files/test_, published_tables.py tables.py) \
+	findings/test_cell_arithmetic.py::test_powers \
+	$(addprefix model/, data/test_strengths.py hazard/test_tables_and_medians.py loads/test_periods.py) \
+	$(addprefix model/test_, evidence.py input_cautions.py names.py population_and_sizing.py targets_and_factors.py) \
+	page/test_guards.py \
+	$(addprefix reliability/test_, form.py higher_methods.py systems.py) \
+	$(addprefix report/test_, content.py surrogate_sections.py) \
+	$(addprefix sizing/test_, largest_size.py sizers.py) \
+	studies/test_sensitivities.py \
+	$(addprefix whole_program/test_, docs.py imports.py warnings.py))
+
+quick: lint
+	$(PYTEST) $(QUICK_TESTS)
 
 # The oldest releases that pyproject.toml allows, in an environment of their own, on the tests that reach each library.
 LOWEST := .env/lowest

@@ -32,6 +32,8 @@ class RandomMeeting:
         self.random, self.serve, self.folder = random.Random(seed), serve, folder
         self.problem = document("beams") | {"reliability": {"true_beta": False}}
         self.problem["population"]["ratio"] = [0.5, 2]
+        # Without bounds, a γ_D that is set free trades against the others, and their rounding takes many seconds.
+        self.problem["factors"]["gamma_D"] = {"value": 1.2, "min": 1.0, "max": 1.4, "fixed": True}
         self.file, self.is_followed = folder / "beams.toml", True
         self.file.write_text(tomli_w.dumps(self.problem), "utf-8")
         self.client = serve(self.file)

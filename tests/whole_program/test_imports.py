@@ -20,3 +20,9 @@ def test_the_folders_of_the_tests_mirror_the_package():
     assert [
         folder for folder in folders if str(folder) not in beside and not (ROOT / "calibrate" / folder).is_dir()
     ] == []
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.name for path in (ROOT / "calibrate").glob("*/__init__.py")}
+    tested = {path.relative_to(ROOT / "tests").parts[0] for path in (ROOT / "tests").rglob("test_*.py")}
+    assert tested == folders | {"whole_program", "released"}
