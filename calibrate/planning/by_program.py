@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from threading import Lock
 
 from calibrate.arrays import Array
+from calibrate.assessment.surrogate_error.cautions import GREATEST_ERROR
 from calibrate.errors import Caution, InputError, NoAnswerError, located, unknown
 from calibrate.executors import Progress
 from calibrate.files.writing import check_writable
@@ -201,15 +202,18 @@ def _make_runs(runner: _Runner, calibrates: bool) -> Outlook:
 
 
 def _budget_cautions(runner: _Runner, calibrates: bool) -> list[Caution]:
-    """Warn if the runs ended because the budget was spent, with the tolerance unmet."""
+    """Warn if the runs ended because the budget was spent, with the tolerance unmet.
+
+    Above `GREATEST_ERROR`, the warning `more_runs_needed` says so already.
+    """
     options = runner.options
     if not 0 < options.budget <= runner.made:
         return []
     error = outlook_of(runner.tables.source, calibrates).error_left(runner.programs)
-    if not options.tolerance < error < math.inf:
+    if not options.tolerance < error <= GREATEST_ERROR:
         return []
     message = (
-        f"The budget of {runner.made} runs is spent, and the standard error of {error:.3f} in β is still above the "
+        f"The budget of {runner.made} runs is spent, and the standard error of {error:.2g} in β is still above the "
         f"tolerance of {options.tolerance:g}. The same command goes on from these runs."
     )
     return [Caution("budget_spent", message)]

@@ -191,8 +191,8 @@ def test_a_mistyped_result_is_named(factor, words):
 
 
 def test_a_budget_that_ends_before_the_tolerance_is_said():
-    jobs = {"programs": {"capacity": curved}, "budget": 14}
-    assert "The budget of 14 runs is spent" in message_of(
+    jobs = {"programs": {"capacity": curved}, "budget": 24}
+    assert "The budget of 24 runs is spent" in message_of(
         calibrate.assess(problem(), **jobs, tolerance=1e-6), "budget_spent"
     )
     assert "budget_spent" not in codes(calibrate.assess(problem(), **jobs, tolerance=10))
