@@ -1,20 +1,32 @@
-"""A real browser, for the tests of pages."""
+"""What all the tests share: a real browser, and a folder for saved meetings."""
 
+import gc
 import os
 import shutil
 
 import pytest
 
+from calibrate.executors import RARE_COLLECTION
+
+#: The first draws the same pages as the others, with about half of their work.
+CHROMIUM = ("chromium-headless-shell", "chromium", "chromium-browser")
+
+
+def pytest_collection_finish():
+    """Collect garbage as rarely as the command does, and never among the modules and the tests themselves."""
+    gc.set_threshold(*RARE_COLLECTION)
+    gc.freeze()
+
 
 @pytest.fixture(scope="module")
 def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    program = next(filter(None, map(shutil.which, CHROMIUM)), None)
     if not program:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
         yield browser
         browser.close()
 

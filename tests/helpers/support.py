@@ -3,7 +3,9 @@
 import json
 import shutil
 import subprocess
+import tempfile
 import tomllib
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -72,9 +74,15 @@ def edit(path, sheet, key, column, value):
     book.save(path)
 
 
+@cache
+def libreoffice_profile():
+    """A folder for LibreOffice's settings, which are slow to create. It is removed when this process ends."""
+    return tempfile.TemporaryDirectory()
+
+
 def saved_by_libreoffice(path):
     folder = path.parent / "saved"
-    profile = f"-env:UserInstallation={(path.parent / 'profile').as_uri()}"
+    profile = f"-env:UserInstallation={Path(libreoffice_profile().name).as_uri()}"
     subprocess.run(
         ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder, path],
         check=True,
