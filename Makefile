@@ -23,6 +23,7 @@ test: lint
 	@command -v soffice >/dev/null || echo "LibreOffice (soffice) is not installed, so the tests that recalculate workbooks are skipped."
 	@command -v chromium-headless-shell >/dev/null || command -v chromium >/dev/null || command -v chromium-browser >/dev/null || echo "Chromium is not installed, so the tests that open pages are skipped."
 	@command -v firefox-esr >/dev/null || command -v firefox >/dev/null || echo "Firefox is not installed, so its one test is skipped."
+	$(BIN)/python -m compileall -q calibrate
 	$(PYTEST)
 
 # The tests that cover most for their time.

@@ -3,10 +3,12 @@
 import gc
 import os
 import shutil
+from functools import partial
 
 import pytest
 
 from calibrate.executors import RARE_COLLECTION
+from calibrate.findings.records import Detail
 
 #: The first draws the same pages as the others, with about half of their work.
 CHROMIUM = ("chromium-headless-shell", "chromium", "chromium-browser")
@@ -55,3 +57,9 @@ def meetings(tmp_path_factory, monkeypatch):
     """The folder of the saved meetings, which is never the user's own."""
     monkeypatch.setenv("CALIBRATE_MEETINGS", str(folder := tmp_path_factory.mktemp("meetings")))
     return folder
+
+
+@pytest.fixture
+def without_what_if(monkeypatch):
+    """Spares the Python API the curves of the sheet What if, for tests that do not read that sheet."""
+    monkeypatch.setattr("calibrate.api.Detail", partial(Detail, what_if=False))

@@ -12,6 +12,7 @@ from support import both_solvers, codes, example, needs_ipopt, variable
 import calibrate
 from calibrate import NoAnswerError
 
+pytestmark = pytest.mark.usefixtures("without_what_if")
 PENALTIES = ["squared", "absolute", "asymmetric", "log_probability", "worst"]
 
 

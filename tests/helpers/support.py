@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import tomllib
+from contextlib import closing
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -60,7 +61,8 @@ def json_of(capsys, *arguments):
 
 
 def cells(path, sheet):
-    return [list(row) for row in openpyxl.load_workbook(path, data_only=True)[sheet].iter_rows(values_only=True)]
+    with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+        return [list(row) for row in book[sheet].iter_rows(values_only=True)]
 
 
 def text_of(path, sheet):

@@ -9,6 +9,7 @@ from support import both_solvers, codes
 import calibrate
 from calibrate import InputError, NoAnswerError
 
+pytestmark = pytest.mark.usefixtures("without_what_if")
 BEST = [factor_for(3.0, 1.1, 0.1), factor_for(3.5, 1.2, 0.15)]
 X, Y = (member()["design"]["parameters"][name] for name in "xy")
 

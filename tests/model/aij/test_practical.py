@@ -11,6 +11,7 @@ import calibrate
 from calibrate import InputError, NoAnswerError
 from calibrate.model.aij.equivalent import equivalent
 
+pytestmark = pytest.mark.usefixtures("without_what_if")
 N, L, G, F = "normal", "lognormal", "gumbel", "frechet"
 
 
