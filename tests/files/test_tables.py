@@ -156,3 +156,11 @@ def test_toml_from_windows(tmp_path, encoding):
         example("rc_section").read_text("utf-8").replace("\n", "\r\n").encode(encoding)
     )
     assert load(path).document == load(example("rc_section")).document
+
+
+@pytest.mark.parametrize(("weight", "is_doubted"), [("0,6", True), ("0.6", False)])
+def test_a_point_before_three_digits_is_doubted_among_both_decimal_marks(tmp_path, weight, is_doubted):
+    (path := tmp_path / "m.csv").write_text(f"material;bias_R;cov_R;weight\nsteel;230.991;0.13;{weight}\n")
+    table = read_table(path, None, NAMES)
+    assert table.rows()[0]["bias_R"] == 230.991
+    assert any("both decimal marks" in caution.message for caution in table.cautions) == is_doubted

@@ -14,6 +14,12 @@ from calibrate.page.server import PageServer
 from calibrate.workbench import Workbench
 
 
+@pytest.fixture(autouse=True)
+def without_sensitivities(monkeypatch):
+    """These tests study a download only for its pins, and its sensitivities would take as long again."""
+    monkeypatch.setattr("calibrate.studies.tasks.sensitivities_of", lambda *_: [])
+
+
 @pytest.fixture
 def beams(tmp_path):
     return shutil.copyfile(example("beams"), tmp_path / "beams.toml")

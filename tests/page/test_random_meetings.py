@@ -120,9 +120,7 @@ class RandomMeeting:
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_every_pin_gives_its_own_factors_from_both_downloads(seed, serve, tmp_path, monkeypatch):
-    # A study's sensitivities take as long as its pins, and have no part in them.
-    monkeypatch.setattr("calibrate.studies.tasks.sensitivities_of", lambda *_: [])
+def test_every_pin_gives_its_own_factors_from_both_downloads(seed, serve, tmp_path):
     meeting = RandomMeeting(seed, serve, tmp_path)
     meeting.pin()
     for _ in range(3):

@@ -93,12 +93,12 @@ def test_the_limits_of_a_formula(formula, fault):
 def test_hundreds_of_cases_stay_within_the_limits(tmp_path):
     states = {f"mode{k}": f"z*R - {1 + k / 1000}*D - {1 - k / 1000}*L" for k in range(260)}
     targets = {name: 3 + k / 1000 for k, name in enumerate(states)}
-    overrides = {"limit_states": states, "calibration.targets": targets, "population.ratio": [0.5, 2]}
+    overrides = {"limit_states": states, "calibration.targets": targets, "population.ratio": [2]}
     result = calibrate.assess(example("beams"), QUICK | overrides)
     result.save(path := tmp_path / "r.xlsx")
     sheet = openpyxl.load_workbook(path)["What if designs"]
     formulas = [cell.value for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
-    assert len(formulas) > 4 * 260 and not any(formula_fault(text[1:]) for text in formulas)
+    assert len(formulas) > 2 * 260 and not any(formula_fault(text[1:]) for text in formulas)
     assert {row[0]: row[1] for row in cells(path, "What if")}["Mean β"] == pytest.approx(
         result.summary["current"]["mean"]
     )

@@ -154,7 +154,7 @@ WHAT_IF = [
         {"reliability.method": "exact", "limit_states.sag": "z*R - 1.4*Q1", "calibration.targets.sag": 3},
         {"psi": 0.6, "gamma_Q": 1.3},
     ),
-    ("aij_p3", {"calibration.penalty": "worst"}, {"u": 1.15}),
+    ("aij_p3", {"calibration.penalty": "worst", "population.V.count": 2}, {"u": 1.15}),
 ]
 
 

@@ -155,6 +155,14 @@ def _thousands_cautions(cells: Sequence[Cell], name: str, table: Table, style: N
         yield Caution("suspect_input", f"{table.place(row, name)}: {reading}. Is its decimal mark right?")
 
 
+def _mixed_marks_cautions(cells: Sequence[Cell], name: str, table: Table, style: NumberStyle) -> Iterator[Caution]:
+    """Warn of a cell such as 230.991 in a table whose other columns have both decimal marks."""
+    if style.doubtful_decimals:
+        row = list(map(without_sign, cells)).index(style.doubtful_decimals[0])
+        fault = f"the table has both decimal marks, and {both_readings(style.doubtful_decimals[0])}"
+        yield Caution("suspect_input", f"{table.place(row, name)}: {fault}. It is read with decimals.")
+
+
 def _remove_margins(grid: Grid, line: int, header: list[GridCell], rows: Rows) -> tuple[list[GridCell], list[Caution]]:
     """Take the units and the notes out of `rows`, in place. Returns the row of units, if any, and the warnings."""
     units_line = units_row(rows) if rows else None
@@ -255,6 +263,7 @@ def table_of(grid: Grid, names: Names, of_tests: bool = False) -> Table:
             table.columns[name] = _column(cells[name], name, table, names, styles[name], typed=not grid.separator)
         if name in names.numbers:
             cautions += _thousands_cautions(cells[name], name, table, styles[name])
+            cautions += _mixed_marks_cautions(cells[name], name, table, styles[name])
             cautions += _percent_cautions(grid.origin, name, units[index] if index < len(units) else None)
     if not of_tests:
         cautions += _refuse_summaries(table)

@@ -83,6 +83,8 @@ class NumberStyle:
         self._usual_decimal_mark = _DECIMAL_MARKS.get(separator, only_mark)
         #: The ambiguous cells that were read as thousands.
         self.thousands: list[str] = []
+        #: Those that were read as decimals, though only other columns speak for that, and some speak against it.
+        self.doubtful_decimals: list[str] = []
 
     def _groups_thousands(self, mark: str) -> bool | None:
         """Whether this mark groups thousands where it stands before exactly three digits. None if nothing tells.
@@ -114,6 +116,8 @@ class NumberStyle:
             if is_grouped:
                 self.thousands.append(typed)
                 return number_in(text.replace(ambiguous[1], ""))
+            if len(self._table.decimal) > 1 and ambiguous[1] not in {*self._column.decimal, self._usual_decimal_mark}:
+                self.doubtful_decimals.append(typed)
         if _PLAIN.fullmatch(text):
             return number_in(text.replace(",", "."))
         if grouped := _GROUPED.fullmatch(text):
