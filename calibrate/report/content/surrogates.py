@@ -53,7 +53,7 @@ def _leave_one_out_charts(name: str, keys: ExternalModelKeys, model: ModelFindin
     miss_label = "Prediction less result"
     if model.has_logarithmic_result:
         misses = 100 * misses / results
-        miss_label += ", in % of the result"
+        miss_label += ", in %"
     of_misses = [Series("Run", misses, 1, "points"), Series("No error", np.zeros(len(results)), look="target")]
     charts = [
         Chart("Prediction", x_label, "Predicted from the other runs", results, of_predictions, ".4g"),
