@@ -20,6 +20,8 @@ from calibrate.sizing.sizes import Sizes
 
 STANDARD_ERROR = 0.005
 _ROUND_OFF = 1e-4
+#: A sample whose β scatters less than this cannot tell the slope of the true β against it, which then tends to 1.
+_LEAST_SCATTER = 0.05
 #: Up to this many designs, each has its true β.
 _EVERY_DESIGN = 20_000
 #: A larger population has it in a sample of this many designs.
@@ -106,8 +108,8 @@ class TrueBeta:
         """Return the population's weighted mean and standard deviation of a true β; or None if no design has it.
 
         `beta` is that true β by design, and `checked` is the method's, which every design has. The designs of a small
-        sample differ far more in β than in the method's error. So the sample only corrects the method's figures of the
-        whole population: the mean by its difference, and the standard deviation by its ratio.
+        sample differ far more in β than in the method's error. So the sample gives only a straight line from the
+        method's β to the true one, which is then applied to the whole population. That is the regression estimator.
         """
         known = np.isfinite(beta[self.rows])
         if not self.weights[known].any():
@@ -116,11 +118,13 @@ class TrueBeta:
         mean, std = mean_and_std(beta[rows], self.weights[known])
         if len(rows) == len(beta) or not np.isfinite(checked).all():
             return mean, std
-        sample_mean, sample_std = mean_and_std(checked[rows], self.weights[known])
+        weights = self.weights[known]
+        sample_mean, sample_std = mean_and_std(checked[rows], weights)
         whole_mean, whole_std = mean_and_std(checked, self.population_weights)
-        # The ratio means nothing if the method gives all the sample nearly the same β.
-        has_ratio = sample_std > max(std / 2, _ROUND_OFF)
-        return mean + whole_mean - sample_mean, std * whole_std / sample_std if has_ratio else std
+        covariance = np.average((checked[rows] - sample_mean) * (beta[rows] - mean), weights=weights)
+        slope = float(covariance + _LEAST_SCATTER**2) / (sample_std**2 + _LEAST_SCATTER**2)
+        _, residual_std = mean_and_std(beta[rows] - slope * checked[rows], weights)
+        return mean + slope * (whole_mean - sample_mean), float(np.hypot(slope * whole_std, residual_std))
 
     @property
     def figures(self) -> dict[str, float | None]:

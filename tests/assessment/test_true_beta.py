@@ -83,6 +83,16 @@ def test_the_mean_of_a_spread_is_that_of_the_whole_population(axes):
     assert [figures["mean"], figures["std"]] == pytest.approx([expected.mean(), expected.std()], abs=0.02)
 
 
+def test_a_spread_with_one_beta_keeps_the_scatter_of_the_population():
+    level, weights = [12] * 20 + [14], [1] * 20 + [0.2]
+    population = {"level": {"values": level, "weights": weights}}
+    function = Function(lambda level, A, B, C: level - A - B - C, vectorised=True)
+    figures = assessed(LOADS, function, population=population).to_dict()["current"]["beta_true"]
+    share = 0.2 / 20.2
+    assert figures["max"] < beta_at(13)
+    assert figures["std"] == pytest.approx((beta_at(14) - beta_at(12)) * np.sqrt(share * (1 - share)), rel=0.1)
+
+
 def test_a_check_that_is_cut_short_says_so():
     level = np.linspace(3, 3.5, 60)
     with mock.patch.object(true_beta, "_MOST_MIXTURES", 20):

@@ -14,6 +14,8 @@ from calibrate.problem.table import Column, Table
 
 _DITTO_MARKS = ('"', "''", "〃", "”", "„", "同上", "ditto", "do.")
 _YES_AND_NO = ({"yes", "no"}, {"y", "n"}, {"true", "false"}, {"1", "0"})
+#: A column gives one of two answers if its two commonest labels fill this share of the rows.
+_ANSWERED_SHARE = 0.75
 #: The hyphen and the non-breaking hyphen look like the keyboard's.
 _HYPHENS = str.maketrans("\u2010\u2011", "--")
 
@@ -86,24 +88,40 @@ def lookalike_cautions(table: Table, by: str, groups: Array, rows: Array) -> lis
     return cautions
 
 
-def neither_yes_nor_no_cautions(table: Table, header: str, rows: Array, is_stopped: Array) -> list[Caution]:
-    """Warn of the other cells in a column of yes and no that says which tests were stopped.
+def _odd_answers(column: Column, rows: Array, condition: str) -> Array:
+    """Return a mask of the `rows` whose cell is empty or a stray, in a column that gives each row one of two answers.
 
-    `rows` is a mask of the rows that count, and `is_stopped` of those that are taken as stopped.
+    A label that the `condition` names is no stray. Among numbers, only an empty cell is odd.
     """
-    labels = pd.Series(table.columns[header].labels())
-    answers = labels.map(folded)
-    given = set(answers[rows])
-    pair = next((pair for pair in _YES_AND_NO if pair <= given), None)
-    if pair is None:
+    labels = pd.Series(column.labels()).map(folded)
+    is_empty = (labels == "").to_numpy()
+    counts = labels[rows & ~is_empty].value_counts()
+    if len(counts) < 2:
+        return np.zeros(len(labels), bool)
+    if column.text is None:
+        return rows & is_empty
+    answers = set(counts.index[:2])
+    is_yes_and_no = answers in _YES_AND_NO
+    if not is_yes_and_no and counts.iloc[:2].sum() < _ANSWERED_SHARE * rows.sum():
+        return np.zeros(len(labels), bool)
+    # Beside other words than yes and no, a third that comes back is a kind of its own.
+    known = answers if is_yes_and_no else answers | set(counts.index[counts > 1])
+    return rows & ~labels.isin(known | set(map(folded, labels_in(condition)))).to_numpy()
+
+
+def odd_answer_cautions(table: Table, header: str, rows: Array, condition: str, holds: Array) -> list[Caution]:
+    """Warn of the cells under `header` that leave it unclear whether a test was stopped.
+
+    `rows` is a mask of the rows that count, and `holds` of those in which the `condition` for a stopped test holds.
+    """
+    column = table.columns[header]
+    odd = np.flatnonzero(_odd_answers(column, rows, condition))
+    if not len(odd):
         return []
-    others = np.flatnonzero(rows & ~answers.isin(pair).to_numpy())
-    # In a column of measurements, a 0 and a 1 are no answers.
-    if not 0 < len(others) < rows.sum() / 2:
-        return []
-    first = int(others[0])
-    more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-    cell = f'"{labels[first]}"' if labels[first] else "an empty cell"
-    outcome = "stopped" if is_stopped[first] else "a failure"
-    fault = f"{cell} is neither {' nor '.join(sorted(pair, reverse=True))}, and its test counts as {outcome}"
-    return [Caution("suspect_input", f"{table.place(first, header)}{more}: {fault}.")]
+    first = int(odd[0])
+    more = f" and {len(odd) - 1} more" if len(odd) > 1 else ""
+    label = column.labels()[first]
+    fault = f'"{label}" is unlike the rest of its column' if label else "is empty"
+    outcome = "holds" if holds[first] else "does not hold"
+    message = f"{table.place(first, header)}{more}: {fault}. The condition for a stopped test {outcome} there."
+    return [Caution("suspect_input", message)]

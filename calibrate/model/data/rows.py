@@ -25,7 +25,7 @@ from calibrate.model.data.labels import (
     carried_down,
     condition_with_plain_labels,
     lookalike_cautions,
-    neither_yes_nor_no_cautions,
+    odd_answer_cautions,
     with_plain_labels,
 )
 from calibrate.model.names.resolver import Resolver
@@ -348,7 +348,7 @@ class RowReader:
         column = self._resolver.column_named(self.keys.censored)
         holds, headers = self._holds("censored", f"`{column}` == 1" if column else self.keys.censored)
         for header in [*headers, *self._label_headers(self.keys.censored)]:
-            self.cautions += neither_yes_nor_no_cautions(self.table, header, self.is_counted, holds)
+            self.cautions += odd_answer_cautions(self.table, header, self.is_counted, self.keys.censored, holds)
         if not holds[self.is_counted].any():
             fault = f"{self.spelt('censored')} holds in no row, so every test counts as a failure"
             self.cautions.append(Caution("suspect_input", f"{self.table.origin}: {fault}."))

@@ -157,7 +157,7 @@ def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
         ("COV", fits.cov, ".3f"),
         ("Shape", fits.shape, ".3f"),
         ("Occurrence", data.occurrence, ".3f"),
-        (f"Level at T = {_TABLED_PERIOD}", level, ".4g"),
+        (f"Fitted level for {_TABLED_PERIOD} intervals", level, ".4g"),
         ("Doubts", doubts if any(doubts) else None, ""),
     ]
     header, cells, specs = zip(*(column for column in columns if column[1] is not None), strict=True)
@@ -167,7 +167,7 @@ def fit_table(data: FittedData, tails: Collection[Tail]) -> Table:
 def data_fit_blocks(basis: Basis) -> Iterator[Block]:
     for name, data in basis.fitted.items():
         yield Heading(symbol(name))
-        yield Paragraph(fit_in_words(data))
+        yield Paragraph(f"{fit_in_words(data)} The figures are the fit's, before the variable's other keys act on it.")
         if len(data.labels) <= _SHORT_TABLE:
             yield fit_table(data, basis.governing_tails[name])
         yield from plot_blocks(data, basis.governing_tails[name], name)

@@ -228,7 +228,7 @@ def _true_beta_note(findings: Findings) -> Iterator[Paragraph]:
     if known.sum() < basis.population.size and true.weights[known].any():
         text += (
             f" It was found in {known.sum():,} of the {basis.population.size:,} designs, and its least is among those. "
-            f"Its mean is that of all the designs by {basis.method_label}, corrected by the mean difference in those."
+            f"Its mean is an estimate for all the designs, from their β by {basis.method_label}."
         )
     yield Paragraph(text, "note")
 

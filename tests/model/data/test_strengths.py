@@ -196,15 +196,20 @@ def test_censored_without_any_bound_is_doubted():
 @pytest.mark.parametrize(
     ("usual", "condition", "other", "fault"),
     [
-        (("Yes", "No"), "failed == 'No'", "N", '"N" is neither yes nor no, and its test counts as a failure'),
-        (("Y", "N"), "failed != 'Y'", "", "an empty cell is neither y nor n, and its test counts as stopped"),
-        ((1, 0), "failed == 0", "", "an empty cell is neither 1 nor 0, and its test counts as a failure"),
+        (("Yes", "No"), "failed == 'No'", "N", "of its column. The condition for a stopped test does not hold"),
+        (("Y", "N"), "failed != 'Y'", "", "is empty. The condition for a stopped test holds"),
+        (("ja", "nein"), "failed == 'nein'", "nien", '"nien" is unlike'),
+        ((1, 0), "failed == 0", "", "is empty"),
+        ((30, 12), "failed < 25", "", "is empty"),
+        ((1, 0), "failed == 0", 2, None),
+        (("Yes", "No"), "failed == 'No' or failed == 'partly'", "partly", None),
         (("", "stopped"), "failed == 'stopped'", "wet", None),
     ],
 )
-def test_a_cell_that_is_neither_yes_nor_no_is_doubted(usual, condition, other, fault):
+def test_a_cell_that_leaves_it_unclear_whether_a_test_was_stopped_is_doubted(usual, condition, other, fault):
     rows = [row | {"failed": usual[number % 5 == 0]} for number, row in enumerate(ROWS)]
-    assert not messages(calibrate.assess(strength_problem(rows, censored=condition)), "suspect_input")
+    if fault:
+        assert not messages(calibrate.assess(strength_problem(rows, censored=condition)), "suspect_input")
     rows[7]["failed"] = other
     said = messages(calibrate.assess(strength_problem(rows, censored=condition)), "suspect_input")
     assert fault in said if fault else not said
