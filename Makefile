@@ -6,7 +6,7 @@ PROBLEM ?= problems/eurocode.toml
 # A report that is run again is an input, and is never overwritten.
 REPORT ?= reports/$(shell basename "$(PROBLEM)" | sed 's/\.[^.]*$$//')$(if $(findstring reports/,$(PROBLEM)),-rerun)
 
-.PHONY: report lint test quick test-lowest test-opensees benchmarks
+.PHONY: report lint test quick test-random test-lowest test-opensees benchmarks
 
 report: .env/installed
 	$(BIN)/calibrate run "$(PROBLEM)" -o "$(REPORT).xlsx" -o "$(REPORT).html"
@@ -24,7 +24,10 @@ test: lint
 	@command -v chromium-headless-shell >/dev/null || command -v chromium >/dev/null || command -v chromium-browser >/dev/null || echo "Chromium is not installed, so the tests that open pages are skipped."
 	@command -v firefox-esr >/dev/null || command -v firefox >/dev/null || echo "Firefox is not installed, so its one test is skipped."
 	$(BIN)/python -m compileall -q calibrate
-	$(PYTEST)
+	$(PYTEST) -m "not random"
+
+test-random: .env/installed-for-tests
+	$(PYTEST) -m random
 
 # The tests that cover most for their time.
 QUICK_TESTS := $(addprefix tests/, distributions fit formulas library penalties released surrogates \

@@ -15,6 +15,7 @@ from calibrate import NoAnswerError
 from calibrate.api import run_in_detail
 from calibrate.findings.records import Detail
 
+pytestmark = pytest.mark.random
 DRAWS = int(os.environ.get("CALIBRATE_DRAWS", 16))
 BOUNDS = {"gG": (1.0, 2.4), "gQ": (1.0, 3.4)}
 CURRENT = {"gG": 1.4, "gQ": 1.6}

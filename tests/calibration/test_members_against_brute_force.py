@@ -16,6 +16,7 @@ from calibrate import NoAnswerError
 from calibrate.api import run_in_detail
 from calibrate.findings.records import Detail
 
+pytestmark = pytest.mark.random
 DRAWS = int(os.environ.get("CALIBRATE_DRAWS", 14))
 BOUNDS = {"gA": (1.2, 2.8), "gB": (1.2, 2.8)}
 CURRENT = {"gA": 1.7, "gB": 1.9}

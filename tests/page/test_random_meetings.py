@@ -11,6 +11,7 @@ from support import document
 
 import calibrate
 
+pytestmark = pytest.mark.random
 FIELDS = {
     "calibration.target": ["2.8", "3,3", "current"],
     "calibration.min_beta": ["2.4", ""],

@@ -15,6 +15,7 @@ import tomli_w
 import calibrate
 from calibrate.cli import main
 
+pytestmark = pytest.mark.random
 DRAWS = int(os.environ.get("CALIBRATE_DRAWS", "3"))
 JOBS = {"assess": calibrate.assess, "run": calibrate.run, "factors": calibrate.design_values}
 
