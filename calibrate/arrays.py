@@ -81,15 +81,14 @@ def spread(weights: Array, count: int) -> tuple[Array, Array]:
 
 
 def mean_and_std(values: Array, weights: Array) -> tuple[float, float]:
-    """Return the weighted mean and standard deviation. The `weights` need not sum to 1."""
-    mean = float(np.average(values, weights=weights))
-    return mean, float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+    """Return the weighted mean and standard deviation. The `weights` must sum to 1."""
+    mean = float(weights @ values)
+    return mean, float(np.sqrt(weights @ (values - mean) ** 2))
 
 
 def weighted_figures(values: Array, weights: Array) -> dict[str, float | None]:
     """Return the "mean", "std", "min" and "max" of the values. The `weights` must sum to 1."""
-    mean = float(weights @ values)
-    std = float(np.sqrt(weights @ (values - mean) ** 2))
+    mean, std = mean_and_std(values, weights)
     return {"mean": mean, "std": std, "min": float(values.min()), "max": float(values.max())}
 
 

@@ -69,7 +69,7 @@ class TrueBeta:
     #: The β that it checks, which is that of the problem's own method, and its target. They are there for every design.
     checked: Array
     checked_target: Values
-    #: The weight of every design.
+    #: The weight of every design. They sum to 1.
     population_weights: Array
     #: The true β of the system that governs by it, and its error.
     beta: Array
@@ -115,14 +115,14 @@ class TrueBeta:
         if not self.weights[known].any():
             return None
         rows = self.rows[known]
-        mean, std = mean_and_std(beta[rows], self.weights[known])
+        weights = self.weights[known] / self.weights[known].sum()
+        mean, std = mean_and_std(beta[rows], weights)
         if len(rows) == len(beta) or not np.isfinite(checked).all():
             return mean, std
-        weights = self.weights[known]
         sample_mean, sample_std = mean_and_std(checked[rows], weights)
         whole_mean, whole_std = mean_and_std(checked, self.population_weights)
-        covariance = np.average((checked[rows] - sample_mean) * (beta[rows] - mean), weights=weights)
-        slope = float(covariance + _LEAST_SCATTER**2) / (sample_std**2 + _LEAST_SCATTER**2)
+        covariance = float(weights @ ((checked[rows] - sample_mean) * (beta[rows] - mean)))
+        slope = (covariance + _LEAST_SCATTER**2) / (sample_std**2 + _LEAST_SCATTER**2)
         _, residual_std = mean_and_std(beta[rows] - slope * checked[rows], weights)
         return mean + slope * (whole_mean - sample_mean), float(np.hypot(slope * whole_std, residual_std))
 
