@@ -14,7 +14,7 @@ import pytest
 import calibrate
 
 pytestmark = [pytest.mark.random, pytest.mark.usefixtures("without_what_if")]
-DRAWS = int(os.environ.get("CALIBRATE_DRAWS", "2"))
+DRAWS = int(os.environ.get("CALIBRATE_DRAWS", "3"))
 JOBS = {"assess": calibrate.assess, "run": calibrate.run, "factors": calibrate.design_values}
 AGEING = ["(1 - 0.004*t)", "(1 - 0.01*where(t <= 6, t, t - 6))", "(1 - 0.1/t)"]
 
